@@ -1,0 +1,105 @@
+use std::{
+    fmt,
+    sync::Arc,
+    time::{Duration, SystemTime, UNIX_EPOCH},
+};
+
+use ipnet::IpNet;
+use tpu_oauth::{Secret, Url, User};
+
+use crate::Keys;
+
+/// The settings of an [`Auth`](crate::Auth). Start with [`Config::new`] and change what you need.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// The app's origin as browsers see it. No request header ever overrides it.
+    pub origin: Url,
+    /// `sqlite:PATH` or `postgres://…`. Default: `sqlite:data/portal.db`.
+    pub database_url: Secret,
+    /// Encrypt what is stored. Required with PostgreSQL; with SQLite the default is a key file
+    /// beside the database.
+    pub keys: Option<Keys>,
+    /// A sign-in ends after this long without activity. Default: 12 hours.
+    pub idle_timeout: Duration,
+    /// A sign-in ends at this age, however active. Default: 7 days.
+    pub max_session_age: Duration,
+    /// How often a sign-in in use is confirmed with the provider. Default: 5 minutes.
+    pub recheck_interval: Duration,
+    /// The logins and user ids that may enter. Default: empty, which means everyone.
+    pub allow: Vec<String>,
+    /// The clients whose personal tokens count as a sign-in. Default: none.
+    pub bearer_clients: Vec<String>,
+    /// The proxies whose `X-Forwarded-For` is believed. Default: none.
+    pub trusted_proxies: Vec<IpNet>,
+    /// The REST methods that `GET /tpu-api/…` passes on. Default: `auth/user`, `student/info`.
+    pub api_paths: Vec<String>,
+    /// Where a sign-in lands if it names no page. Default: `/`.
+    pub landing_path: String,
+    /// Default: the system's.
+    pub clock: Clock,
+}
+
+impl Config {
+    /// The default settings for an app at `origin`.
+    pub fn new(origin: Url) -> Self {
+        Self {
+            origin,
+            database_url: "sqlite:data/portal.db".into(),
+            keys: None,
+            idle_timeout: Duration::from_secs(12 * 3600),
+            max_session_age: Duration::from_secs(7 * 24 * 3600),
+            recheck_interval: Duration::from_secs(5 * 60),
+            allow: Vec::new(),
+            bearer_clients: Vec::new(),
+            trusted_proxies: Vec::new(),
+            api_paths: vec!["auth/user".into(), "student/info".into()],
+            landing_path: "/".into(),
+            clock: Clock::new(SystemTime::now),
+        }
+    }
+
+    /// A number names a user id only, so that nobody gets in by a login that looks like one.
+    pub(crate) fn allows(&self, user: &User) -> bool {
+        let names_user = |entry: &String| match entry.parse::<i64>() {
+            Ok(id) => id == user.user_id,
+            Err(_) => user.login.as_ref().is_some_and(|login| login.eq_ignore_ascii_case(entry)),
+        };
+        self.allow.is_empty() || self.allow.iter().any(names_user)
+    }
+
+    /// A sign-in is over if it was last seen at or before the first time, or made at or before
+    /// the second.
+    pub(crate) fn cutoffs(&self, now: Millis) -> (Millis, Millis) {
+        (now - millis(self.idle_timeout), now - millis(self.max_session_age))
+    }
+}
+
+/// The source of the time, so that tests of expiry need not sleep.
+#[derive(Clone)]
+pub struct Clock(Arc<dyn Fn() -> SystemTime + Send + Sync>);
+
+impl Clock {
+    /// A clock that asks `now`.
+    pub fn new(now: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        Self(Arc::new(now))
+    }
+
+    pub(crate) fn now(&self) -> Millis {
+        millis(self.0().duration_since(UNIX_EPOCH).unwrap_or_default())
+    }
+}
+
+impl fmt::Debug for Clock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Clock")
+    }
+}
+
+/// A duration, or a time since the Unix epoch.
+pub(crate) type Millis = i64;
+
+/// Capped far enough below the limit that sums cannot overflow.
+pub(crate) fn millis(duration: Duration) -> Millis {
+    duration.as_millis().min(1 << 60) as Millis
+}

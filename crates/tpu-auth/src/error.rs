@@ -1,0 +1,115 @@
+use axum::{
+    Extension, Json,
+    http::{HeaderValue, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use serde_json::json;
+
+/// Why a request was not served. The details go to the log; this is safe to show to anyone.
+///
+/// As a response it is JSON, or a plain page for a browser. The response carries the error as an
+/// extension, so an outer layer can put your own page in its place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each message documents its variant")]
+pub enum Error {
+    #[error("You are not signed in.")]
+    SignedOut,
+    #[error("This account is not allowed here.")]
+    NotAllowed,
+    #[error("The request came from another site.")]
+    CrossOrigin,
+    #[error("The sign-in was declined.")]
+    Declined,
+    #[error("The sign-in link has expired, was used, or belongs to another browser.")]
+    LinkExpired,
+    #[error("There is nothing here.")]
+    NotFound,
+    #[error("Too many requests came from your address.")]
+    Busy,
+    #[error("TPU is not answering.")]
+    ProviderUnavailable,
+    #[error("This service is not set up correctly with TPU.")]
+    Misconfigured,
+    #[error("This service is unavailable for the moment.")]
+    StoreUnavailable,
+}
+
+impl Error {
+    /// The HTTP status of its response.
+    pub fn status(self) -> StatusCode {
+        self.wire().0
+    }
+
+    fn wire(self) -> (StatusCode, &'static str) {
+        match self {
+            Self::SignedOut => (StatusCode::UNAUTHORIZED, "signed_out"),
+            Self::NotAllowed => (StatusCode::FORBIDDEN, "not_allowed"),
+            Self::CrossOrigin => (StatusCode::FORBIDDEN, "cross_origin"),
+            Self::Declined => (StatusCode::FORBIDDEN, "declined"),
+            Self::LinkExpired => (StatusCode::BAD_REQUEST, "link_expired"),
+            Self::NotFound => (StatusCode::NOT_FOUND, "not_found"),
+            Self::Busy => (StatusCode::TOO_MANY_REQUESTS, "busy"),
+            Self::ProviderUnavailable => (StatusCode::SERVICE_UNAVAILABLE, "provider_unavailable"),
+            Self::Misconfigured => (StatusCode::SERVICE_UNAVAILABLE, "misconfigured"),
+            Self::StoreUnavailable => (StatusCode::SERVICE_UNAVAILABLE, "store_unavailable"),
+        }
+    }
+
+    /// Logs a failed call to the provider. `if_rejected` is what a dead code or token means here.
+    pub(crate) fn of_provider(
+        error: tpu_oauth::Error,
+        if_rejected: Self,
+        user_id: Option<i64>,
+    ) -> Self {
+        let ours = match error {
+            tpu_oauth::Error::Rejected(_) => {
+                tracing::info!(user_id, %error, "refused");
+                return if_rejected;
+            }
+            tpu_oauth::Error::Misconfigured(_) => Self::Misconfigured,
+            tpu_oauth::Error::Unavailable(_) => Self::ProviderUnavailable,
+        };
+        tracing::warn!(user_id, %error, "a call to the provider failed");
+        count("provider_failure");
+        ours
+    }
+}
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        let (status, code) = self.wire();
+        let body = Json(json!({ "error": code, "message": self.to_string() }));
+        let mut response = (status, Extension(self), body).into_response();
+        if status.is_server_error() || self == Self::Busy {
+            response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from(5));
+        }
+        response
+    }
+}
+
+/// Why the sign-ins could not be opened. Nothing was changed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum OpenError {
+    /// A setting cannot work.
+    #[error("{0}")]
+    Setting(String),
+    /// The key file cannot be read or made.
+    #[error("cannot use the key file {0}")]
+    KeyFile(String, #[source] std::io::Error),
+    /// The database cannot be reached or set up.
+    #[error("cannot use the database")]
+    Database(#[source] Box<dyn std::error::Error + Send + Sync>),
+    /// A later release has migrated the database.
+    #[error("the database has schema {0}, from a newer release; run that release")]
+    NewerSchema(i64),
+    /// Some sign-ins were encrypted with a key that is not in the list.
+    #[error("the database holds sign-ins encrypted with a key that was not given")]
+    WrongKey,
+}
+
+/// Counts an event for whichever `metrics` recorder the app has installed.
+pub(crate) fn count(event: &'static str) {
+    metrics::counter!("tpu_auth_events_total", "event" => event).increment(1);
+}

@@ -1,0 +1,118 @@
+//! Server-to-server calls: each is counted, meets its fault if one is set, and is answered.
+
+use std::{collections::HashMap, time::Duration};
+
+use axum::{
+    Json, Router,
+    body::Bytes,
+    extract::{FromRequest, Request, State},
+    http::{Method, StatusCode, header},
+    response::{Html, IntoResponse, Response},
+    routing::{any, get},
+};
+use serde_json::Value;
+use url::form_urlencoded;
+
+use crate::{Endpoint, Fault, Shared, TokenMethods, refusal::Refusal, resources, state, token};
+
+type Answer = fn(&mut state::State, &Call) -> Result<Value, Refusal>;
+
+pub(crate) fn routes() -> Router<Shared> {
+    let with = |endpoint: Endpoint, answer: Answer| {
+        move |State(state): State<Shared>, call: Call| serve(state, call, endpoint, answer)
+    };
+    Router::new()
+        .route("/access_token", any(access_token))
+        .route("/check-token", get(with(Endpoint::CheckToken, resources::check_token)))
+        .route("/user", get(with(Endpoint::User, resources::user)))
+        .route("/v2/auth/user", get(with(Endpoint::Api, resources::api_user)))
+        .route("/v2/student/info", get(with(Endpoint::Api, resources::student_info)))
+}
+
+pub(crate) struct Call {
+    pub method: Method,
+    /// From the query of a GET or the form of a POST.
+    pub parameters: HashMap<String, String>,
+    pub bearer: Option<String>,
+    pub api_key: Option<String>,
+}
+
+impl Call {
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.parameters.get(name).map(String::as_str).filter(|value| !value.is_empty())
+    }
+
+    pub fn require(&self, name: &'static str) -> Result<&str, Refusal> {
+        self.get(name).ok_or(Refusal::BadParameter(name))
+    }
+}
+
+impl<S: Send + Sync> FromRequest<S> for Call {
+    type Rejection = <Bytes as FromRequest<S>>::Rejection;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Self::Rejection> {
+        let headers = request.headers();
+        let text = |name: &str| Some(headers.get(name)?.to_str().ok()?.to_owned());
+        let bearer = text("authorization").and_then(|v| Some(v.strip_prefix("Bearer ")?.into()));
+        let api_key = text("apikey");
+        let is_form = text("content-type").is_some_and(|kind| kind.contains("form-urlencoded"));
+        let method = request.method().clone();
+        let encoded = if method == Method::POST && is_form {
+            Bytes::from_request(request, state).await?
+        } else if method == Method::GET {
+            Bytes::from(request.uri().query().unwrap_or_default().to_owned())
+        } else {
+            Bytes::new()
+        };
+        let parameters = form_urlencoded::parse(&encoded).into_owned().collect();
+        Ok(Self { method, parameters, bearer, api_key })
+    }
+}
+
+async fn access_token(State(state): State<Shared>, call: Call) -> Response {
+    let dialect = state.lock().dialect;
+    match (dialect.token_methods, &call.method) {
+        (TokenMethods::Get, &Method::POST) => {
+            return Refusal::UnsupportedGrant.reply(dialect.errors);
+        }
+        (TokenMethods::Get | TokenMethods::Both, &Method::GET) | (_, &Method::POST) => {}
+        _ => return Refusal::WrongMethod.reply(dialect.errors),
+    }
+    let (endpoint, answer): (_, Answer) = match call.get("grant_type") {
+        Some("authorization_code") => (Endpoint::Exchange, token::exchange),
+        Some("refresh_token") => (Endpoint::Refresh, token::refresh),
+        Some("client_credentials") => (Endpoint::AppToken, token::app_token),
+        _ => return Refusal::UnsupportedGrant.reply(dialect.errors),
+    };
+    serve(state, call, endpoint, answer).await
+}
+
+async fn serve(state: Shared, call: Call, endpoint: Endpoint, answer: Answer) -> Response {
+    let fault = {
+        let mut state = state.lock();
+        let names = ["code", "refresh_token", "access_token"];
+        let presented = call.bearer.as_deref().or_else(|| names.iter().find_map(|n| call.get(n)));
+        let credential = presented.and_then(|value| state.credentials.get(value)).cloned();
+        let is_spent = credential.as_ref().is_some_and(|credential| credential.spent);
+        let login = credential.and_then(|credential| credential.login);
+        state.calls.entry(login.clone()).or_default().count(endpoint, is_spent);
+        state.take_fault(endpoint, login.as_deref()).unwrap_or_default()
+    };
+    let work = || {
+        let mut state = state.lock();
+        let style = state.dialect.errors;
+        answer(&mut state, &call).map_or_else(|no| no.reply(style), |ok| Json(ok).into_response())
+    };
+    let done = fault.after_work.then(work);
+    if fault.delay_ms > 0 {
+        tokio::time::sleep(Duration::from_millis(fault.delay_ms)).await;
+    }
+    let reply = faulty_reply(fault).or(done).unwrap_or_else(work);
+    ([(header::CACHE_CONTROL, "no-store")], reply).into_response()
+}
+
+fn faulty_reply(fault: Fault) -> Option<Response> {
+    let status = StatusCode::from_u16(fault.status?).unwrap_or(StatusCode::BAD_GATEWAY);
+    let gateway_page = || format!("<html><body><h1>{status}</h1></body></html>");
+    Some((status, Html(fault.body.unwrap_or_else(gateway_page))).into_response())
+}

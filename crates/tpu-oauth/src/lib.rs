@@ -1,0 +1,26 @@
+#![doc = include_str!("../README.md")]
+#![warn(missing_docs)]
+
+mod api;
+mod app_token;
+mod authorize;
+mod client;
+mod error;
+mod json;
+mod refusal;
+mod secret;
+mod signer;
+mod token;
+mod transport;
+mod user;
+
+pub use api::{ApiCredentials, ApiReply, Study};
+pub use app_token::AppTokens;
+pub use authorize::Attempt;
+pub use client::{Client, Config, check_url};
+pub use error::{Cause, Error};
+pub use secret::Secret;
+pub use signer::{HmacSha256, RsaSha256, Signer};
+pub use token::{TokenMethod, Tokens};
+pub use url::Url;
+pub use user::{TokenInfo, User};

@@ -1,0 +1,50 @@
+# shellcheck shell=bash
+# Sourced first by every script: strict mode, the project root, the tools, and system packages.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/../.."
+# shellcheck source=scripts/env
+. scripts/env
+
+say() { printf '\n==> %s\n' "$*" >&2; }
+have() { command -v "$1" >/dev/null; }
+fail() {
+  printf 'error: %s\n' "$*" >&2
+  exit 1
+}
+
+# Runs a command line that changes the system: as root at once, otherwise only after asking.
+as_root() {
+  local command=$1 answer=
+  if [ "$(id -u)" = 0 ]; then
+    sh -c "$command"
+    return
+  fi
+  if [ -t 0 ] && have sudo; then
+    read -r -p "Run this with sudo?"$'\n'"  $command"$'\n'"[y/N] " answer
+  fi
+  [[ $answer == [yY]* ]] || fail "run this, then try again:"$'\n'"  sudo sh -c '$command'"
+  sudo sh -c "$command"
+}
+
+install_packages() {
+  [ $# -gt 0 ] || return 0
+  have apt-get || fail "install your system's equivalents of these Debian packages, then try again: $*"
+  say "Installing system packages: $*"
+  as_root "apt-get update -q && apt-get install -q -y --no-install-recommends $*"
+}
+
+# Takes COMMAND:PACKAGE pairs and installs the packages whose command is missing.
+need_commands() {
+  local pair missing=()
+  for pair in "$@"; do
+    PATH=$PATH:/usr/sbin have "${pair%%:*}" || missing+=("${pair#*:}")
+  done
+  install_packages ${missing[@]+"${missing[@]}"}
+}
+
+# Installs a folder's npm packages unless they are newer than its lock file.
+need_node_modules() {
+  [ "$1/node_modules/.package-lock.json" -nt "$1/package-lock.json" ] && return
+  say "Installing npm packages in $1"
+  npm ci --prefix "$1"
+}

@@ -1,0 +1,98 @@
+//! `doctor`: each check says ok, FAIL with its remedy, or unknown.
+
+mod provider;
+mod sign_in;
+
+use std::fmt::Display;
+
+use anyhow::{Result, ensure};
+use tpu_auth::{Admin, OpenError};
+
+use crate::{
+    settings::{Purpose, Settings},
+    with_remedy,
+};
+
+#[derive(Default)]
+struct Report {
+    failures: usize,
+}
+
+impl Report {
+    fn ok(&self, check: &str, detail: impl Display) {
+        println!("ok       {check:<13} {detail}");
+    }
+
+    fn unknown(&self, check: &str, reason: impl Display) {
+        println!("unknown  {check:<13} {reason}");
+    }
+
+    fn fail(&mut self, check: &str, problem_and_remedy: impl Display) {
+        println!("FAIL     {check:<13} {problem_and_remedy}");
+        self.failures += 1;
+    }
+
+    fn conclude(&self) -> Result<()> {
+        ensure!(self.failures == 0, "failed checks: {}", self.failures);
+        Ok(())
+    }
+}
+
+pub async fn run(walk_a_sign_in: bool) -> Result<()> {
+    let mut report = Report::default();
+    let settings = match Settings::load(Purpose::Serve) {
+        Ok(settings) => settings,
+        Err(problems) => {
+            problems.0.iter().for_each(|problem| report.fail("settings", problem));
+            report.unknown("the rest", "it needs valid settings");
+            return report.conclude();
+        }
+    };
+    report.ok("settings", "valid");
+    check_store(&mut report, &settings).await;
+    provider::check(&mut report, &settings.provider).await;
+    if !walk_a_sign_in {
+        report.unknown(
+            "dashboard",
+            "only `doctor --sign-in` shows whether TPU accepts the values below",
+        );
+    }
+
+    let origin = &settings.auth.origin;
+    println!("\nEnter these in the OAuth settings at https://api.tpu.ru/dashboard:");
+    println!("  Redirect URI    {origin}auth/callback");
+    println!("  Trusted domain  {}", origin.host_str().unwrap_or_default());
+    println!("  Logout URL      {origin}auth/logged-out");
+    println!("  Trusted zone    this server's public IP address, or its HTTPS_PROXY's");
+    if walk_a_sign_in {
+        sign_in::walk(&mut report, &settings).await?;
+    }
+    report.conclude()
+}
+
+async fn check_store(report: &mut Report, settings: &Settings) {
+    match Admin::open(settings.auth.clone()).await {
+        Ok(Some(admin)) => {
+            report.ok("database", "it answers, and its schema is one that this release knows");
+            match admin.check_keys().await {
+                Ok(()) => report.ok("key", "no stored sign-in needs another key"),
+                Err(error) => report.fail("key", with_remedy(error)),
+            }
+        }
+        Ok(None) => {
+            report.unknown("database", "not set up yet; `serve` does that on its first start");
+            match settings.auth.keys {
+                Some(_) => report.ok("key", "PORTAL_KEYS is well-formed"),
+                None => report.unknown("key", "`serve` makes a key file on its first start"),
+            }
+        }
+        Err(error @ OpenError::KeyFile(..)) => {
+            report.unknown("database", "it needs the key");
+            report.fail("key", with_remedy(error));
+        }
+        Err(error) => {
+            report.fail("database", with_remedy(error));
+            report.unknown("key", "it needs the database");
+        }
+    }
+}
