@@ -82,7 +82,7 @@ impl Browser {
         let reply = Reply { status, headers, text: response.text().await? };
         for line in reply.set_cookies() {
             let (name, value) = line.split(';').next().unwrap().split_once('=').unwrap();
-            match line.contains("Max-Age=0") {
+            match value.is_empty() {
                 true => self.cookies.lock().remove(name),
                 false => self.cookies.lock().insert(name.into(), value.into()),
             };

@@ -60,6 +60,16 @@ impl Database {
         with_connection!(self, it, sqlx::query_scalar(sql).fetch_one(it).await.unwrap())
     }
 
+    pub async fn bytes(&self) -> i64 {
+        let sql = match self.engine {
+            Engine::Sqlite => {
+                "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+            }
+            Engine::Postgres => "SELECT pg_database_size(current_database())",
+        };
+        with_connection!(self, it, sqlx::query_scalar(sql).fetch_one(it).await.unwrap())
+    }
+
     /// Makes every query of the sign-ins fail, or work again.
     pub async fn set_down(&self, is_down: bool) {
         let (from, to) = if is_down { ("sign_ins", "away") } else { ("away", "sign_ins") };

@@ -72,30 +72,29 @@ pub fn log_out_button(label: &'static str, class: &'static str) -> impl IntoView
     view! { <ActionButton path="/auth/logout" action label class /> }
 }
 
-/// `return_to` is a path with nothing in it to escape.
-pub fn sign_in_link(label: &'static str, return_to: &'static str) -> AnyView {
+pub fn sign_in_link() -> AnyView {
     let (portal, is_pending) = (Portal::current(), RwSignal::new(false));
-    let action: Action = |_, return_to| {
+    let action: Action = |_, _| {
         Box::pin(async {
-            browser::go_to(&functions::start_sign_in(Some(return_to)).await?);
+            browser::go_to(&functions::start_sign_in(None).await?);
             Ok(())
         })
     };
     let click = move |event: leptos::ev::MouseEvent| {
         if !(event.ctrl_key() || event.meta_key() || event.shift_key()) {
             event.prevent_default();
-            run(portal, action, return_to.into(), is_pending);
+            run(portal, action, String::new(), is_pending);
         }
     };
     view! {
         <a
             class="primary"
-            href=["/auth/login?return_to=", return_to].concat()
+            href="/auth/login"
             rel="external"
             aria-disabled=move || is_pending.get().then_some("true")
             on:click=click
         >
-            {label}
+            {portal.text.sign_in}
         </a>
     }
     .into_any()

@@ -10,7 +10,7 @@ pub fn home() -> AnyView {
     let text = portal.text;
     let button = move || match *portal.user_id.read() {
         Some(_) => view! { <a class="primary" href="/profile">{text.open_profile}</a> }.into_any(),
-        None => sign_in_link(text.sign_in, "/profile"),
+        None => sign_in_link(),
     };
     view! {
         <div class="hero">

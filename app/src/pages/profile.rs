@@ -9,7 +9,7 @@ use crate::{
 };
 
 pub fn profile() -> AnyView {
-    while_signed_in("/profile", |portal| {
+    while_signed_in(|portal| {
         // A memo, so that a recheck which changes nothing leaves the focus where it is.
         let person = Memo::new(move |_| Some(portal.account.read().as_ref()?.person.clone()));
         view! {

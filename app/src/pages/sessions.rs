@@ -11,7 +11,7 @@ use crate::{
 };
 
 pub fn sessions() -> AnyView {
-    while_signed_in("/sessions", |portal| {
+    while_signed_in(|portal| {
         let text = portal.text;
         // On a page load the server has just sent the list.
         if portal.is_hydrated.get_untracked() {

@@ -46,7 +46,10 @@ pub fn document(boot: Boot, content: Content, Links { root, hydration }: Links) 
         }
         Content::ConfirmLogout => {
             let words = [text.confirm_logout, text.confirm_logout_why];
-            let page = move || message(words, log_out_button(text.log_out, "primary").into_any());
+            let page = move || {
+                let stay = view! { <a class="quiet" href="/">{text.go_home}</a> };
+                message(words, (log_out_button(text.log_out, "primary"), stay).into_any())
+            };
             (text.log_out, plain(boot, "/auth/logout".into(), page))
         }
     };

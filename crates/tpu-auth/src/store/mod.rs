@@ -308,8 +308,7 @@ fn context(id: &str, user_id: i64, created_at: Millis) -> String {
 }
 
 async fn in_time<T>(query: impl Future<Output = sqlx::Result<T>>) -> Result<T, Error> {
-    // Boxed, or every request's future would be as large as a query's.
-    let result = Box::pin(tokio::time::timeout(TIMEOUT, query)).await;
+    let result = tokio::time::timeout(TIMEOUT, query).await;
     result.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map_err(|error| {
         tracing::error!(%error, "the store failed");
         count("store_failure");

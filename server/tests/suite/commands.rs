@@ -1,0 +1,75 @@
+use testkit::{Browser, Engine, eventually, on_both_databases};
+
+use crate::site::{Site, assert_shows};
+
+on_both_databases!(an_administrator_lists_and_revokes, a_student_ends_only_their_own_sign_ins);
+
+async fn an_administrator_lists_and_revokes(engine: Engine) {
+    let site = Site::new(engine).await;
+    assert_shows(&site.run("sessions list", &[]).await.1, &["no portal has run"]);
+    let portal = site.serve(&[]).await;
+    let (kim, ivanov) = (portal.sign_in("kim").await, portal.sign_in("ivanov").await);
+    portal.sign_in("petrova").await;
+    assert_shows(
+        &site.run("sessions list", &[]).await.1,
+        &["1001\tivanov\t", "1002\tkim\t", "127.0.0.1"],
+    );
+    assert_eq!(site.run("sessions list --user 1002", &[]).await.1.lines().count(), 2);
+
+    for mistake in
+        ["sessions revoke", "sessions revoke --all --user kim", "sessions revoke --user nobody"]
+    {
+        assert!(!site.run(mistake, &[]).await.0, "{mistake}");
+    }
+    assert_shows(&site.run("sessions revoke --user Kim", &[]).await.1, &["ended: 1"]);
+    eventually("kim is out", async || portal.me(&kim).await == 401).await;
+    assert_eq!(portal.me(&ivanov).await, 200);
+
+    let other_key = site.run("keygen", &[]).await.1;
+    assert_eq!((other_key.len(), other_key.lines().count()), (45, 1));
+    let without_the_key = [("PORTAL_KEYS", other_key.trim()), ("TPU_CLIENT_SECRET", "")];
+    assert_shows(&site.run("sessions revoke --all", &without_the_key).await.1, &["ended: 2"]);
+}
+
+async fn a_student_ends_only_their_own_sign_ins(engine: Engine) {
+    let site = Site::new(engine).await;
+    let portal = site.serve(&[]).await;
+    let (kim, ivanov) = (portal.sign_in("kim").await, portal.sign_in("ivanov").await);
+    let devices = kim.post(&portal.url("/api/list_devices")).await.json();
+    assert_eq!(devices.as_array().unwrap().len(), 1);
+    for id in [devices[0]["id"].as_str().unwrap(), "\0"] {
+        assert_eq!(
+            ivanov.post_form(&portal.url("/api/end_device"), &[("id", id)]).await.status,
+            404
+        );
+    }
+    assert_eq!(ivanov.post(&portal.url("/api/end_other_devices")).await.json(), 0);
+    assert_eq!((portal.me(&kim).await, portal.me(&ivanov).await), (200, 200));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_demo_keeps_to_loopback_and_to_its_own_data() {
+    let site = Site::new(Engine::Sqlite).await;
+    let demo = site.listen("demo", &[]).await;
+    let page = demo.sign_in("kim").await.get(&demo.url("/profile?studies")).await;
+    assert_shows(&page.text, &["class=\"demo\"", "Ким Мина", "5А31"]);
+    assert_eq!(site.provider.calls(None), Default::default());
+    assert!(!site.database.folder.path().join("portal.db").exists());
+
+    let by_number =
+        Browser::default().get_with(&demo.url("/?a"), "sec-fetch-dest", "document").await;
+    assert_eq!(by_number.location(), format!("http://localhost:{}/?a", demo.port));
+    assert_shows(&site.run("demo", &[("PORTAL_LISTEN", "0.0.0.0:1")]).await.1, &["loopback only"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn only_a_developer_run_falls_back_to_the_demo() {
+    let site = Site::new(Engine::Sqlite).await;
+    let no_credentials = [("TPU_CLIENT_ID", ""), ("TPU_CLIENT_SECRET", "")];
+    assert_shows(&site.run("serve", &no_credentials).await.1, &["TPU_CLIENT_ID: required"]);
+    for (settings, is_demo) in [(&no_credentials[..], true), (&[], false)] {
+        let portal = site.listen("dev", settings).await;
+        let home = Browser::default().get(&portal.url("/")).await;
+        assert_eq!(home.text.contains("class=\"demo\""), is_demo);
+    }
+}

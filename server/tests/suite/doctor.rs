@@ -1,0 +1,127 @@
+use axum::Router;
+use testkit::{Browser, Engine, eventually, free_port};
+use tpu_emulator::{Dialect, ErrorStyle, Fault, TokenMethods};
+
+use crate::site::{Site, assert_shows};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn it_finds_the_method_and_judges_the_credentials_in_every_dialect() {
+    let site = Site::new(Engine::Sqlite).await;
+    for (methods, name) in [(TokenMethods::Get, "GET"), (TokenMethods::Post, "POST")] {
+        for errors in [ErrorStyle::League8, ErrorStyle::League9, ErrorStyle::Yii] {
+            let mut dialect = Dialect::default();
+            (dialect.token_methods, dialect.errors) = (methods, errors);
+            site.provider.set_dialect(dialect);
+            let (passed, output) =
+                site.run("doctor", &[("PORTAL_URL", "https://app.example/")]).await;
+            assert_shows(
+                &output,
+                &[
+                    "unknown database",
+                    "unknown TLS",
+                    "ok clock",
+                    "ok credentials",
+                    &format!("ok token method {name}"),
+                    "Redirect URI https://app.example/auth/callback",
+                    "Trusted domain app.example",
+                    "Logout URL https://app.example/auth/logged-out",
+                ],
+            );
+            let (impostor_passed, output) =
+                site.run("doctor", &[("TPU_CLIENT_SECRET", "hunter2")]).await;
+            assert_shows(&output, &["FAIL credentials", "Copy TPU_CLIENT_ID"]);
+            assert!(passed && !impostor_passed && !output.contains("hunter2"));
+        }
+    }
+    assert_eq!(site.database.folder.path().read_dir().unwrap().count(), 0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn each_failure_has_its_remedy_and_what_it_hides_is_unknown() {
+    let (site, _portal, _) = Site::signed_in(&[]).await;
+    let closed = format!("127.0.0.1:{}", free_port());
+    let wrong_key = tpu_auth::Keys::generate();
+    let database = format!("postgres://user:hunter2@{closed}/portal");
+    for (settings, phrases) in [
+        (
+            &[("TPU_OAUTH_URL", &*format!("http://{closed}"))][..],
+            &["FAIL connection", "firewall", "unknown credentials"],
+        ),
+        (
+            &[("TPU_OAUTH_URL", &site.provider.url().replace("http", "https"))],
+            &["FAIL TLS", "SSL_CERT_FILE", "unknown clock"],
+        ),
+        (
+            &[("TPU_OAUTH_URL", &format!("{}/typo", site.provider.url()))],
+            &["FAIL token method", "Check TPU_OAUTH_URL", "unknown credentials"],
+        ),
+        (
+            &[("PORTAL_KEYS", wrong_key.expose())],
+            &["FAIL key", "Put the old key back", "ok database"],
+        ),
+        (
+            &[("PORTAL_KEYS", wrong_key.expose()), ("PORTAL_DATABASE_URL", &database)],
+            &["FAIL database", "refused", "unknown key"],
+        ),
+        (
+            &[("TPU_TIMEOUT", "soon")],
+            &["FAIL settings TPU_TIMEOUT", "such as 30s", "unknown the rest"],
+        ),
+    ] {
+        let (passed, output) = site.run("doctor", settings).await;
+        assert_shows(&output, phrases);
+        assert!(!passed && !output.contains("hunter2"));
+    }
+    site.provider.inject(Fault::status(403));
+    assert_shows(
+        &site.run("doctor", &[]).await.1,
+        &["FAIL token method", "IP address to the trusted zone"],
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_wrong_clock_fails_and_an_indiscriminate_server_proves_nothing() {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let reply = ([("date", "Mon, 01 Jan 2001 00:00:00 GMT")], r#"{"error":"invalid_grant"}"#);
+    tokio::spawn(async move {
+        axum::serve(listener, Router::new().fallback(async move || reply)).await
+    });
+    let (_, output) =
+        Site::new(Engine::Sqlite).await.run("doctor", &[("TPU_OAUTH_URL", &url)]).await;
+    assert_shows(&output, &["FAIL clock", "NTP", "unknown credentials"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_sign_in_report_describes_the_dialect_and_nobody() {
+    let site = Site::new(Engine::Sqlite).await;
+    let mut doctor = site.listen("doctor --sign-in", &[("TPU_API_KEY", "demo-api-key")]).await;
+    eventually("it prints the link", async || doctor.output().contains("S256\n")).await;
+    let link = doctor
+        .output()
+        .split_whitespace()
+        .find(|it| it.contains("/authorize?"))
+        .unwrap()
+        .to_owned();
+    let browser = Browser::default();
+    assert_eq!(browser.get(&doctor.url("/auth/callback?code=x&state=forged")).await.status, 400);
+    browser.get(&doctor.url(&browser.authorize(&link, "ivanov").await)).await;
+    assert!(doctor.process.wait().await.success(), "{}", doctor.output());
+
+    let output = doctor.output();
+    let report = output.split_once("sign-in report").unwrap().1;
+    assert_shows(
+        report,
+        &[
+            "POST /access_token -> 200 {access_token: string, expires_in: number",
+            "lives 86400 s",
+            "times are in UTC+7",
+            "ok student/info",
+            "the refresh token rotates",
+            "POST /access_token -> 401 {error: string",
+        ],
+    );
+    let mut private = site.provider.secrets(None);
+    private.extend(["ivanov", "Иван", "1001", "8К41"].map(String::from));
+    assert!(private.iter().all(|value| !report.contains(value)), "{report}");
+}

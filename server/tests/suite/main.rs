@@ -1,0 +1,10 @@
+//! The binary, as an administrator and an HTTP client meet it.
+#![expect(clippy::unwrap_used)]
+
+mod commands;
+mod dialects;
+mod doctor;
+mod http;
+mod processes;
+mod settings;
+mod site;

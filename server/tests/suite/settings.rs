@@ -1,0 +1,81 @@
+use std::fs;
+
+use testkit::Engine;
+use tpu_emulator::{Application, Emulator};
+
+use crate::site::{Site, assert_shows};
+
+const SECRET: &str = "p$HOME#x=${y}\\==";
+const FROM_FILES: [(&str, &str); 2] = [("TPU_CLIENT_ID", ""), ("TPU_CLIENT_SECRET", "")];
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_secret_reaches_the_provider_unchanged_however_it_was_saved() {
+    let mut site = Site::new(Engine::Sqlite).await;
+    let mut config = tpu_emulator::Config::default();
+    config.clients = vec![Application::new("app", SECRET)];
+    site.provider = Emulator::start(config).await.unwrap();
+    let folder = site.database.folder.path();
+    fs::write(folder.join("secret.txt"), format!("\u{FEFF}{SECRET}\r\n")).unwrap();
+
+    let common = "PORTAL_URL = http://localhost:3000/ # ours\r\nexport TPU_CLIENT_ID=\"app\"\r\n";
+    let notepad = format!("\u{FEFF}{common}TPU_CLIENT_SECRET='{SECRET}'\r\n");
+    let example = include_str!("../../../.env.example")
+        .replace("\n#T", "\nT")
+        .replace("\n#P", "\nP")
+        .replace("\n#R", "\nR");
+    for bytes in [
+        notepad.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        [b"# \xEA\xEB\xFE\xF7\n", format!("{common} TPU_CLIENT_SECRET={SECRET} ").as_bytes()]
+            .concat(),
+        format!("{example}{common}")
+            .replace("3000/ #", "3000 #")
+            .replace("SECRET=''", "SECRET_FILE=secret.txt")
+            .into(),
+    ] {
+        fs::write(folder.join(".env"), bytes).unwrap();
+        let slashed = format!("{}/", site.provider.url());
+        let (_, output) =
+            site.run("doctor", &[FROM_FILES[0], FROM_FILES[1], ("TPU_OAUTH_URL", &slashed)]).await;
+        assert_shows(&output, &["ok credentials", "URI http://localhost:3000/auth/callback"]);
+        assert!(!output.contains("warning"), "{output}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn all_problems_are_reported_at_once_with_no_value_in_them() {
+    let site = Site::new(Engine::Sqlite).await;
+    let lines = [
+        "TPU_CLEINT_ID=app",
+        "TPU_CLIENT_SECRET=hunter2 #hunter2",
+        "PORTAL_URL=http://portal.example",
+        "PORTAL_IDLE_TIMEOUT=12",
+        "hunter2",
+        "PORTAL_ALLOW=,",
+        "TPU_PKCE=true",
+        "TPU_PKCE=false",
+        "PORTAL_KEYS=hunter2",
+        "HTTPS_PROXY=http://localhost:1",
+        "TPU_API_KEY_FILE=absent.txt",
+        "ANOTHER_APPS_SETTING='unclosed",
+        "PORTAL_SERVICE_HOST=x",
+    ];
+    fs::write(site.database.folder.path().join(".env"), lines.join("\n")).unwrap();
+    let (started, output) = site.run("serve", &FROM_FILES).await;
+    assert_shows(
+        &output,
+        &[
+            "TPU_CLEINT_ID (.env line 1): no such setting; did you mean TPU_CLIENT_ID?",
+            "line 2): is ` #` a comment",
+            "line 3): the URL must be https",
+            "line 4): expected a time with its unit",
+            "line 5: expected NAME=value",
+            "line 6): expected a list",
+            "line 8): line 7 sets it to something else",
+            "line 9): key 1 is not 32 bytes",
+            "line 10): set this in the environment",
+            "line 11): the file cannot be read",
+            "warning: PORTAL_SERVICE_HOST",
+        ],
+    );
+    assert!(!started && !output.contains("hunter2") && !output.contains("line 12"));
+}

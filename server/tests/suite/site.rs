@@ -1,0 +1,103 @@
+use std::{ops::Deref, process::Command};
+
+use testkit::{Browser, Database, Engine, Process, free_port};
+use tpu_emulator::Emulator;
+
+/// A provider, a database, and an empty folder to run the binary in.
+pub struct Site {
+    pub provider: Emulator,
+    pub database: Database,
+    key: Option<String>,
+}
+
+pub struct Portal {
+    pub process: Process,
+    pub port: u16,
+    pub base: String,
+}
+
+pub type Settings<'a> = &'a [(&'a str, &'a str)];
+
+impl Site {
+    pub async fn new(engine: Engine) -> Self {
+        let key = (engine == Engine::Postgres).then(|| tpu_auth::Keys::generate().expose().into());
+        let provider = Emulator::start(Default::default()).await.unwrap();
+        Self { provider, database: Database::new(engine).await, key }
+    }
+
+    /// A site on SQLite with one portal, and a browser in which `ivanov` is signed in.
+    pub async fn signed_in(settings: Settings<'_>) -> (Self, Portal, Browser) {
+        let site = Self::new(Engine::Sqlite).await;
+        let portal = site.serve(settings).await;
+        let browser = portal.sign_in("ivanov").await;
+        (site, portal, browser)
+    }
+
+    pub fn command(&self, arguments: &str, settings: Settings) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_tpu-portal"));
+        command.args(arguments.split(' ')).current_dir(&self.database.folder).env_clear();
+        command.envs([
+            ("TPU_CLIENT_ID", "demo"),
+            ("TPU_CLIENT_SECRET", "demo-secret"),
+            ("TPU_OAUTH_URL", &self.provider.url()),
+            ("TPU_API_URL", &format!("{}/v2", self.provider.url())),
+            ("PORTAL_DATABASE_URL", &self.database.url),
+            ("PORTAL_KEYS", self.key.as_deref().unwrap_or_default()),
+        ]);
+        command.envs(settings.iter().copied());
+        command
+    }
+
+    /// Runs a command to its end, and returns whether it succeeded and all that it printed.
+    pub async fn run(&self, arguments: &str, settings: Settings<'_>) -> (bool, String) {
+        let mut process = Process::spawn(&mut self.command(arguments, settings));
+        (process.wait().await.success(), process.output())
+    }
+
+    pub async fn serve(&self, settings: Settings<'_>) -> Portal {
+        self.listen("serve", settings).await
+    }
+
+    pub async fn listen(&self, arguments: &str, settings: Settings<'_>) -> Portal {
+        let port = free_port();
+        let mut command = self.command(arguments, settings);
+        let process =
+            Process::listening(command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")), port)
+                .await;
+        Portal { process, port, base: format!("http://127.0.0.1:{port}") }
+    }
+}
+
+impl Portal {
+    pub fn url(&self, path: &str) -> String {
+        format!("{}{path}", self.base)
+    }
+
+    pub async fn sign_in(&self, login: &str) -> Browser {
+        Browser::default().signed_in(&self.base, login).await
+    }
+
+    pub async fn me(&self, browser: &Browser) -> u16 {
+        browser.get(&self.url("/auth/me")).await.status
+    }
+
+    pub async fn renew(&self, browser: &Browser) -> u16 {
+        browser.post(&self.url("/auth/refresh")).await.status
+    }
+}
+
+impl Deref for Portal {
+    type Target = Process;
+
+    fn deref(&self) -> &Process {
+        &self.process
+    }
+}
+
+#[track_caller]
+pub fn assert_shows(output: &str, phrases: &[&str]) {
+    let squeezed = output.split(' ').filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+    for phrase in phrases {
+        assert!(squeezed.contains(phrase), "no {phrase:?} in:\n{output}");
+    }
+}
