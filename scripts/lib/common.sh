@@ -48,3 +48,7 @@ need_node_modules() {
   say "Installing npm packages in $1"
   npm ci --prefix "$1"
 }
+
+free_port() {
+  node -e 'const it = net.createServer().listen(0, "127.0.0.1", () => { console.log(String(it.address().port)); it.close() })'
+}

@@ -1,0 +1,26 @@
+import { defineConfig } from "@playwright/test";
+import { chromiumPath, freePort, root } from "./fixtures/processes";
+
+// Workers inherit this, so they all share one emulator.
+process.env.TPU_EMULATOR_URL ??= `http://127.0.0.1:${await freePort()}`;
+const emulator = new URL(process.env.TPU_EMULATOR_URL);
+
+export default defineConfig({
+  testDir: "tests",
+  fullyParallel: true,
+  workers: 2,
+  forbidOnly: !!process.env.CI,
+  timeout: 90_000,
+  expect: { timeout: 15_000 },
+  reporter: "list",
+  use: {
+    locale: "en-GB",
+    screenshot: "only-on-failure",
+    launchOptions: { executablePath: chromiumPath() },
+  },
+  webServer: {
+    command: `./tpu-emulator --listen ${emulator.host}`,
+    cwd: `${root}/target/debug`,
+    url: emulator.href,
+  },
+});
