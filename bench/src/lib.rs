@@ -15,7 +15,7 @@ pub struct Deployment {
     pub provider: Emulator,
     pub database: Database,
     pub ports: Vec<u16>,
-    settings: Vec<(&'static str, String)>,
+    pub settings: Vec<(&'static str, String)>,
 }
 
 impl Deployment {

@@ -5,7 +5,7 @@ for (const mode of ["hydrated", "before the wasm has loaded", "with scripts off"
     test.use({ javaScriptEnabled: mode !== "with scripts off" });
 
     test("sign in, use every control, and sign out", async ({ page, tpu, otherDevice, watch }) => {
-if (mode === "with scripts off") watch.allow("preloaded using link preload but not used");
+      if (mode === "with scripts off") watch.allow("preloaded using link preload but not used");
       if (mode === "before the wasm has loaded") await page.route("**/*.wasm", () => {});
       const ready = async () => mode === "hydrated" && (await hydrated(page));
       const press = async (name: string | RegExp, role: "button" | "link" = "button") => {

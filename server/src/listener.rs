@@ -51,6 +51,8 @@ pub async fn run(
     http.timer(TokioTimer::new())
         .header_read_timeout(HEADER_TIMEOUT)
         .max_buf_size(MAX_HEADER_BYTES);
+    // Replies are small, so one copy is cheaper than a vectored write.
+    http.writev(false);
     let (graceful, open, service) = (GracefulShutdown::new(), Arc::default(), Arc::new(service));
     let mut stop = pin!(stop);
     loop {

@@ -51,7 +51,7 @@ impl Database {
 
     pub async fn execute(&self, sql: &str) {
         let sql = AssertSqlSafe(sql);
-        with_connection!(self, it, drop(sqlx::raw_sql(sql).execute(it).await.unwrap()));
+        with_connection!(self, it, sqlx::raw_sql(sql).execute(it).await.unwrap().rows_affected());
     }
 
     /// Counts the rows of `table`, which may be followed by a condition.

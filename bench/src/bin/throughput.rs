@@ -20,12 +20,12 @@ async fn main() {
     let _bare = Process::listening(command.arg(format!("127.0.0.1:{port}")), port).await;
     let bare =
         Target::new("bare axum", vec![format!("http://127.0.0.1:{port}/")], &[Browser::default()]);
-    measure(&Deployment::new(Engine::Sqlite, 1, &[]).await, "SQLite", &bare).await;
-    measure(&Deployment::new(Engine::Postgres, 2, &[]).await, "PostgreSQL, two replicas", &bare)
+    measure(Deployment::new(Engine::Sqlite, 1, &[]).await, "SQLite", &bare).await;
+    measure(Deployment::new(Engine::Postgres, 2, &[]).await, "PostgreSQL, two replicas", &bare)
         .await;
 }
 
-async fn measure(deployment: &Deployment, title: &str, bare: &Target) {
+async fn measure(mut deployment: Deployment, title: &str, bare: &Target) {
     let replicas = 0..deployment.ports.len();
     let portals = join_all(replicas.clone().map(|replica| deployment.start(replica))).await;
     let ours = |name: &str, path: &str, browsers: &[Browser]| {
@@ -39,29 +39,40 @@ async fn measure(deployment: &Deployment, title: &str, bare: &Target) {
 
         let rotation: Vec<Browser> =
             browsers.iter().step_by(stored / IN_ROTATION).cloned().collect();
-        let mut targets: Vec<Target> =
+        let targets: Vec<Target> =
             ["/auth/me", "/auth/verify", "/profile"].map(|path| ours(path, path, &rotation)).into();
-        if stored == 100_000 {
-            targets.push(ours("/auth/me, all in rotation: no cache hits", "/auth/me", &browsers));
-        }
         let wants_peers = stored == IN_ROTATION && replicas.len() == 1;
         let peers = if wants_peers { Some(Peers::start(IN_ROTATION).await) } else { None };
 
         println!("\n### {title}: {stored} stored sign-ins\n");
         let theirs = peers.iter().flat_map(|peers| &peers.targets);
         print_table(&[bare].into_iter().chain(&targets).chain(theirs).collect::<Vec<_>>());
-        let peak = portals.iter().map(|it| megabytes(it, "VmHWM")).fold(0.0, f64::max);
+        let peak = peak_memory(&portals);
         println!("\n{rate:.0} sign-ins/s; peak memory of a portal so far {peak:.1} MB");
         if let Some(peers) = peers {
             peers.stop().await;
         }
     }
+    println!("\n### {title}: every sign-in in rotation, so no cache hits\n");
+    let misses = ours("/auth/me", "/auth/me", &browsers);
+    let with_writes = ours("/profile, noting activity and rechecking", "/profile", &browsers);
+    print_table(&[bare, &with_writes]);
+    println!("\npeak memory of a portal {:.1} MB\n", peak_memory(&portals));
+
     drop(portals);
+    deployment.settings.push(("PORTAL_RECHECK_INTERVAL", "1d".into()));
     let started = Instant::now();
-    let _portal = deployment.start(0).await;
+    let portals = join_all(replicas.map(|replica| deployment.start(replica))).await;
     assert_eq!(browsers[0].get(&deployment.url(0, "/auth/me")).await.status, 200);
-    println!("From start to the first signed-in reply: {} ms", started.elapsed().as_millis());
+    let start_up = started.elapsed().as_millis();
+    print_table(&[bare, &misses]);
+    println!("\npeak memory of a portal {:.1} MB", peak_memory(&portals));
+    println!("From start to the first signed-in reply: {start_up} ms");
     println!("Database: {} MB", deployment.database.bytes().await / 1_000_000);
+}
+
+fn peak_memory(portals: &[Process]) -> f64 {
+    portals.iter().map(|portal| megabytes(portal, "VmHWM")).fold(0.0, f64::max)
 }
 
 /// The first target is the one to compare with.

@@ -49,8 +49,14 @@ impl Device {
                 (time(created_at), time(seen_at), id == current);
             Self { id, user_id, login, user_agent, address, first_seen, last_seen, is_current }
         };
-        let rows = store.list(user_id, config.cutoffs(config.clock.now())).await?;
-        let mut devices: Vec<Self> = rows.into_iter().map(describe).collect();
+        let (now, mut devices) = (config.clock.now(), Vec::new());
+        let (mut next, last) = (Some(user_id.unwrap_or(0)), user_id.unwrap_or(i64::MAX));
+        while let Some(first) = next.filter(|first| *first <= last) {
+            let mut rows = store.page(first..=last).await?;
+            next = rows.last().and_then(|row| row.user_id.checked_add(1));
+            rows.retain(|row| config.keeps(row.created_at, row.seen_at, now));
+            devices.extend(rows.into_iter().map(describe));
+        }
         devices.sort_by_key(|it| (it.user_id, !it.is_current, Reverse(it.last_seen)));
         Ok(devices)
     }

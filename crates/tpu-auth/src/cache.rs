@@ -39,6 +39,11 @@ impl<T: Clone> Cache<T> {
         }
     }
 
+    /// An entry of any age, for a caller who will check it against the source.
+    pub fn stale(&self, key: Hash) -> Option<T> {
+        self.inner.read().entries.get(&key).map(|(_, value)| value.clone())
+    }
+
     pub fn put(&self, key: Hash, value: T, ticket: Ticket) {
         let mut inner = self.inner.write();
         if inner.epoch != ticket.epoch {

@@ -68,6 +68,11 @@ impl Config {
         self.allow.is_empty() || self.allow.iter().any(names_user)
     }
 
+    pub(crate) fn keeps(&self, created_at: Millis, seen_at: Millis, now: Millis) -> bool {
+        let (idle_cutoff, age_cutoff) = self.cutoffs(now);
+        seen_at > idle_cutoff && created_at > age_cutoff
+    }
+
     /// A sign-in is over if it was last seen at or before the first time, or made at or before
     /// the second.
     pub(crate) fn cutoffs(&self, now: Millis) -> (Millis, Millis) {

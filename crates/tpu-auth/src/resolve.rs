@@ -24,6 +24,11 @@ impl Core {
         if !row.sign_in.is_due(&self.config, self.now()) {
             return Ok(Some(row));
         }
+        // The rare paths are boxed, here and below, to keep every request's future small.
+        Box::pin(self.after_upkeep(session)).await
+    }
+
+    async fn after_upkeep(self: &Arc<Self>, session: Id) -> Result<Option<Row>, Error> {
         let flight = self.start_upkeep(id_of(session), None);
         let deadline = flight.started + PATIENCE;
         // Whatever the outcome, the row tells what holds now.
@@ -36,11 +41,22 @@ impl Core {
         let row = match self.rows.get(id, now) {
             Ok(row) => Some(row),
             Err(ticket) => {
-                let row = Box::pin(self.store.read_session(session)).await?;
+                let row = Box::pin(self.reread(session)).await?;
                 row.inspect(|row| self.rows.put(id, row.clone(), ticket))
             }
         };
         Ok(row.filter(|row| row.is_live(&self.config, now)))
+    }
+
+    /// Skips the decryption if the row has the version that we know.
+    async fn reread(&self, session: Id) -> Result<Option<Row>, Error> {
+        let id = id_of(session);
+        if let Some(known) = self.rows.stale(id)
+            && let Some(seen_at) = self.store.seen_at_if_unchanged(id, known.version).await?
+        {
+            return Ok(Some(Row { seen_at, ..known }));
+        }
+        self.store.read_session(session).await
     }
 
     /// Puts off the idle limit.

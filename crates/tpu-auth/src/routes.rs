@@ -3,7 +3,7 @@
 use axum::{
     Json, Router,
     extract::RawQuery,
-    http::StatusCode,
+    http::{HeaderName, StatusCode},
     response::{IntoResponse, Redirect, Response},
     routing::{any, get, post},
 };
@@ -18,6 +18,11 @@ use crate::{
 };
 
 pub(crate) const VERIFY_PATH: &str = "/auth/verify";
+
+const USER: HeaderName = HeaderName::from_static("x-auth-request-user");
+const USERNAME: HeaderName = HeaderName::from_static("x-auth-request-preferred-username");
+const EMAIL: HeaderName = HeaderName::from_static("x-auth-request-email");
+const NAME: HeaderName = HeaderName::from_static("x-auth-request-name");
 
 const COMPONENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 const PATH_IN_QUERY: &AsciiSet = &COMPONENT.remove(b'/');
@@ -104,14 +109,17 @@ async fn logged_out(visitor: Visitor) -> Redirect {
 async fn verify(visitor: Visitor) -> Result<Response, Error> {
     let signed_in = visitor.signed_in().await?.ok_or(Error::SignedOut)?;
     let user = signed_in.user();
-    let encoded = |text: &Option<String>, set: &'static AsciiSet| -> String {
-        utf8_percent_encode(text.as_deref().unwrap_or_default(), set).collect()
+    let encoded = |text: &Option<String>, set: &'static AsciiSet| {
+        let text = text.as_deref().unwrap_or_default();
+        let mut encoded = String::with_capacity(3 * text.len());
+        encoded.extend(utf8_percent_encode(text, set));
+        encoded
     };
     let headers = [
-        ("x-auth-request-user", user.user_id.to_string()),
-        ("x-auth-request-preferred-username", encoded(&user.login, HEADER)),
-        ("x-auth-request-email", encoded(&user.email, HEADER)),
-        ("x-auth-request-name", encoded(&user.full_name, COMPONENT)),
+        (USER, user.user_id.to_string()),
+        (USERNAME, encoded(&user.login, HEADER)),
+        (EMAIL, encoded(&user.email, HEADER)),
+        (NAME, encoded(&user.full_name, COMPONENT)),
     ];
     Ok((StatusCode::ACCEPTED, headers).into_response())
 }

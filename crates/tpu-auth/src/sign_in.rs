@@ -69,8 +69,7 @@ impl Grant {
 
 impl Row {
     pub fn is_live(&self, config: &Config, now: Millis) -> bool {
-        let (idle_cutoff, age_cutoff) = config.cutoffs(now);
-        self.seen_at > idle_cutoff && self.created_at > age_cutoff
+        config.keeps(self.created_at, self.seen_at, now)
     }
 }
 

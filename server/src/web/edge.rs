@@ -28,18 +28,23 @@ const MAX_BODY_BYTES: usize = 16 * 1024;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Each is added unless the response has its own.
-static DEFAULT_HEADERS: [(HeaderName, &str); 5] = [
-    (header::CACHE_CONTROL, "no-store"),
-    (header::CONTENT_SECURITY_POLICY, "default-src 'none'; frame-ancestors 'none'"),
-    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-    (header::X_FRAME_OPTIONS, "DENY"),
+static DEFAULT_HEADERS: [(HeaderName, HeaderValue); 5] = [
+    (header::CACHE_CONTROL, HeaderValue::from_static("no-store")),
+    (
+        header::CONTENT_SECURITY_POLICY,
+        HeaderValue::from_static("default-src 'none'; frame-ancestors 'none'"),
+    ),
+    (header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")),
+    (header::X_FRAME_OPTIONS, HeaderValue::from_static("DENY")),
     // With `no-referrer`, browsers would send our own forms with `Origin: null`.
-    (header::REFERRER_POLICY, "same-origin"),
+    (header::REFERRER_POLICY, HeaderValue::from_static("same-origin")),
 ];
 
 pub struct Service {
     site: Arc<Site>,
     routes: AuthService<Router>,
+    /// A part of `routes`. Reaching it directly saves the busiest requests a second lookup.
+    ready_routes: AuthService<Router>,
     /// By the first digit of the status.
     responses: [Counter; 5],
     /// `127.0.0.1:PORT` if our origin is `localhost`. Cookies set there would be lost.
@@ -54,6 +59,7 @@ impl Service {
         let is_localhost = site.origin.host_str() == Some("localhost") && !site.is_https();
         Ok(Self {
             routes: site.auth.layer().layer(super::routes(&site)),
+            ready_routes: site.auth.layer().layer(site.auth.routes().with_state(())),
             responses: ["1xx", "2xx", "3xx", "4xx", "5xx"]
                 .map(|status| metrics::counter!("tpu_portal_responses_total", "status" => status)),
             numeric_host: site
@@ -102,7 +108,9 @@ impl Service {
             }
         };
         parts.extensions.insert(ConnectInfo(peer));
-        let Ok(response) = self.routes.clone().oneshot(Request::from_parts(parts, body)).await;
+        let is_identity_check = matches!(parts.uri.path(), "/auth/me" | "/auth/verify");
+        let routes = if is_identity_check { &self.ready_routes } else { &self.routes };
+        let Ok(response) = routes.clone().oneshot(Request::from_parts(parts, body)).await;
         response
     }
 
@@ -115,7 +123,7 @@ impl Service {
 
     fn secure(&self, headers: &mut HeaderMap) {
         for (name, value) in &DEFAULT_HEADERS {
-            headers.entry(name).or_insert_with(|| HeaderValue::from_static(value));
+            headers.entry(name).or_insert_with(|| value.clone());
         }
         if self.site.is_https() {
             let two_years = HeaderValue::from_static("max-age=63072000");

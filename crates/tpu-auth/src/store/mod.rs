@@ -4,7 +4,7 @@ mod connect;
 mod rotate;
 mod session;
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{fmt, ops::RangeInclusive, sync::Arc, time::Duration};
 
 use sqlx::{PgPool, SqlitePool};
 
@@ -151,27 +151,42 @@ impl Store {
         }
     }
 
-    /// Everyone's rows or one user's, within the limits of [`crate::Config::cutoffs`].
-    pub async fn list(
+    pub async fn seen_at_if_unchanged(
         &self,
-        user_id: Option<i64>,
-        (idle_cutoff, age_cutoff): (Millis, Millis),
-    ) -> Result<Vec<Listed>, Error> {
+        id: Hash,
+        version: i64,
+    ) -> Result<Option<Millis>, Error> {
+        let id = hex::encode(id);
+        let rows: Vec<(Millis,)> = fetch!(
+            self,
+            read,
+            "SELECT seen_at FROM sign_ins WHERE id = $1 AND version = $2",
+            &id,
+            version
+        )
+        .await?;
+        Ok(rows.first().map(|(seen_at,)| *seen_at))
+    }
+
+    /// The rows of the first users in a range of ids: all of each user's, or none.
+    pub async fn page(&self, user_ids: RangeInclusive<i64>) -> Result<Vec<Listed>, Error> {
         let rows: Vec<Columns> = fetch!(
             self,
             read,
             "SELECT id, user_id, created_at, seen_at, version, lease, sealed FROM sign_ins
-             WHERE user_id BETWEEN $1 AND $2 ORDER BY user_id",
-            user_id.unwrap_or(0),
-            user_id.unwrap_or(i64::MAX)
+             WHERE user_id IN (
+                 SELECT user_id FROM sign_ins WHERE user_id BETWEEN $1 AND $2
+                 ORDER BY user_id LIMIT 500)
+             ORDER BY user_id",
+            user_ids.start(),
+            user_ids.end()
         )
         .await?;
         let open = |(id, user_id, created_at, seen_at, _, _, sealed): Columns| {
             let sign_in = self.unseal(&context(&id, user_id, created_at), &sealed).ok();
             Listed { id, user_id, created_at, seen_at, sign_in }
         };
-        let is_live = |row: &Listed| row.seen_at > idle_cutoff && row.created_at > age_cutoff;
-        Ok(rows.into_iter().map(open).filter(is_live).collect())
+        Ok(rows.into_iter().map(open).collect())
     }
 
     /// Compare-and-swap: false if the row is gone or has changed. It never inserts.

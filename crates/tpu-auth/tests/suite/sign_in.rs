@@ -152,7 +152,9 @@ async fn a_lecture_hall_signs_in_beside_a_flood(engine: Engine) {
         }
     };
     tokio::join!(flood, hall);
-    assert_eq!(world.database.count("sign_ins").await, 500);
+    world.sign_in(&app, "kim").await;
+    let admin = tpu_auth::Admin::open(world.config()).await.unwrap().unwrap();
+    assert_eq!(admin.list(None).await.unwrap().len(), 501);
 }
 
 async fn sign_ins_per_user_and_spent_states_are_capped(engine: Engine) {
