@@ -93,6 +93,12 @@ for (const proxy of ["nginx", "Caddy"]) {
     });
     expect((await page.request.post(site + link, { data: "x".repeat(5_000) })).status()).toBe(200);
 
+    // The app's host has no /profile to land on.
+    for (const path of ["/auth/login", "/auth/callback?code=used&state=used"]) {
+      await page.goto(site + path);
+      await expect(page).toHaveURL(`${site}/`);
+    }
+
     await portal.start({ ...settings, PORTAL_ALLOW: "kim" });
     await page.reload();
     await expectHeading(page, "You do not have access");

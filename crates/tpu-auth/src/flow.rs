@@ -46,9 +46,9 @@ impl Visitor {
     /// is not a page of this app becomes `/`.
     pub fn begin_sign_in(&self, return_to: Option<&str>) -> Url {
         let core = self.core();
-        let return_to = return_to.filter(|it| !it.is_empty()).unwrap_or(&core.config.landing_path);
+        let return_to = self.landing(return_to);
         let attempt = Attempt::new(core.url(CALLBACK_PATH));
-        self.remember_attempt(&attempt, &guards::local_path(&core.config.origin, return_to));
+        self.remember_attempt(&attempt, &return_to);
         core.client.authorize_url(&attempt)
     }
 
@@ -58,8 +58,7 @@ impl Visitor {
     /// If the callback is declined, forged, expired or used, or the provider or the store fails.
     pub async fn finish_sign_in(&self, callback: Callback) -> Result<String, CallbackError> {
         let pending = callback.state.as_ref().and_then(|state| self.take_attempt(state));
-        let landing = &self.core().config.landing_path;
-        let return_to = pending.as_ref().map_or(landing, |it| &it.return_to).clone();
+        let return_to = self.landing(pending.as_ref().map(|it| &*it.return_to));
         let outcome = match self.spend(callback.state, pending).await {
             Ok(Some(attempt)) => self.admit(&attempt, callback.code, callback.error).await,
             // The Back button or a bookmark: harmless to someone who is signed in.
@@ -88,6 +87,13 @@ impl Visitor {
         }
         self.send_cookie(core.cookies.remove(&core.cookies.session));
         Ok(core.client.logout_url(&core.url(LOGGED_OUT_PATH)))
+    }
+
+    /// Behind forward auth the proxy names the page, as the app's host has none of ours.
+    fn landing(&self, wanted: Option<&str>) -> String {
+        let config = &self.core().config;
+        let wanted = wanted.filter(|it| !it.is_empty()).or(self.header("x-auth-request-redirect"));
+        guards::local_path(&config.origin, wanted.unwrap_or(&config.landing_path))
     }
 
     /// The attempt, if this browser started it, lately, and has not come back with it before.

@@ -59,9 +59,8 @@ async fn login(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, 
     if guards::is_background(visitor.headers()) {
         return Err(Error::SignedOut);
     }
-    let named = parameter(&query, "return_to").or_else(|| parameter(&query, "rd"));
-    let return_to = named.as_deref().or(visitor.header("x-auth-request-redirect"));
-    Ok(Redirect::to(visitor.begin_sign_in(return_to).as_str()))
+    let return_to = parameter(&query, "return_to").or_else(|| parameter(&query, "rd"));
+    Ok(Redirect::to(visitor.begin_sign_in(return_to.as_deref()).as_str()))
 }
 
 async fn callback(visitor: Visitor, RawQuery(query): RawQuery) -> Response {
