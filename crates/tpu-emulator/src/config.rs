@@ -83,6 +83,7 @@ pub struct Dialect {
 /// The HTTP methods that `/access_token` takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum TokenMethods {
     /// Parameters are read from the query only, so a form POST looks empty.
     Get,
@@ -95,6 +96,7 @@ pub enum TokenMethods {
 /// The shape and status of error replies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum ErrorStyle {
     /// league/oauth2-server 8: a dead refresh token is 401 `invalid_request`.
     League8,
@@ -107,6 +109,7 @@ pub enum ErrorStyle {
 /// What happens to a PKCE challenge.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Pkce {
     /// Verified when sent.
     Optional,

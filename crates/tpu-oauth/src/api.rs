@@ -7,6 +7,7 @@ use crate::{Cause, Client, Error, Secret, client::below, json, refusal::Presente
 
 /// Where REST calls carry the API key and the user's token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum ApiCredentials {
     /// In `apiKey` and `Authorization` headers.
     Headers,

@@ -13,6 +13,7 @@ const LONGEST_LIFETIME_SECONDS: f64 = 365.0 * 24.0 * 3600.0;
 
 /// How to call `/access_token`. TPU's documentation says GET in one place and POST in another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum TokenMethod {
     /// POST; until one method has worked, a refusal is tried once more as GET.
     Auto,

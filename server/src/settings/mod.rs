@@ -1,4 +1,4 @@
-//! The settings. `.env.example` and `docs/settings.md` describe them.
+//! The settings. `.env.example` and `docs/reference.md` describe them.
 
 mod env_file;
 mod source;

@@ -7,7 +7,7 @@ use tpu_oauth::Secret;
 use super::env_file::{self, Assignment};
 
 const PROXY_NAMES: [&str; 4] = ["HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR"];
-const MAX_TYPO_DISTANCE: usize = 3;
+const MAX_TYPO_DISTANCE: usize = 2;
 
 #[derive(Default)]
 pub struct Source {
@@ -121,26 +121,19 @@ impl Source {
         let unknown = self.entries.iter().filter(|(name, _)| !self.known.contains(name));
         for (name, entry) in unknown {
             let (upper, place) = (name.to_uppercase(), self.locate(name));
-            let distance = |known: &&String| strsim::damerau_levenshtein(known, &upper);
+            let likeness = |known: &&String| (strsim::jaro_winkler(known, &upper) * 1e6) as u32;
+            let Some(nearest) = self.known.iter().max_by_key(likeness) else { return };
+            let is_typo = strsim::damerau_levenshtein(nearest, &upper) <= MAX_TYPO_DISTANCE;
             let is_prefixed = upper.starts_with("TPU_") || upper.starts_with("PORTAL_");
-            let tolerance = if is_prefixed { MAX_TYPO_DISTANCE } else { 1 };
-            let nearest = self.known.iter().min_by_key(distance);
-            match nearest {
-                Some(nearest) if distance(&nearest) <= tolerance => {
-                    self.problems
-                        .push(format!("{place}: no such setting; did you mean {nearest}?"));
-                }
-                // Only a warning: Kubernetes, for one, makes up names such as PORTAL_SERVICE_HOST.
-                Some(nearest) if is_prefixed => {
-                    let longer = self.known.iter().find(|known| known.starts_with(&upper));
-                    let nearest = longer.unwrap_or(nearest);
-                    self.warnings.push(format!("{place}: ignored; did you mean {nearest}?"));
-                }
-                _ if entry.line.is_some() && PROXY_NAMES.contains(&&*upper) => {
-                    self.problems
-                        .push(format!("{place}: set this in the environment, not in .env"));
-                }
-                _ => {}
+            let is_in_file = entry.line.is_some();
+            let complaint = format!("{place}: no such setting; did you mean {nearest}?");
+            if is_prefixed && (is_typo || is_in_file) {
+                self.problems.push(complaint);
+            } else if is_prefixed || is_typo {
+                // It may be someone else's: Kubernetes makes up names such as PORTAL_PORT.
+                self.warnings.push(complaint);
+            } else if is_in_file && PROXY_NAMES.contains(&&*upper) {
+                self.problems.push(format!("{place}: set this in the environment, not in .env"));
             }
         }
     }

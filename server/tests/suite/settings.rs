@@ -57,10 +57,11 @@ async fn all_problems_are_reported_at_once_with_no_value_in_them() {
         "HTTPS_PROXY=http://localhost:1",
         "TPU_API_KEY_FILE=absent.txt",
         "ANOTHER_APPS_SETTING='unclosed",
-        "PORTAL_SERVICE_HOST=x",
+        "PORTAL_ALLOWED_USERS=kim",
     ];
     fs::write(site.database.folder.path().join(".env"), lines.join("\n")).unwrap();
-    let (started, output) = site.run("serve", &FROM_FILES).await;
+    let (started, output) =
+        site.run("serve", &[FROM_FILES[0], FROM_FILES[1], ("PORTAL_PORT", "tcp://x")]).await;
     assert_shows(
         &output,
         &[
@@ -74,7 +75,8 @@ async fn all_problems_are_reported_at_once_with_no_value_in_them() {
             "line 9): key 1 is not 32 bytes",
             "line 10): set this in the environment",
             "line 11): the file cannot be read",
-            "warning: PORTAL_SERVICE_HOST",
+            "line 13): no such setting; did you mean PORTAL_ALLOW?",
+            "warning: PORTAL_PORT",
         ],
     );
     assert!(!started && !output.contains("hunter2") && !output.contains("line 12"));
