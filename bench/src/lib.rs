@@ -4,9 +4,9 @@
 pub mod peers;
 pub mod wrk;
 
-use std::{fs, ops::Range, process::Command};
+use std::{fs, process::Command};
 
-use futures_util::{StreamExt, stream};
+use futures_util::{StreamExt, future::join_all, stream};
 use testkit::{Browser, Database, Engine, Process, free_port};
 use tpu_emulator::{Account, Emulator};
 
@@ -42,12 +42,16 @@ impl Deployment {
         Process::listening(command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")), port).await
     }
 
+    pub async fn start_all(&self) -> Vec<Process> {
+        join_all((0..self.ports.len()).map(|replica| self.start(replica))).await
+    }
+
     pub fn url(&self, replica: usize, path: &str) -> String {
         format!("http://127.0.0.1:{}{path}", self.ports[replica % self.ports.len()])
     }
 
-    /// Signs in one new student per number, 32 at a time, through the whole flow.
-    pub async fn sign_in(&self, numbers: Range<usize>) -> Vec<Browser> {
+    /// Signs in different students, 32 at a time, through the whole flow.
+    pub async fn sign_in(&self, count: usize) -> Vec<Browser> {
         let shared = Browser::default();
         let sign_in = async |number: usize| {
             let login = format!("student{number}");
@@ -58,7 +62,7 @@ impl Deployment {
             ));
             shared.signed_in(&self.url(number, ""), &login).await
         };
-        stream::iter(numbers).map(sign_in).buffered(32).collect().await
+        stream::iter(0..count).map(sign_in).buffered(32).collect().await
     }
 }
 

@@ -56,9 +56,12 @@ impl Target {
 
 /// The median run of each target. They take turns, so that a slow spell of the machine hits all.
 pub fn measure(targets: &[&Target]) -> Vec<Figures> {
-    let round = |seconds: u32| targets.iter().map(|target| target.run(seconds)).collect::<Vec<_>>();
-    let _warm_up = round(2);
-    let rounds: Vec<_> = (0..ROUNDS).map(|_| round(5)).collect();
+    let warm_run = |target: &&Target| {
+        target.run(2);
+        target.run(4)
+    };
+    let rounds: Vec<Vec<Figures>> =
+        (0..ROUNDS).map(|_| targets.iter().map(warm_run).collect()).collect();
     let median = |index: usize| {
         let mut runs: Vec<Figures> = rounds.iter().map(|round| round[index]).collect();
         runs.sort_by(|a, b| a.successes_per_second.total_cmp(&b.successes_per_second));

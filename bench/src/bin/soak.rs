@@ -33,7 +33,7 @@ async fn main() {
     dialect.access_token_seconds = 5;
     deployment.provider.set_dialect(dialect);
     let portals = [deployment.start(0).await, deployment.start(1).await];
-    let (browsers, tally) = (deployment.sign_in(0..STUDENTS).await, Tally::default());
+    let (browsers, tally) = (deployment.sign_in(STUDENTS).await, Tally::default());
 
     // Two tabs each.
     let tabs = browsers.iter().chain(&browsers).zip(0..);

@@ -8,7 +8,6 @@ use bench::{
     peers::Peers,
     wrk::{self, Target},
 };
-use futures_util::future::join_all;
 use testkit::{Browser, Engine, Process, free_port};
 
 const IN_ROTATION: usize = 1_000;
@@ -20,68 +19,81 @@ async fn main() {
     let _bare = Process::listening(command.arg(format!("127.0.0.1:{port}")), port).await;
     let bare =
         Target::new("bare axum", vec![format!("http://127.0.0.1:{port}/")], &[Browser::default()]);
-    measure(Deployment::new(Engine::Sqlite, 1, &[]).await, "SQLite", &bare).await;
-    measure(Deployment::new(Engine::Postgres, 2, &[]).await, "PostgreSQL, two replicas", &bare)
-        .await;
+    let peers = Peers::start(IN_ROTATION).await;
+    measure("SQLite", Engine::Sqlite, 1, &bare, &peers.targets).await;
+    peers.stop().await;
+    measure("PostgreSQL, two replicas", Engine::Postgres, 2, &bare, &[]).await;
 }
 
-async fn measure(mut deployment: Deployment, title: &str, bare: &Target) {
-    let replicas = 0..deployment.ports.len();
-    let portals = join_all(replicas.clone().map(|replica| deployment.start(replica))).await;
-    let ours = |name: &str, path: &str, browsers: &[Browser]| {
-        Target::new(name, replicas.clone().map(|it| deployment.url(it, path)).collect(), browsers)
-    };
-    let mut browsers = Vec::new();
-    for stored in [IN_ROTATION, 10_000, 100_000] {
-        let (started, before) = (Instant::now(), browsers.len());
-        browsers.extend(deployment.sign_in(before..stored).await);
-        let rate = (stored - before) as f64 / started.elapsed().as_secs_f64();
+/// A running deployment, and a browser for each of its sign-ins.
+struct Filled {
+    deployment: Deployment,
+    portals: Vec<Process>,
+    browsers: Vec<Browser>,
+}
 
-        let rotation: Vec<Browser> =
-            browsers.iter().step_by(stored / IN_ROTATION).cloned().collect();
-        let targets: Vec<Target> =
-            ["/auth/me", "/auth/verify", "/profile"].map(|path| ours(path, path, &rotation)).into();
-        let wants_peers = stored == IN_ROTATION && replicas.len() == 1;
-        let peers = if wants_peers { Some(Peers::start(IN_ROTATION).await) } else { None };
-
-        println!("\n### {title}: {stored} stored sign-ins\n");
-        let theirs = peers.iter().flat_map(|peers| &peers.targets);
-        print_table(&[bare].into_iter().chain(&targets).chain(theirs).collect::<Vec<_>>());
-        let peak = peak_memory(&portals);
-        println!("\n{rate:.0} sign-ins/s; peak memory of a portal so far {peak:.1} MB");
-        if let Some(peers) = peers {
-            peers.stop().await;
-        }
+impl Filled {
+    async fn new(engine: Engine, replicas: usize, stored: usize) -> Self {
+        let deployment = Deployment::new(engine, replicas, &[]).await;
+        let (portals, started) = (deployment.start_all().await, Instant::now());
+        let browsers = deployment.sign_in(stored).await;
+        println!(
+            "- {stored} sign-ins at {:.0} per second",
+            stored as f64 / started.elapsed().as_secs_f64()
+        );
+        Self { deployment, portals, browsers }
     }
-    println!("\n### {title}: every sign-in in rotation, so no cache hits\n");
-    let misses = ours("/auth/me", "/auth/me", &browsers);
-    let with_writes = ours("/profile, noting activity and rechecking", "/profile", &browsers);
-    print_table(&[bare, &with_writes]);
-    println!("\npeak memory of a portal {:.1} MB\n", peak_memory(&portals));
 
-    drop(portals);
-    deployment.settings.push(("PORTAL_RECHECK_INTERVAL", "1d".into()));
-    let started = Instant::now();
-    let portals = join_all(replicas.map(|replica| deployment.start(replica))).await;
-    assert_eq!(browsers[0].get(&deployment.url(0, "/auth/me")).await.status, 200);
-    let start_up = started.elapsed().as_millis();
-    print_table(&[bare, &misses]);
-    println!("\npeak memory of a portal {:.1} MB", peak_memory(&portals));
-    println!("From start to the first signed-in reply: {start_up} ms");
-    println!("Database: {} MB", deployment.database.bytes().await / 1_000_000);
+    fn target(&self, path: &str, in_rotation: usize) -> Target {
+        let urls = (0..self.portals.len()).map(|replica| self.deployment.url(replica, path));
+        let stored = self.browsers.len();
+        let rotation: Vec<Browser> =
+            self.browsers.iter().step_by(stored / in_rotation).cloned().collect();
+        Target::new(&format!("{path}, {stored} stored"), urls.collect(), &rotation)
+    }
+
+    async fn print_footprint(&self) {
+        let peaks = self.portals.iter().map(|portal| megabytes(portal, "VmHWM"));
+        let (stored, peak) = (self.browsers.len(), peaks.fold(0.0, f64::max));
+        let size = self.deployment.database.bytes().await / 1_000_000;
+        println!("- {stored} stored: a portal peaks at {peak:.1} MB; the database has {size} MB");
+    }
 }
 
-fn peak_memory(portals: &[Process]) -> f64 {
-    portals.iter().map(|portal| megabytes(portal, "VmHWM")).fold(0.0, f64::max)
+async fn measure(title: &str, engine: Engine, replicas: usize, bare: &Target, peers: &[Target]) {
+    println!("\n## {title}\n");
+    let mut large = Filled::new(engine, replicas, 100_000).await;
+    let medium = Filled::new(engine, replicas, 10_000).await;
+    let small = Filled::new(engine, replicas, IN_ROTATION).await;
+    let sizes = [&small, &medium, &large];
+    let ours = ["/auth/me", "/auth/verify", "/profile"]
+        .map(|path| sizes.map(|it| it.target(path, IN_ROTATION)));
+    print_table(&[bare].into_iter().chain(peers).chain(ours.as_flattened()).collect::<Vec<_>>());
+
+    println!("No cache hits, with activity to write down and rechecks due:");
+    print_table(&[bare, &large.target("/auth/verify", large.browsers.len())]);
+    for filled in sizes {
+        filled.print_footprint().await;
+    }
+
+    large.portals.clear();
+    large.deployment.settings.push(("PORTAL_RECHECK_INTERVAL", "1d".into()));
+    let started = Instant::now();
+    large.portals = large.deployment.start_all().await;
+    assert_eq!(large.browsers[0].get(&large.deployment.url(0, "/auth/me")).await.status, 200);
+    println!("- from start to the first signed-in reply: {} ms", started.elapsed().as_millis());
+    println!("\nNo cache hits, and nothing else due:");
+    print_table(&[bare, &large.target("/auth/me", large.browsers.len())]);
 }
 
 /// The first target is the one to compare with.
 fn print_table(targets: &[&Target]) {
     let figures = tokio::task::block_in_place(|| wrk::measure(targets));
-    println!("| | requests/s | share of bare axum | p99, ms | failures |\n|---|--:|--:|--:|--:|");
+    println!("\n| | requests/s | share of bare axum | p99, ms | failures |\n|---|--:|--:|--:|--:|");
     for (target, it) in targets.iter().zip(&figures) {
         let share = it.successes_per_second / figures[0].successes_per_second;
         let (name, rate) = (&target.name, it.successes_per_second);
         println!("| {name} | {rate:.0} | {share:.3} | {:.1} | {} |", it.p99_ms, it.failures);
     }
+    println!();
 }
