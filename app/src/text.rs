@@ -94,8 +94,8 @@ catalogue! {
 
     devices: "Устройства", "Devices";
     devices_lead: "Здесь вы вошли в портал. Время томское.", "Where you are signed in to this portal. Times are Tomsk time.";
-    devices_caveat: "Так вы выйдете только из портала. Сеанс самого ТПУ на том компьютере отсюда завершить нельзя, и с ним можно войти снова. Если компьютер чужой, вернитесь и выйдите на нём из ТПУ.",
-        "This signs you out of the portal only. It cannot end TPU’s own session on that computer, which may let someone sign in again. If the computer is not yours, go back and sign out of TPU there.";
+    devices_caveat: "Завершив вход на другом устройстве, вы выйдете там только из портала. Сеанс самого ТПУ на том компьютере отсюда завершить нельзя, и с ним можно войти снова. Если компьютер чужой, вернитесь и выйдите на нём из ТПУ.",
+        "Ending a sign-in on another device signs you out of this portal only. It cannot end TPU’s own session on that computer, which may let someone sign in again. If the computer is not yours, go back and sign out of TPU there.";
     this_device: "Это устройство", "This device";
     unknown_device: "Неизвестное устройство", "Unknown device";
     address: "Адрес", "Address";

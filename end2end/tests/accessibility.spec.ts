@@ -16,6 +16,24 @@ async function audit(page: Page): Promise<void> {
   expect(found, page.url()).toEqual([]);
   const width = await page.evaluate(() => document.documentElement.scrollWidth);
   expect(width, page.url()).toBe(page.viewportSize()?.width);
+  expect(await page.locator("a, button, h1, h2, dt").evaluateAll(brokenWords)).toEqual([]);
+}
+
+/** The words that are split across lines, which is how a layout cheats the width check. */
+function brokenWords(elements: Element[]): string[] {
+  const broken: string[] = [];
+  for (const element of elements) {
+    const texts = document.createTreeWalker(element, NodeFilter.SHOW_TEXT);
+    for (let text = texts.nextNode(); text; text = texts.nextNode()) {
+      for (const word of (text.nodeValue ?? "").matchAll(/\p{L}+/gu)) {
+        const range = new Range();
+        range.setStart(text, word.index);
+        range.setEnd(text, word.index + word[0].length);
+        if (range.getClientRects().length > 1) broken.push(word[0]);
+      }
+    }
+  }
+  return broken;
 }
 
 for (const colorScheme of ["light", "dark"] as const) {
