@@ -9,7 +9,8 @@ use std::{
 use tempfile::NamedTempFile;
 use tokio::net::TcpStream;
 
-/// A child process with its output on file. It is killed when dropped.
+/// A child process with its output on file. It is killed when dropped, and in a failing test its
+/// complaints are shown.
 pub struct Process {
     child: Child,
     output: NamedTempFile,
@@ -68,5 +69,10 @@ impl Process {
 impl Drop for Process {
     fn drop(&mut self) {
         let _ = self.child.kill().and_then(|()| self.child.wait());
+        if std::thread::panicking() {
+            let output = fs::read_to_string(self.output.path()).unwrap_or_default();
+            let complaints = output.lines().filter(|line| !line.contains(" INFO "));
+            complaints.take(50).for_each(|line| eprintln!("process {}: {line}", self.id()));
+        }
     }
 }

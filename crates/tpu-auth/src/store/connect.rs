@@ -10,7 +10,10 @@ use sqlx::{
 };
 use tpu_oauth::Secret;
 
-use super::{Pools, Store, TIMEOUT, with_pool};
+use super::{
+    Pools, Store,
+    statement::{TIMEOUT, with_pool},
+};
 use crate::{Config, Keys, OpenError};
 
 /// Append only: a released migration never changes.

@@ -1,25 +1,25 @@
-//! The database. SQLite and PostgreSQL run the same statements.
+//! The database. SQLite and PostgreSQL run the same statements, but for one.
 
 mod connect;
 mod rotate;
 mod session;
+mod statement;
 
-use std::{fmt, ops::RangeInclusive, sync::Arc, time::Duration};
+use std::{fmt, ops::RangeInclusive, sync::Arc};
 
 use sqlx::{PgPool, SqlitePool};
 
 pub(crate) use connect::{Access, Location};
 pub(crate) use session::id_of;
+use statement::{execute, fetch, in_time, with_pool};
 
 use crate::{
     Error, Keys,
     config::Millis,
-    error::count,
     keys::{Hash, Unopenable},
     sign_in::{Row, SignIn},
 };
 
-const TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_SIGN_INS_PER_USER: i64 = 50;
 const MAX_SPENT_STATES: i64 = 50_000;
 
@@ -36,38 +36,6 @@ enum Pools {
     },
     Postgres(PgPool),
 }
-
-/// Evaluates `$body` with the right pool, for whichever database is in use.
-macro_rules! with_pool {
-    ($store:expr, $pool:ident, $body:expr) => {
-        match &$store.pools {
-            Pools::Sqlite { $pool, .. } => $body,
-            Pools::Postgres($pool) => $body,
-        }
-    };
-}
-
-/// Runs a statement that returns rows.
-macro_rules! fetch {
-    ($store:expr, $pool:ident, $sql:literal $(, $value:expr)*) => {
-        in_time(async {
-            with_pool!($store, $pool, sqlx::query_as($sql)$(.bind($value))*.fetch_all($pool).await)
-        })
-    };
-}
-
-/// Runs a statement and counts the rows that it changed.
-macro_rules! execute {
-    ($store:expr, $sql:literal $(, $value:expr)*) => {
-        in_time(async {
-            with_pool!($store, write, {
-                Ok(sqlx::query($sql)$(.bind($value))*.execute(write).await?.rows_affected())
-            })
-        })
-    };
-}
-
-use with_pool;
 
 /// Id, user id, created, seen, version, lease, sealed.
 type Columns = (String, i64, Millis, Millis, i64, i64, Vec<u8>);
@@ -90,7 +58,7 @@ impl Store {
     async fn insert(&self, id: Hash, row: &Row) -> Result<(), Error> {
         let (id, user_id) = (hex::encode(id), row.sign_in.user.user_id);
         let (key_id, sealed) = self.seal(&id, row);
-        let evicted = in_time(async {
+        let evicted = in_time(|| async {
             with_pool!(self, write, {
                 let mut transaction = write.begin().await?;
                 sqlx::query(
@@ -284,8 +252,15 @@ impl Store {
         )
         .await?;
         let Some((serial,)) = serials.first() else { return Ok(false) };
-        let oldest_kept = serial - MAX_SPENT_STATES;
-        execute!(self, "DELETE FROM spent_states WHERE serial <= $1", oldest_kept).await?;
+        let trim = match self.pools {
+            Pools::Sqlite { .. } => "DELETE FROM spent_states WHERE serial <= $1",
+            // At the cap every sign-in trims the same rows, and none may wait for another.
+            Pools::Postgres(_) => {
+                "DELETE FROM spent_states WHERE serial = ANY (ARRAY(
+                     SELECT serial FROM spent_states WHERE serial <= $1 FOR UPDATE SKIP LOCKED))"
+            }
+        };
+        execute!(self, trim, serial - MAX_SPENT_STATES).await?;
         Ok(true)
     }
 
@@ -320,13 +295,4 @@ impl fmt::Debug for Store {
 /// Binds sealed data to its cookie, its user and its age.
 fn context(id: &str, user_id: i64, created_at: Millis) -> String {
     format!("sign-in {id} {user_id} {created_at}")
-}
-
-async fn in_time<T>(query: impl Future<Output = sqlx::Result<T>>) -> Result<T, Error> {
-    let result = tokio::time::timeout(TIMEOUT, query).await;
-    result.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map_err(|error| {
-        tracing::error!(%error, "the store failed");
-        count("store_failure");
-        Error::StoreUnavailable
-    })
 }

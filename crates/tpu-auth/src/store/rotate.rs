@@ -1,6 +1,11 @@
 //! Key rotation.
 
-use super::{Pools, Store, connect::database, context, with_pool};
+use super::{
+    Pools, Store,
+    connect::database,
+    context,
+    statement::{past_deadlocks, with_pool},
+};
 use crate::{OpenError, config::Millis};
 
 impl Store {
@@ -18,7 +23,8 @@ impl Store {
     pub async fn rotate(&self) -> Result<(), OpenError> {
         for old_key in self.keys().ids().filter(|id| *id != self.keys().newest_id()) {
             let mut total = 0;
-            while let rows @ 1.. = self.reseal_some(old_key).await.map_err(database)? {
+            let reseal_some = || self.reseal_some(old_key);
+            while let rows @ 1.. = past_deadlocks(reseal_some).await.map_err(database)? {
                 total += rows;
             }
             tracing::info!(rows = total, "moved sign-ins to the newest key");

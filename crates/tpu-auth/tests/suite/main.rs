@@ -2,6 +2,7 @@
 #![expect(clippy::unwrap_used)]
 
 mod access;
+mod locks;
 mod logout;
 mod model;
 mod outage;
