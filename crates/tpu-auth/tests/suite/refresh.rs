@@ -95,9 +95,10 @@ async fn a_check_that_raced_with_a_refresh_ends_nothing(engine: Engine) {
     world.provider.inject(Fault::delay(2 * SECOND).at(Endpoint::CheckToken).times(1));
     assert_eq!(first.me(&browser).await, 200);
     assert_eq!(browser.post(&second.url("/auth/refresh")).await.status, 200);
-    world.settle().await;
+    // This waits for the slow check, lease or no lease.
+    first.auth.shutdown().await;
     world.provider.advance(SECOND);
-    assert_eq!((first.me(&browser).await, world.calls().refresh), (200, 1));
+    assert_eq!((second.me(&browser).await, world.calls().refresh), (200, 1));
 }
 
 async fn a_recheck_updates_the_profile_and_finds_a_revocation(engine: Engine) {
