@@ -9,8 +9,9 @@ rust_is_recent() {
   printf '%s\n' "$RUST_VERSION" "$version" | sort -C -V
 }
 
+# `test` is the last part of the standard library, and Clippy needs it to check tests.
 rust_has_wasm() {
-  compgen -G "$(rustc --print sysroot)/lib/rustlib/$WASM/lib/libstd-*.rlib" >/dev/null
+  compgen -G "$(rustc --print sysroot)/lib/rustlib/$WASM/lib/libtest-*.rlib" >/dev/null
 }
 
 # Debian's compiler comes without the wasm standard library, but with its source.
@@ -22,10 +23,10 @@ build_wasm_std() {
   rm -rf "$work"
   cargo new --quiet --lib --vcs none --name empty "$work"
   (cd "$work" && RUSTC_BOOTSTRAP=1 RUSTFLAGS="-Cembed-bitcode=yes -Zforce-unstable-if-unmarked" \
-    cargo build --release --target-dir target --target $WASM -Zbuild-std=std,panic_abort)
+    cargo build --release --target-dir target --target $WASM -Zbuild-std=std,panic_abort,test)
   local built=$work/target/$WASM/release/deps
   rm "$built"/libempty-*
-  as_root "mkdir -p $rustlib/$WASM/lib $rustlib/$host/bin \
+  as_root "rm -rf $rustlib/$WASM/lib && mkdir -p $rustlib/$WASM/lib $rustlib/$host/bin \
 && ln -sf /usr/bin/lld-22 $rustlib/$host/bin/rust-lld \
 && cp \"$built\"/*.rlib \"$built\"/*.rmeta $rustlib/$WASM/lib"
   rm -rf "$work"
