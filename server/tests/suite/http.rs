@@ -104,6 +104,25 @@ async fn no_spelling_of_a_path_shows_a_protected_page() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_slow_store_still_gives_a_real_redirect() {
+    let site = Site::new(Engine::Postgres).await;
+    // The other replica has nothing cached, so it must ask the store about the dead cookie.
+    let (portal, other) = (site.serve(&[]).await, site.serve(&[]).await);
+    let browser = portal.sign_in("ivanov").await;
+    let end_and_slow_down = "
+        DELETE FROM sign_ins;
+        CREATE SEQUENCE reads;
+        ALTER TABLE sign_ins RENAME TO fast;
+        CREATE VIEW sign_ins AS SELECT * FROM fast
+            WHERE (SELECT nextval('reads') > 0 FROM pg_sleep(0.5))";
+    site.database.execute(end_and_slow_down).await;
+
+    let reply = browser.get(&other.url("/profile")).await;
+    assert_eq!((reply.location(), &*reply.text), ("/auth/login?return_to=/profile", ""));
+    assert_eq!(site.database.count("reads WHERE is_called").await, 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn no_request_header_changes_our_origin() {
     let (_site, portal, browser) = Site::signed_in(&[]).await;
     let forged = |it: reqwest::RequestBuilder| {
