@@ -14,9 +14,9 @@ use crate::{
     Application, Pkce, Shared,
     refusal::Refusal,
     state::{self, Kind, random_hex},
+    token::is_pkce_value,
 };
 
-const COOKIE: &str = "emulator_sso";
 const COOKIE_ATTRIBUTES: &str = "Path=/; HttpOnly; SameSite=Lax";
 const REMEMBER_SECONDS: u32 = 30 * 24 * 3600;
 
@@ -55,17 +55,20 @@ struct Logout {
 impl Authorize {
     /// Returns the redirect URI if the request is in order. An untrusted one is never followed.
     fn check(&self, state: &state::State) -> Result<Url, Refusal> {
+        if self.response_type != "code" || self.client_id.is_empty() {
+            return Err(Refusal::UnsupportedGrant);
+        }
         let client = state.client(&self.client_id).ok_or(Refusal::WrongClient)?;
         let target = Url::parse(&self.redirect_uri).ok().filter(|url| trusts(client, url));
         let target = target.ok_or(Refusal::WrongClient)?;
         let pkce_is_wrong = match (state.dialect.pkce, &self.code_challenge) {
             (Pkce::Ignored, _) | (Pkce::Optional, None) => false,
             (Pkce::Required, None) => true,
-            (_, Some(challenge)) => self.code_challenge_method != "S256" || challenge.len() != 43,
+            (_, Some(challenge)) => {
+                self.code_challenge_method != "S256" || !is_pkce_value(challenge)
+            }
         };
-        if self.response_type != "code" {
-            Err(Refusal::BadParameter("response_type"))
-        } else if self.state.is_empty() {
+        if self.state.is_empty() {
             Err(Refusal::BadParameter("state"))
         } else if pkce_is_wrong {
             Err(Refusal::BadParameter("code_challenge"))
@@ -95,9 +98,9 @@ async fn show_form(
     Query(request): Query<Authorize>,
 ) -> Response {
     let mut state = state.lock();
-    let login = session(&headers).and_then(|id| state.sessions.get(id)).cloned();
+    let login = session(&state, &headers).and_then(|id| state.sessions.get(id)).cloned();
     match (request.check(&state), login) {
-        (Err(refusal), _) => refusal.reply(state.dialect.errors),
+        (Err(refusal), _) => refusal.reply(state.dialect),
         (Ok(target), Some(login)) => request.grant(&mut state, target, &login),
         (Ok(_), None) => form(&state, "").into_response(),
     }
@@ -111,7 +114,7 @@ async fn submit_form(
     let mut state = state.lock();
     let target = match request.check(&state) {
         Ok(target) => target,
-        Err(refusal) => return refusal.reply(state.dialect.errors),
+        Err(refusal) => return refusal.reply(state.dialect),
     };
     if submitted.decline.is_some() {
         return request.send_back(target, "error", "access_denied");
@@ -123,7 +126,8 @@ async fn submit_form(
     }
     let id = random_hex::<16>();
     let lasting = submitted.remember.map(|_| format!("; Max-Age={REMEMBER_SECONDS}"));
-    let cookie = format!("{COOKIE}={id}; {COOKIE_ATTRIBUTES}{}", lasting.unwrap_or_default());
+    let name = &state.cookie_name;
+    let cookie = format!("{name}={id}; {COOKIE_ATTRIBUTES}{}", lasting.unwrap_or_default());
     state.sessions.insert(id, login.into());
     ([(header::SET_COOKIE, cookie)], request.grant(&mut state, target, login)).into_response()
 }
@@ -134,13 +138,13 @@ async fn log_out(
     Query(request): Query<Logout>,
 ) -> Response {
     let mut state = state.lock();
-    session(&headers).and_then(|id| state.sessions.remove(id));
+    session(&state, &headers).and_then(|id| state.sessions.remove(id));
     let trusted = |url: &Url| state.clients.iter().any(|client| trusts(client, url));
     let reply = match request.redirect.and_then(|url| Url::parse(&url).ok()).filter(trusted) {
         Some(target) => redirect(&target),
-        None => Refusal::BadParameter("redirect").reply(state.dialect.errors),
+        None => Refusal::BadParameter("redirect").reply(state.dialect),
     };
-    let removal = format!("{COOKIE}=; {COOKIE_ATTRIBUTES}; Max-Age=0");
+    let removal = format!("{}=; {COOKIE_ATTRIBUTES}; Max-Age=0", state.cookie_name);
     ([(header::SET_COOKIE, removal)], reply).into_response()
 }
 
@@ -148,9 +152,10 @@ fn redirect(target: &Url) -> Response {
     (StatusCode::FOUND, [(header::LOCATION, target.as_str())]).into_response()
 }
 
-fn session(headers: &HeaderMap) -> Option<&str> {
+fn session<'a>(state: &state::State, headers: &'a HeaderMap) -> Option<&'a str> {
     let cookies = headers.get(header::COOKIE)?.to_str().ok()?;
-    cookies.split(';').find_map(|cookie| cookie.trim().strip_prefix(COOKIE)?.strip_prefix('='))
+    let name = &state.cookie_name;
+    cookies.split(';').find_map(|cookie| cookie.trim().strip_prefix(name)?.strip_prefix('='))
 }
 
 /// TPU compares addresses only down to the root domain.

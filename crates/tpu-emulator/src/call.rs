@@ -10,6 +10,7 @@ use axum::{
     response::{Html, IntoResponse, Response},
     routing::{any, get},
 };
+use base64::{Engine, prelude::BASE64_STANDARD};
 use serde_json::Value;
 use url::form_urlencoded;
 
@@ -34,6 +35,8 @@ pub(crate) struct Call {
     /// From the query of a GET or the form of a POST.
     pub parameters: HashMap<String, String>,
     pub bearer: Option<String>,
+    /// The id and secret of HTTP Basic authentication.
+    pub basic: Option<(String, String)>,
     pub api_key: Option<String>,
 }
 
@@ -54,6 +57,7 @@ impl<S: Send + Sync> FromRequest<S> for Call {
         let headers = request.headers();
         let text = |name: &str| Some(headers.get(name)?.to_str().ok()?.to_owned());
         let bearer = text("authorization").and_then(|v| Some(v.strip_prefix("Bearer ")?.into()));
+        let basic = text("authorization").as_deref().and_then(basic_credentials);
         let api_key = text("apikey");
         let is_form = text("content-type").is_some_and(|kind| kind.contains("form-urlencoded"));
         let method = request.method().clone();
@@ -65,24 +69,33 @@ impl<S: Send + Sync> FromRequest<S> for Call {
             Bytes::new()
         };
         let parameters = form_urlencoded::parse(&encoded).into_owned().collect();
-        Ok(Self { method, parameters, bearer, api_key })
+        Ok(Self { method, parameters, bearer, basic, api_key })
     }
+}
+
+fn basic_credentials(authorization: &str) -> Option<(String, String)> {
+    let decoded = BASE64_STANDARD.decode(authorization.strip_prefix("Basic ")?).ok()?;
+    let (id, secret) = str::from_utf8(&decoded).ok()?.split_once(':')?;
+    Some((id.into(), secret.into()))
 }
 
 async fn access_token(State(state): State<Shared>, call: Call) -> Response {
     let dialect = state.lock().dialect;
     match (dialect.token_methods, &call.method) {
-        (TokenMethods::Get, &Method::POST) => {
-            return Refusal::UnsupportedGrant.reply(dialect.errors);
+        (TokenMethods::Post, &Method::GET) if dialect.refuse_get_with_405 => {
+            return Refusal::WrongMethod.reply(dialect);
         }
-        (TokenMethods::Get | TokenMethods::Both, &Method::GET) | (_, &Method::POST) => {}
-        _ => return Refusal::WrongMethod.reply(dialect.errors),
+        (TokenMethods::Get, &Method::POST) | (TokenMethods::Post, &Method::GET) => {
+            return Refusal::UnsupportedGrant.reply(dialect);
+        }
+        (_, &Method::GET | &Method::POST) => {}
+        _ => return Refusal::WrongMethod.reply(dialect),
     }
     let (endpoint, answer): (_, Answer) = match call.get("grant_type") {
         Some("authorization_code") => (Endpoint::Exchange, token::exchange),
         Some("refresh_token") => (Endpoint::Refresh, token::refresh),
         Some("client_credentials") => (Endpoint::AppToken, token::app_token),
-        _ => return Refusal::UnsupportedGrant.reply(dialect.errors),
+        _ => return Refusal::UnsupportedGrant.reply(dialect),
     };
     serve(state, call, endpoint, answer).await
 }
@@ -100,8 +113,8 @@ async fn serve(state: Shared, call: Call, endpoint: Endpoint, answer: Answer) ->
     };
     let work = || {
         let mut state = state.lock();
-        let style = state.dialect.errors;
-        answer(&mut state, &call).map_or_else(|no| no.reply(style), |ok| Json(ok).into_response())
+        let dialect = state.dialect;
+        answer(&mut state, &call).map_or_else(|no| no.reply(dialect), |ok| Json(ok).into_response())
     };
     let done = fault.after_work.then(work);
     if fault.delay_ms > 0 {

@@ -72,6 +72,16 @@ pub struct Dialect {
     pub require_state: bool,
     /// Whether a refresh replaces the refresh token. Default: yes.
     pub rotate_refresh_tokens: bool,
+    /// Whether a GET that [`TokenMethods::Post`] rules out gets 405. Default: no.
+    pub refuse_get_with_405: bool,
+    /// Whether clients are allowed the `authorization_code` grant type. Default: yes.
+    pub allow_code_grant: bool,
+    /// Whether they are allowed `refresh_token`. One is issued either way. Default: yes.
+    pub allow_refresh_grant: bool,
+    /// Whether every access token gets 401, as behind a stripped header. Default: no.
+    pub refuse_access_tokens: bool,
+    /// Whether a wrong API key gets 401, like a dead token, in place of 403. Default: no.
+    pub refuse_api_key_with_401: bool,
     /// Default: 24 hours.
     pub access_token_seconds: u32,
     /// Default: a week.
@@ -87,7 +97,7 @@ pub struct Dialect {
 pub enum TokenMethods {
     /// Parameters are read from the query only, so a form POST looks empty.
     Get,
-    /// A GET gets 405.
+    /// Parameters are read from the form only, so a GET looks empty.
     Post,
     /// Either.
     Both,
@@ -234,6 +244,11 @@ impl Default for Dialect {
             pkce: Pkce::Optional,
             require_state: true,
             rotate_refresh_tokens: true,
+            refuse_get_with_405: false,
+            allow_code_grant: true,
+            allow_refresh_grant: true,
+            refuse_access_tokens: false,
+            refuse_api_key_with_401: false,
             access_token_seconds: 24 * 3600,
             refresh_token_seconds: 7 * 24 * 3600,
             code_seconds: 600,

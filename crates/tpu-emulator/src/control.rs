@@ -156,6 +156,11 @@ impl State {
         self.sessions.retain(|_, owner| !concerns(login, Some(owner)));
     }
 
+    pub fn delete(&mut self, login: Option<&str>) {
+        self.accounts.retain(|owner, _| !concerns(login, Some(owner)));
+        self.sessions.retain(|_, owner| !concerns(login, Some(owner)));
+    }
+
     pub fn recover(&mut self, login: Option<&str>) {
         self.faults.retain(|fault| !concerns(login, fault.login.as_deref()));
     }
@@ -188,6 +193,11 @@ impl Emulator {
     /// Ends all codes, tokens and single-sign-on sessions, as a change of password does.
     pub fn revoke(&self, login: Option<&str>) {
         self.state.lock().revoke(login);
+    }
+
+    /// Deletes accounts and leaves their tokens: `/user` then gives 401, and a refresh 404.
+    pub fn delete(&self, login: Option<&str>) {
+        self.state.lock().delete(login);
     }
 
     /// Adds a fault. A call meets the oldest one that applies.

@@ -31,6 +31,7 @@ pub(crate) fn routes() -> Router<Shared> {
     Router::new()
         .route("/expire", for_login(state::State::expire))
         .route("/revoke", for_login(state::State::revoke))
+        .route("/delete", for_login(state::State::delete))
         .route("/recover", for_login(state::State::recover))
         .route("/calls", for_login(|state, login| state.calls(login)))
         .route("/secrets", for_login(state::State::secrets))

@@ -48,7 +48,7 @@ impl Emulator {
         config.check().map_err(|problem| io::Error::new(io::ErrorKind::InvalidInput, problem))?;
         let listener = TcpListener::bind(address).await?;
         let address = listener.local_addr()?;
-        let state = Arc::new(Mutex::new(state::State::new(config)));
+        let state = Arc::new(Mutex::new(state::State::new(config, address.port())));
         let routes = browser::routes()
             .merge(call::routes())
             .nest("/control", control_api::routes())

@@ -16,8 +16,8 @@ use tpu_emulator::{Config, Emulator};
 Without --config there is one client (id `demo`, secret `demo-secret`, API key `demo-api-key`)
 and a few fictitious accounts, which the login form lists.
 
-Tests steer it with a JSON POST to /control/{account,calls,dialect,expire,fault,recover,revoke,
-secrets,token}. The crate's README describes these and the file."
+Tests steer it with a JSON POST to /control/{account,calls,delete,dialect,expire,fault,recover,
+revoke,secrets,token}. The crate's README describes these and the file."
 )]
 struct Arguments {
     /// Address to listen on; port 0 picks a free one

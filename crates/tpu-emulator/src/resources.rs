@@ -24,7 +24,7 @@ pub(crate) fn check_token(state: &mut State, call: &Call) -> Result<Value, Refus
             "created": tomsk_time(token.created),
             "expired": tomsk_time(token.expires),
             "client_id": token.client_id,
-            "type": if account.is_some() { "personal" } else { "system" },
+            "type": if token.login.is_some() { "personal" } else { "system" },
             "user_id": account.map(|account| account.user_id),
             "lichnost_id": account.map(|account| account.lichnost_id),
             "username": token.login,
@@ -79,7 +79,8 @@ fn owner<'a>(state: &'a State, token: Option<&str>) -> Result<&'a Account, Refus
 }
 
 fn access_token<'a>(state: &'a State, token: Option<&str>) -> Result<&'a Credential, Refusal> {
-    let found = token.and_then(|token| state.live(token));
+    let found = token.filter(|_| !state.dialect.refuse_access_tokens);
+    let found = found.and_then(|token| state.live(token).ok());
     found.filter(|found| matches!(found.kind, Kind::Access)).ok_or(Refusal::DeadAccessToken)
 }
 

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use crate::{Account, Application, Calls, Config, Dialect, Fault};
+use crate::{Account, Application, Calls, Config, Dialect, Fault, refusal::Death};
 
 pub(crate) struct State {
     pub clients: Vec<Application>,
@@ -13,6 +13,8 @@ pub(crate) struct State {
     /// The logins that the form offers: those from the configuration.
     pub listed: Vec<String>,
     pub dialect: Dialect,
+    /// It has the port in it, because emulators on one host share a browser's cookies.
+    pub cookie_name: String,
     /// Single-sign-on cookie to login.
     pub sessions: HashMap<String, String>,
     pub credentials: HashMap<String, Credential>,
@@ -43,13 +45,14 @@ pub(crate) enum Kind {
 }
 
 impl State {
-    pub fn new(config: Config) -> Self {
+    pub fn new(config: Config, port: u16) -> Self {
         let by_login = |account: Account| (account.login.clone(), account);
         Self {
             clients: config.clients,
             listed: config.accounts.iter().map(|account| account.login.clone()).collect(),
             accounts: config.accounts.into_iter().map(by_login).collect(),
             dialect: config.dialect,
+            cookie_name: format!("emulator_sso_{port}"),
             sessions: HashMap::new(),
             credentials: HashMap::new(),
             faults: Vec::new(),
@@ -95,9 +98,13 @@ impl State {
         value
     }
 
-    pub fn live(&self, value: &str) -> Option<&Credential> {
-        let found = self.credentials.get(value)?;
-        (!found.spent && !found.revoked && self.now() < found.expires).then_some(found)
+    pub fn live(&self, value: &str) -> Result<&Credential, Death> {
+        match self.credentials.get(value) {
+            None => Err(Death::Unknown),
+            Some(found) if self.now() >= found.expires => Err(Death::Expired),
+            Some(found) if found.spent || found.revoked => Err(Death::Revoked),
+            Some(found) => Ok(found),
+        }
     }
 
     pub fn spend(&mut self, value: &str) {

@@ -202,3 +202,106 @@ fn a_mistake_in_the_file_is_named_by_its_line() {
         "{message}"
     );
 }
+
+fn status_and_error(reply: &Reply) -> (u16, String) {
+    (reply.status, reply.json()["error"].as_str().unwrap_or_default().into())
+}
+
+/// The expected replies are those of league/oauth2-server 8.
+#[tokio::test]
+async fn it_is_no_kinder_than_league() {
+    let (emulator, browser) = start().await;
+    let plain = authorize_url(&emulator.url(), "demo", CALLBACK);
+    let challenged = |challenge: String| {
+        format!("{plain}&code_challenge_method=S256&code_challenge={challenge}")
+    };
+    let mut replies = Vec::new();
+    for (url, verifier) in [
+        (plain.clone(), "b".repeat(43)),
+        (challenged("a".repeat(43)), "short".into()),
+        (challenged("a".repeat(43)), "!".repeat(43)),
+    ] {
+        let code = code_of(&browser.authorize(&url, "kim").await);
+        replies.push(exchange(&emulator, &code, &[("code_verifier", &verifier)]).await);
+    }
+    replies.push(browser.get(&challenged("!".repeat(43))).await);
+    for reply in replies {
+        assert_eq!(status_and_error(&reply), (400, "invalid_request".into()));
+    }
+
+    let mut dialect = Dialect::default();
+    dialect.token_methods = tpu_emulator::TokenMethods::Post;
+    emulator.set_dialect(dialect);
+    for reply in [
+        exchange(&emulator, "code", &[]).await,
+        browser.get(&plain.replace("client_id=demo", "")).await,
+        browser.get(&plain.replace("type=code", "type=token")).await,
+    ] {
+        assert_eq!(status_and_error(&reply), (400, "unsupported_grant_type".into()));
+    }
+}
+
+#[tokio::test]
+async fn client_credentials_may_come_as_http_basic() {
+    let (emulator, browser) = start().await;
+    let url = authorize_url(&emulator.url(), "demo", CALLBACK);
+    let code = code_of(&browser.authorize(&url, "kim").await);
+    let form = [
+        ("grant_type", "authorization_code"),
+        ("code", &code),
+        ("state", "s"),
+        ("redirect_uri", CALLBACK),
+    ];
+    let url = format!("{}/access_token", emulator.url());
+    for (secret, status) in [("wrong", 401), ("demo-secret", 200)] {
+        let request = |it: reqwest::RequestBuilder| it.basic_auth("demo", Some(secret)).form(&form);
+        assert_eq!(browser.send(Method::POST, &url, request).await.status, status);
+    }
+}
+
+#[tokio::test]
+async fn two_emulators_keep_their_own_sessions_in_one_browser() {
+    let ((first, browser), (second, _)) = (start().await, start().await);
+    let urls = [&first, &second].map(|it| authorize_url(&it.url(), "demo", CALLBACK));
+    for url in &urls {
+        browser.post_form(url, &[("login", "kim"), ("password", "demo")]).await;
+    }
+    for url in &urls {
+        assert!(browser.get(url).await.location().contains("code="));
+    }
+}
+
+#[tokio::test]
+async fn each_switch_gives_its_reply() {
+    use tpu_emulator::{ErrorStyle, TokenMethods};
+    let (emulator, browser) = start().await;
+    let url = authorize_url(&emulator.url(), "demo", CALLBACK);
+    let tokens = exchange(&emulator, &code_of(&browser.authorize(&url, "kim").await), &[]).await;
+    let token = |name: &str| tokens.json()[name].as_str().unwrap().to_owned();
+    let refresh = async || {
+        let grant = [("grant_type", "refresh_token"), ("refresh_token", &token("refresh_token"))];
+        status_and_error(&exchange(&emulator, "", &grant).await)
+    };
+    let status_of = async |path: &str| {
+        let (url, bearer) = (emulator.url() + path, format!("Bearer {}", token("access_token")));
+        browser.get_with(&url, "authorization", &bearer).await.status
+    };
+    let switch = |change: fn(&mut Dialect)| {
+        let mut dialect = Dialect::default();
+        change(&mut dialect);
+        emulator.set_dialect(dialect);
+    };
+
+    switch(|it| it.allow_refresh_grant = false);
+    assert_eq!(refresh().await, (401, "invalid_client".into()));
+    switch(|it| (it.allow_refresh_grant, it.errors) = (false, ErrorStyle::League9));
+    assert_eq!(refresh().await, (400, "unauthorized_client".into()));
+    switch(|it| (it.token_methods, it.refuse_get_with_405) = (TokenMethods::Post, true));
+    assert_eq!(refresh().await.0, 405);
+    switch(|it| it.refuse_access_tokens = true);
+    assert_eq!((status_of("/user").await, status_of("/v2/auth/user").await), (401, 403));
+    switch(|it| it.refuse_api_key_with_401 = true);
+    assert_eq!((status_of("/user").await, status_of("/v2/auth/user").await), (200, 401));
+    emulator.delete(Some("kim"));
+    assert_eq!((status_of("/user").await, refresh().await), (401, (404, "Not Found".into())));
+}
