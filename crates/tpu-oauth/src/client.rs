@@ -1,5 +1,5 @@
 use std::{
-    sync::{Arc, OnceLock},
+    sync::{Arc, OnceLock, atomic::AtomicBool},
     time::Duration,
 };
 
@@ -56,8 +56,14 @@ impl Config {
 pub struct Client {
     pub(crate) config: Arc<Config>,
     pub(crate) http: transport::Transport,
-    /// The method with which `/access_token` has succeeded, once it has.
-    pub(crate) proven_method: Arc<OnceLock<reqwest::Method>>,
+    pub(crate) learned: Arc<Learned>,
+}
+
+/// What the replies of `/access_token` have shown since the client was made.
+#[derive(Debug, Default)]
+pub(crate) struct Learned {
+    pub token_method: OnceLock<TokenMethod>,
+    pub has_got_tokens: AtomicBool,
 }
 
 impl Client {
@@ -71,7 +77,7 @@ impl Client {
         Ok(Self {
             http: transport::Transport::new(config.timeout)?,
             config: Arc::new(config),
-            proven_method: Arc::default(),
+            learned: Arc::default(),
         })
     }
 

@@ -11,6 +11,7 @@ mod refusal;
 mod secret;
 mod signer;
 mod token;
+mod token_method;
 mod transport;
 mod user;
 
@@ -21,6 +22,7 @@ pub use client::{Client, Config, check_url};
 pub use error::{Cause, Error};
 pub use secret::Secret;
 pub use signer::{HmacSha256, RsaSha256, Signer};
-pub use token::{TokenMethod, Tokens};
+pub use token::Tokens;
+pub use token_method::TokenMethod;
 pub use url::Url;
 pub use user::{TokenInfo, User};

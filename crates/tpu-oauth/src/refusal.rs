@@ -6,6 +6,9 @@ use serde_json::Value;
 
 use crate::{Cause, Error, json, transport::Reply};
 
+/// How the Yii module words its 404 for an account that is gone.
+const DELETED_USER: &str = "unable to find user";
+
 /// The credential that a request presented.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Presented {
@@ -47,12 +50,47 @@ impl Reply {
             None => self.status,
         }
     }
+
+    /// Whether it has tokens, or speaks of the very code, token, user or grant type that was sent.
+    pub fn shows_that_the_grant_was_read(&self) -> bool {
+        let Some(body) = &self.json else { return false };
+        let (error, prose) = words(body);
+        let fates = ["revoked", "expired", "decrypt", "refresh token is invalid", DELETED_USER];
+        match self.effective_status() {
+            200..=299 => body.get("access_token").is_some(),
+            400..=499 => {
+                matches!(&*error, "invalid_grant" | "unauthorized_client")
+                    || fates.iter().any(|fate| prose.contains(fate))
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether the server refused the method, or found no parameters in the request.
+    pub fn was_not_understood(&self) -> bool {
+        let error = self.clone().accept(Presented::Code).err().map(|error| error.cause());
+        matches!(error, Some(Cause::NotUnderstood(_) | Cause::NotJson(404)))
+    }
+
+    /// As opposed to a page of a web server, a gateway or a filter in front of it.
+    pub fn is_from_the_app(&self) -> bool {
+        self.json.as_ref().is_some_and(|body| !body.is_null())
+    }
+
+    pub fn says_the_same_as(&self, other: &Self) -> bool {
+        let gist = |reply: &Self| (reply.effective_status(), reply.json.as_ref().map(words));
+        gist(self) == gist(other)
+    }
+}
+
+/// The error code, and the fields that explain it, in lowercase.
+fn words(body: &Value) -> (String, String) {
+    let lowercase = |name: &str| json::text(&body[name]).unwrap_or_default().to_lowercase();
+    (lowercase("error"), ["error_description", "message", "hint"].map(lowercase).join(" "))
 }
 
 fn judge(status: u16, body: &Value, presented: Presented) -> Error {
-    let lowercase = |name: &str| json::text(&body[name]).unwrap_or_default().to_lowercase();
-    let error = lowercase("error");
-    let prose = ["error_description", "message", "hint"].map(lowercase).join(" ");
+    let (error, prose) = words(body);
     let says = |phrases: &[&str]| phrases.iter().any(|phrase| prose.contains(phrase));
     let not_understood = Error::Misconfigured(Cause::NotUnderstood(status));
     let dead_grant = Error::Rejected(Cause::DeadGrant);
@@ -65,14 +103,18 @@ fn judge(status: u16, body: &Value, presented: Presented) -> Error {
     if status == 403 || error == "unauthorized_client" {
         return Error::Misconfigured(Cause::Forbidden(status));
     }
+    let is_user_gone = status == 404 && says(&[DELETED_USER]);
     if presented == Presented::AccessToken {
-        return if status == 401 { Error::Rejected(Cause::DeadToken) } else { not_understood };
+        let is_dead = status == 401 || is_user_gone;
+        return if is_dead { Error::Rejected(Cause::DeadToken) } else { not_understood };
     }
     let saw_no_parameters = says(&["`client_id`", "`grant_type`", "grant type"]);
     if presented == Presented::Signature || error == "unsupported_grant_type" {
         return not_understood;
     }
     match (status, error.as_str()) {
+        (404, _) if is_user_gone => dead_grant,
+        (404, _) => not_understood,
         (_, "invalid_grant" | "access_denied") | (401, "invalid_request") => dead_grant,
         _ if saw_no_parameters => not_understood,
         _ if says(&["refresh token is invalid", "authorization grant", "denied"]) => dead_grant,

@@ -1,27 +1,14 @@
 //! `/access_token`: the code exchange and the refresh.
 
-use std::time::Duration;
+use std::{sync::atomic::Ordering::Relaxed, time::Duration};
 
-use reqwest::Method;
 use serde_json::Value;
 
-use crate::{Attempt, Cause, Client, Error, Secret, json, refusal::Presented, transport};
+use crate::{Attempt, Cause, Client, Error, Secret, json, refusal::Presented, token_method};
 
 /// The shorter of the two lifetimes that TPU documents.
 const ASSUMED_LIFETIME: Duration = Duration::from_secs(30 * 60);
 const LONGEST_LIFETIME_SECONDS: f64 = 365.0 * 24.0 * 3600.0;
-
-/// How to call `/access_token`. TPU's documentation says GET in one place and POST in another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TokenMethod {
-    /// POST; until one method has worked, a refusal is tried once more as GET.
-    Auto,
-    /// Always GET, with the secret in the query.
-    Get,
-    /// Always a form POST.
-    Post,
-}
 
 /// What `/access_token` returns.
 #[derive(Clone, Debug)]
@@ -90,70 +77,24 @@ impl Client {
         parameters: &[(&str, &str)],
         presented: Presented,
     ) -> Result<Tokens, Error> {
-        let known_method = match self.config.token_method {
-            TokenMethod::Auto => self.proven_method.get().cloned(),
-            TokenMethod::Get => Some(Method::GET),
-            TokenMethod::Post => Some(Method::POST),
-        };
-        let method = known_method.clone().unwrap_or(Method::POST);
-        let (status, first) = self.try_method(method, parameters, presented).await?;
-        let may_be_the_method = (400..500).contains(&status) && !matches!(status, 408 | 429);
-        match first {
-            Err(first) if known_method.is_none() && may_be_the_method => {
-                let second = self.try_method(Method::GET, parameters, presented).await;
-                second.and_then(|(_, tokens)| tokens).map_err(|second| more_telling(first, second))
-            }
-            result => result,
-        }
-    }
-
-    /// The outer error is a failure to get any reply.
-    async fn try_method(
-        &self,
-        method: Method,
-        parameters: &[(&str, &str)],
-        presented: Presented,
-    ) -> Result<(u16, Result<Tokens, Error>), Error> {
-        let mut request = self.http.request(method.clone(), self.endpoint("access_token"));
-        request = if method == Method::GET {
-            request.query(parameters)
-        } else {
-            request.form(parameters)
-        };
-        if presented == Presented::RefreshToken {
-            // A late reply holds the only live tokens, so it is worth a longer wait.
-            request = request.timeout(self.config.timeout.saturating_mul(3));
-        }
-        let reply = transport::send(request).await?;
-        let status = reply.effective_status();
-        let tokens = match reply.accept(presented).and_then(|body| parse_tokens(&body)) {
+        // A late reply to a refresh holds the only live tokens, so it is worth a longer wait.
+        let patience = if presented == Presented::RefreshToken { 3 } else { 1 };
+        let timeout = self.config.timeout.saturating_mul(patience);
+        let reply = token_method::send(self, parameters, timeout).await?;
+        match reply.accept(presented).and_then(|body| parse_tokens(&body)) {
             Ok(tokens) => {
-                self.proven_method.get_or_init(|| method);
+                self.learned.has_got_tokens.store(true, Relaxed);
                 Ok(tokens)
             }
             // Our credentials have worked, so a bare 401 must be about the grant.
             Err(Error::Misconfigured(Cause::Unauthorized))
-                if self.proven_method.get().is_some() =>
+                if self.learned.has_got_tokens.load(Relaxed) =>
             {
                 Err(Error::Rejected(Cause::DeadGrant))
             }
             Err(error) => Err(error),
-        };
-        Ok((status, tokens))
+        }
     }
-}
-
-/// Of two failures, picks the one from the reply that understood the request.
-fn more_telling(post: Error, get: Error) -> Error {
-    let insight = |error: Error| match error.cause() {
-        Cause::NotJson(404) | Cause::NotUnderstood(_) => 0,
-        Cause::NotJson(_) | Cause::Unauthorized | Cause::Forbidden(_) => 1,
-        // Also what a server says when it looked for the client in the wrong place.
-        Cause::WrongClient => 2,
-        Cause::DeadGrant => 4,
-        _ => 3,
-    };
-    if insight(get) > insight(post) { get } else { post }
 }
 
 fn parse_tokens(body: &Value) -> Result<Tokens, Error> {

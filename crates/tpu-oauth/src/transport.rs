@@ -18,6 +18,7 @@ pub(crate) struct Transport {
     loopback: reqwest::Client,
 }
 
+#[derive(Clone)]
 pub(crate) struct Reply {
     pub status: u16,
     /// `Null` if the body is empty, `None` if it is not JSON.

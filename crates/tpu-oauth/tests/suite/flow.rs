@@ -30,7 +30,7 @@ async fn a_wrong_state_never_reaches_the_provider() {
     assert_eq!(emulator.calls(None).exchange, 0);
 }
 
-/// Each failure meets a new client, which does not know the method yet and so fails twice.
+/// Each failure meets a new client, which does not know the method yet.
 #[tokio::test]
 async fn failures_are_told_apart_in_every_dialect() {
     let emulator = emulator().await;
@@ -71,10 +71,10 @@ async fn the_method_that_worked_is_remembered_and_a_pinned_one_is_kept() {
     let client_with = |method| client(&emulator, |config| config.token_method = method);
     let auto = client_with(TokenMethod::Auto);
     auto.refresh(&"dead".into()).await.unwrap_err();
-    assert_eq!(emulator.calls(None).refresh, 2);
+    assert_eq!(emulator.calls(None).refresh, 1);
     sign_in(&auto).await.unwrap();
     auto.refresh(&"dead".into()).await.unwrap_err();
-    assert_eq!(emulator.calls(None).refresh, 3);
+    assert_eq!(emulator.calls(None).refresh, 2);
 
     let mut dialect = Dialect::default();
     dialect.token_methods = TokenMethods::Get;

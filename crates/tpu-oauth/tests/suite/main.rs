@@ -3,6 +3,7 @@
 mod app_tokens;
 mod flow;
 mod replies;
+mod token_method;
 
 use testkit::Browser;
 use tpu_emulator::Emulator;
