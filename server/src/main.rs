@@ -81,6 +81,7 @@ fn with_remedy(error: OpenError) -> anyhow::Error {
         }
         OpenError::KeyFile(..) => "Repair the file, or set PORTAL_KEYS",
         OpenError::NewerSchema(_) => "Nothing was changed",
+        OpenError::Setting(_) => "Check PORTAL_DATABASE_URL",
         _ => "Check PORTAL_DATABASE_URL, and that this user may reach and write the database",
     };
     anyhow!("{:#}. {remedy}.", anyhow!(error))

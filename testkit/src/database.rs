@@ -85,7 +85,8 @@ impl Database {
                 std::process::Command::new("cat").args(files).output().unwrap().stdout
             }
             Engine::Postgres => {
-                let sql = "SELECT convert_to(it::text, 'UTF8') || sealed FROM sign_ins it
+                let sql = "SELECT convert_to(it::text, 'UTF8') || sealed || COALESCE(app_data, '')
+                           FROM sign_ins it
                            UNION ALL SELECT convert_to(it::text, 'UTF8') FROM spent_states it";
                 let mut connection = PgConnection::connect(&self.url).await.unwrap();
                 let rows = sqlx::query_scalar::<_, Vec<u8>>(sql).fetch_all(&mut connection).await;

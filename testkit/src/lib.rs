@@ -2,14 +2,18 @@
 #![expect(clippy::unwrap_used)]
 
 mod browser;
+mod cluster;
 mod database;
 mod process;
+mod relay;
 
 use std::time::Duration;
 
 pub use browser::{Browser, Reply};
+pub use cluster::Cluster;
 pub use database::{Database, Engine};
 pub use process::{Process, free_port};
+pub use relay::Relay;
 
 /// Waits for something that happens in the background. The limit only keeps a failure from hanging.
 pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {

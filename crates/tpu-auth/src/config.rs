@@ -26,6 +26,14 @@ pub struct Config {
     pub max_session_age: Duration,
     /// How often a sign-in in use is confirmed with the provider. Default: 5 minutes.
     pub recheck_interval: Duration,
+    /// A sign-in that the provider has not confirmed for this long gets 503 until it does.
+    /// Default: 24 hours.
+    pub max_unconfirmed: Duration,
+    /// Whether the cookie outlives the browser. Default: [`Remember::Ask`].
+    pub remember: Remember,
+    /// Whether handlers can extract a `tower_sessions::Session` for the app's own data, which
+    /// lives and ends with the sign-in. Default: no.
+    pub app_sessions: bool,
     /// The logins and user ids that may enter. Default: empty, which means everyone.
     pub allow: Vec<String>,
     /// The clients whose personal tokens count as a sign-in. Default: none.
@@ -50,6 +58,9 @@ impl Config {
             idle_timeout: Duration::from_secs(12 * 3600),
             max_session_age: Duration::from_secs(7 * 24 * 3600),
             recheck_interval: Duration::from_secs(5 * 60),
+            max_unconfirmed: Duration::from_secs(24 * 3600),
+            remember: Remember::Ask,
+            app_sessions: false,
             allow: Vec::new(),
             bearer_clients: Vec::new(),
             trusted_proxies: Vec::new(),
@@ -59,13 +70,8 @@ impl Config {
         }
     }
 
-    /// A number names a user id only, so that nobody gets in by a login that looks like one.
     pub(crate) fn allows(&self, user: &User) -> bool {
-        let names_user = |entry: &String| match entry.parse::<i64>() {
-            Ok(id) => id == user.user_id,
-            Err(_) => user.login.as_ref().is_some_and(|login| login.eq_ignore_ascii_case(entry)),
-        };
-        self.allow.is_empty() || self.allow.iter().any(names_user)
+        self.allow.is_empty() || self.allow.iter().any(|entry| names_user(entry, user))
     }
 
     pub(crate) fn keeps(&self, created_at: Millis, seen_at: Millis, now: Millis) -> bool {
@@ -77,6 +83,33 @@ impl Config {
     /// the second.
     pub(crate) fn cutoffs(&self, now: Millis) -> (Millis, Millis) {
         (now - millis(self.idle_timeout), now - millis(self.max_session_age))
+    }
+}
+
+/// Whether the session cookie outlives the browser. TPU does not tell us what the user answered
+/// to its own "remember me".
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Remember {
+    /// Only if the user chooses so, which is the safe way on a shared computer.
+    Ask,
+    /// For everyone.
+    Always,
+    /// For nobody.
+    Never,
+}
+
+impl Remember {
+    pub(crate) fn decide(self, is_wanted: bool) -> bool {
+        self == Self::Always || self == Self::Ask && is_wanted
+    }
+}
+
+/// A number names a user id only, so that nobody gets in by a login that looks like one.
+pub(crate) fn names_user(entry: &str, user: &User) -> bool {
+    match entry.parse::<i64>() {
+        Ok(id) => id == user.user_id,
+        Err(_) => user.login.as_ref().is_some_and(|login| login.eq_ignore_ascii_case(entry)),
     }
 }
 

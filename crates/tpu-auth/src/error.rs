@@ -1,9 +1,4 @@
-use axum::{
-    Extension, Json,
-    http::{HeaderValue, StatusCode, header},
-    response::{IntoResponse, Response},
-};
-use serde_json::json;
+use crate::event::Event;
 
 /// Why a request was not served. The details go to the log; this is safe to show to anyone.
 ///
@@ -33,29 +28,11 @@ pub enum Error {
     Misconfigured,
     #[error("This service is unavailable for the moment.")]
     StoreUnavailable,
+    #[error("There is no room for more data in your session.")]
+    SessionFull,
 }
 
 impl Error {
-    /// The HTTP status of its response.
-    pub fn status(self) -> StatusCode {
-        self.wire().0
-    }
-
-    fn wire(self) -> (StatusCode, &'static str) {
-        match self {
-            Self::SignedOut => (StatusCode::UNAUTHORIZED, "signed_out"),
-            Self::NotAllowed => (StatusCode::FORBIDDEN, "not_allowed"),
-            Self::CrossOrigin => (StatusCode::FORBIDDEN, "cross_origin"),
-            Self::Declined => (StatusCode::FORBIDDEN, "declined"),
-            Self::LinkExpired => (StatusCode::BAD_REQUEST, "link_expired"),
-            Self::NotFound => (StatusCode::NOT_FOUND, "not_found"),
-            Self::Busy => (StatusCode::TOO_MANY_REQUESTS, "busy"),
-            Self::ProviderUnavailable => (StatusCode::SERVICE_UNAVAILABLE, "provider_unavailable"),
-            Self::Misconfigured => (StatusCode::SERVICE_UNAVAILABLE, "misconfigured"),
-            Self::StoreUnavailable => (StatusCode::SERVICE_UNAVAILABLE, "store_unavailable"),
-        }
-    }
-
     /// Logs a failed call to the provider. `if_rejected` is what a dead code or token means here.
     pub(crate) fn of_provider(
         error: tpu_oauth::Error,
@@ -71,20 +48,8 @@ impl Error {
             tpu_oauth::Error::Unavailable(_) => Self::ProviderUnavailable,
         };
         tracing::warn!(user_id, %error, "a call to the provider failed");
-        count("provider_failure");
+        Event::ProviderFailure.count();
         ours
-    }
-}
-
-impl IntoResponse for Error {
-    fn into_response(self) -> Response {
-        let (status, code) = self.wire();
-        let body = Json(json!({ "error": code, "message": self.to_string() }));
-        let mut response = (status, Extension(self), body).into_response();
-        if status.is_server_error() || self == Self::Busy {
-            response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from(5));
-        }
-        response
     }
 }
 
@@ -107,9 +72,4 @@ pub enum OpenError {
     /// Some sign-ins were encrypted with a key that is not in the list.
     #[error("the database holds sign-ins encrypted with a key that was not given")]
     WrongKey,
-}
-
-/// Counts an event for whichever `metrics` recorder the app has installed.
-pub(crate) fn count(event: &'static str) {
-    metrics::counter!("tpu_auth_events_total", "event" => event).increment(1);
 }

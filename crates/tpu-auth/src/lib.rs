@@ -1,37 +1,21 @@
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
-mod admin;
-mod api;
-mod auth;
-mod bearer;
-mod cache;
-mod config;
-mod cookies;
-mod error;
-mod flow;
-mod gate;
-mod guards;
-mod keys;
-mod layer;
-mod page;
-mod pending;
-mod resolve;
-mod routes;
-mod sign_in;
-mod signed_in;
+// Three layers, each of which uses only those after it.
+mod http;
+mod sign_ins;
 mod store;
-mod upkeep;
-mod visitor;
 
-pub use admin::{Admin, Device};
-pub use auth::Auth;
-pub use config::{Clock, Config};
+// What all three share.
+mod config;
+mod error;
+mod event;
+
+pub use config::{Clock, Config, Remember};
 pub use error::{Error, OpenError};
-pub use flow::{Callback, CallbackError};
-pub use keys::Keys;
-pub use layer::{AuthLayer, AuthService};
-pub use routes::login_path;
-pub use signed_in::SignedIn;
+pub use http::{
+    Asker, Auth, AuthLayer, AuthService, Callback, CallbackError, SignedIn, Visitor, login_path,
+};
+pub use sign_ins::{Admin, Device};
+pub use store::Keys;
 pub use tpu_oauth as oauth;
-pub use visitor::Visitor;

@@ -51,6 +51,13 @@ pub async fn run(walk_a_sign_in: bool) -> Result<()> {
     report.ok("settings", "valid");
     check_store(&mut report, &settings).await;
     provider::check(&mut report, &settings.provider).await;
+    if !settings.auth.bearer_clients.is_empty() {
+        report.unknown(
+            "bearer tokens",
+            "any `Authorization: Bearer` wins over the cookie and goes to TPU. If your app has \
+             tokens of its own, keep that header from the portal",
+        );
+    }
     if !walk_a_sign_in {
         report.unknown(
             "dashboard",
@@ -71,9 +78,16 @@ pub async fn run(walk_a_sign_in: bool) -> Result<()> {
 }
 
 async fn check_store(report: &mut Report, settings: &Settings) {
+    // `Admin::open` reports a URL that cannot work at all.
+    for option in Admin::ignored_options(&settings.auth).unwrap_or_default() {
+        report.fail("database URL", format!("{option} is not honoured. Remove it."));
+    }
     match Admin::open(settings.auth.clone()).await {
         Ok(Some(admin)) => {
-            report.ok("database", "it answers, and its schema is one that this release knows");
+            match admin.check_writable().await {
+                Ok(()) => report.ok("database", "it can store a sign-in, in a known schema"),
+                Err(error) => report.fail("database", with_remedy(error)),
+            }
             match admin.check_keys().await {
                 Ok(()) => report.ok("key", "no stored sign-in needs another key"),
                 Err(error) => report.fail("key", with_remedy(error)),

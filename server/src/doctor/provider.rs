@@ -5,7 +5,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use tpu_oauth::{Cause, Client, Config, Error, TokenMethod};
+use tpu_oauth::{Attempt, Cause, Client, Config, Error, TokenMethod, Url};
 
 use super::Report;
 
@@ -32,7 +32,9 @@ pub async fn check(report: &mut Report, config: &Config) {
             report.fail("clock", format!("{} s off the server's. Turn on NTP.", skew.as_secs()));
         }
     }
-    check_credentials(report, config).await;
+    if let Err(error) = check_credentials(report, config).await {
+        report.fail("credentials", with_remedy(error));
+    }
 }
 
 fn check_route(report: &mut Report, config: &Config, failure: Option<Error>) {
@@ -64,36 +66,55 @@ fn check_route(report: &mut Report, config: &Config, failure: Option<Error>) {
     }
 }
 
-/// Sends a made-up refresh token. A server that calls it dead has understood the request and, if
-/// it works like league/oauth2-server, has accepted the client first. A wrong secret tests that.
-async fn check_credentials(report: &mut Report, config: &Config) {
-    let post = probe(config.clone(), TokenMethod::Post).await;
-    let understood = |error: Error| matches!(error.cause(), Cause::DeadGrant | Cause::WrongClient);
-    // GET puts the secret into the URL, so it is tried only where `serve` would use it.
-    let (method, outcome) = match (config.token_method, post) {
-        (TokenMethod::Post, _) | (TokenMethod::Auto, Error::Rejected(_)) => {
-            (TokenMethod::Post, post)
+/// What the server says to a made-up code and a made-up refresh token. If it calls one dead, it has
+/// understood the request and, if it works like league/oauth2-server, accepted the client first.
+struct Probe {
+    by_grant_type: [(&'static str, Error); 2],
+    method: TokenMethod,
+}
+
+impl Probe {
+    /// Uses the client as `serve` does, so the secret goes into a URL only where it would there.
+    async fn send(config: Config) -> Result<Self, Error> {
+        let client = Client::new(config)?;
+        let attempt = Attempt::new(Url::parse("http://localhost/").expect("a valid constant"));
+        let made_up = "made-up-by-doctor".into();
+        let accepted = Error::Misconfigured(Cause::Setting("a made-up token was accepted"));
+        let refresh = client.refresh(&made_up).await.err().unwrap_or(accepted);
+        let code =
+            client.exchange(&attempt, &attempt.state, &made_up).await.err().unwrap_or(accepted);
+        let by_grant_type = [("refresh_token", refresh), ("authorization_code", code)];
+        Ok(Self { by_grant_type, method: client.token_method() })
+    }
+
+    fn has(&self, cause: Cause) -> bool {
+        self.by_grant_type.iter().any(|(_, error)| error.cause() == cause)
+    }
+}
+
+async fn check_credentials(report: &mut Report, config: &Config) -> Result<(), Error> {
+    let probe = Probe::send(config.clone()).await?;
+    let [(_, outcome), _] = probe.by_grant_type;
+    if probe.has(Cause::DeadGrant) {
+        let mut impostor = config.clone();
+        (impostor.client_secret, impostor.token_method) = ("not-the-secret".into(), probe.method);
+        if Probe::send(impostor).await?.has(Cause::DeadGrant) {
+            report.unknown("credentials", "a wrong secret gets no clearer answer; use --sign-in");
+        } else {
+            report.ok("credentials", "accepted, and a wrong secret is not");
         }
-        _ => match probe(config.clone(), TokenMethod::Get).await {
-            get if config.token_method == TokenMethod::Get || understood(get) => {
-                (TokenMethod::Get, get)
-            }
-            _ => (TokenMethod::Post, post),
-        },
-    };
-    let name = if method == TokenMethod::Get { "GET" } else { "POST" };
+        match probe.method {
+            TokenMethod::Get => report.ok("token method", "GET is understood"),
+            TokenMethod::Post => report.ok("token method", "POST is understood"),
+            _ => report.ok("token method", "`auto` is understood"),
+        }
+        check_grant_types(report, &probe);
+        return Ok(());
+    }
     match outcome.cause() {
-        Cause::DeadGrant => {
-            let mut impostor = config.clone();
-            impostor.client_secret = "not-the-secret".into();
-            match probe(impostor, method).await.cause() {
-                Cause::WrongClient => {
-                    report.ok("credentials", "accepted, and a wrong secret is not")
-                }
-                _ => report
-                    .unknown("credentials", "a wrong secret gets no clearer answer; use --sign-in"),
-            }
-            report.ok("token method", format!("{name} is understood"));
+        Cause::Forbidden(400) => {
+            report.unknown("credentials", "it needs a grant type that is allowed");
+            check_grant_types(report, &probe);
         }
         Cause::WrongClient | Cause::Forbidden(_) => {
             report.fail("credentials", with_remedy(outcome));
@@ -104,17 +125,32 @@ async fn check_credentials(report: &mut Report, config: &Config) {
                 report.unknown(check, "the server's refusal does not say; use --sign-in");
             }
         }
-        _ => {
+        cause => {
             report.unknown("credentials", "it needs a working token method");
-            report.fail("token method", format!("with {name}, {}", with_remedy(outcome)));
+            let is_pinned = config.token_method != TokenMethod::Auto;
+            let hint = is_pinned && matches!(cause, Cause::NotUnderstood(_) | Cause::NotJson(_));
+            let hint = if hint { " Or set TPU_TOKEN_METHOD=auto." } else { "" };
+            report.fail("token method", with_remedy(outcome) + hint);
+        }
+    }
+    Ok(())
+}
+
+fn check_grant_types(report: &mut Report, probe: &Probe) {
+    for (grant_type, error) in probe.by_grant_type {
+        match (error.cause(), refused_grant_type(grant_type, error)) {
+            (Cause::DeadGrant, _) => report.ok("grant types", format!("{grant_type} is allowed")),
+            (_, Some(problem)) => report.fail("grant types", problem),
+            (cause, None) => report.unknown("grant types", format!("{grant_type}: {cause}")),
         }
     }
 }
 
-async fn probe(mut config: Config, method: TokenMethod) -> Error {
-    config.token_method = method;
-    let reply = async { Client::new(config)?.refresh(&"made-up-by-doctor".into()).await }.await;
-    reply.err().unwrap_or(Error::Misconfigured(Cause::Setting("a made-up token was accepted")))
+/// For a client whose credentials work: league 8 words this refusal like a wrong secret.
+pub fn refused_grant_type(grant_type: &str, error: Error) -> Option<String> {
+    let remedy = "Allow this grant type in the dashboard's OAuth settings";
+    matches!(error.cause(), Cause::WrongClient | Cause::Forbidden(400) | Cause::NotUnderstood(400))
+        .then(|| format!("{grant_type} is not allowed. {remedy}."))
 }
 
 pub fn with_remedy(error: Error) -> String {
@@ -127,13 +163,16 @@ pub fn with_remedy(error: Error) -> String {
         Cause::Timeout | Cause::Connection => "Check TPU_OAUTH_URL, the firewall and HTTPS_PROXY",
         Cause::WrongClient | Cause::Unauthorized => {
             "Copy TPU_CLIENT_ID and TPU_CLIENT_SECRET from the dashboard again (the api_key is \
-             neither), and check that TPU has reviewed the application"
+             neither), and check that TPU has reviewed the application and allows its grant types"
         }
         Cause::Forbidden(_) | Cause::NotJson(401 | 403) => {
             "Add this server's IP address to the trusted zone, and check the allowed grant types"
         }
-        Cause::NotUnderstood(_) | Cause::Redirected(_) | Cause::NotJson(_) => {
-            "Check TPU_OAUTH_URL, and set TPU_TOKEN_METHOD=auto"
+        Cause::NotUnderstood(_) | Cause::Redirected(_) | Cause::NotJson(_) => "Check TPU_OAUTH_URL",
+        Cause::DeadToken => {
+            return "TPU refuses a token that it has just issued. Check that no proxy on the way \
+                    strips the Authorization header; otherwise the fault is TPU's."
+                .into();
         }
         Cause::DeadGrant => "Check the redirect URI in the dashboard, or try TPU_PKCE=false",
         Cause::ServerError(_) => "Try again later",

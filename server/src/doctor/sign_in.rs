@@ -12,7 +12,10 @@ use tpu_oauth::{Attempt, Client, Error, Secret, Tokens};
 use tracing::{Level, instrument::WithSubscriber};
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
-use super::{Report, provider::with_remedy};
+use super::{
+    Report,
+    provider::{refused_grant_type, with_remedy},
+};
 use crate::{serve, settings::Settings};
 
 const PATIENCE: Duration = Duration::from_secs(600);
@@ -62,7 +65,14 @@ async fn wait_for_callback(
     let routes = Router::new().route("/auth/callback", get(callback));
     let socket = serve::bind(settings)?;
     tokio::spawn(async { axum::serve(socket, routes).await });
-    eprintln!("\nOpen this in a browser and sign in:\n  {}", client.authorize_url(attempt));
+    let (origin, listen) = (&settings.auth.origin, settings.listen);
+    eprintln!(
+        "\nOpen the link below in a browser and sign in. This waits for ten minutes.\n\
+         - If TPU shows invalid_client: check the client id, the trusted domain and TPU's review.\n\
+         - If TPU complains about code_challenge: change TPU_PKCE.\n\
+         - If the browser cannot come back: {origin} must lead to {listen} on this machine.\n\n  {}",
+        client.authorize_url(attempt)
+    );
     let code = tokio::time::timeout(PATIENCE, callbacks.recv()).await.ok().flatten();
     code.context("no callback came; check the trusted domain, and that PORTAL_URL leads here")
 }
@@ -89,8 +99,12 @@ async fn steps(
         match client.studies(&tokens.access_token).await {
             Ok(_) => report.ok("student/info", "the reply is understood"),
             Err(error) => {
+                let problem = match error {
+                    Error::Rejected(_) => "the REST API refuses a token that works".into(),
+                    error => error.cause().to_string(),
+                };
                 let remedy = "Check TPU_API_KEY and TPU_API_URL, or try TPU_API_CREDENTIALS=query";
-                report.fail("student/info", format!("{}. {remedy}.", error.cause()));
+                report.fail("student/info", format!("{problem}. {remedy}."));
             }
         }
     }
@@ -103,7 +117,14 @@ async fn refresh(report: &mut Report, client: &Client, old: &Tokens) -> Result<(
             .fail("refresh", "there is no refresh token. Allow that grant type in the dashboard.");
         return Ok(());
     };
-    let new = client.refresh(old_refresh_token).await?;
+    let new = client.refresh(old_refresh_token).await;
+    if let Some(problem) =
+        new.as_ref().err().and_then(|it| refused_grant_type("refresh_token", *it))
+    {
+        report.fail("refresh", problem);
+        return Ok(());
+    }
+    let new = new?;
     client.check_token(&new.access_token).await?;
     let is_rotated = new.refresh_token != old.refresh_token;
     report.ok(

@@ -7,6 +7,7 @@ mod values;
 use std::{env, fmt, net::SocketAddr};
 
 use source::Source;
+use tpu_auth::Remember;
 use tpu_oauth::{ApiCredentials, TokenMethod};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
@@ -138,6 +139,10 @@ fn auth(source: &mut Source, default_port: u16) -> tpu_auth::Config {
     source.set("PORTAL_IDLE_TIMEOUT", &mut config.idle_timeout, values::duration);
     source.set("PORTAL_MAX_SESSION_AGE", &mut config.max_session_age, values::duration);
     source.set("PORTAL_RECHECK_INTERVAL", &mut config.recheck_interval, values::duration);
+    source.set("PORTAL_MAX_UNCONFIRMED", &mut config.max_unconfirmed, values::duration);
+    let choices =
+        [("ask", Remember::Ask), ("always", Remember::Always), ("never", Remember::Never)];
+    source.set("PORTAL_REMEMBER", &mut config.remember, |it| values::one_of(it, &choices));
     source.set("PORTAL_ALLOW", &mut config.allow, values::list);
     source.set("PORTAL_BEARER_CLIENTS", &mut config.bearer_clients, values::list);
     source.set("PORTAL_TRUSTED_PROXIES", &mut config.trusted_proxies, values::networks);

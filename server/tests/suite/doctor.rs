@@ -125,3 +125,59 @@ async fn the_sign_in_report_describes_the_dialect_and_nobody() {
     private.extend(["ivanov", "Иван", "1001", "8К41"].map(String::from));
     assert!(private.iter().all(|value| !report.contains(value)), "{report}");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_grant_type_that_is_not_allowed_is_named_and_the_secret_is_not_blamed() {
+    let site = Site::new(Engine::Sqlite).await;
+    for methods in [TokenMethods::Get, TokenMethods::Post] {
+        for errors in [ErrorStyle::League8, ErrorStyle::League9, ErrorStyle::Yii] {
+            for missing in ["refresh_token", "authorization_code"] {
+                let mut dialect = Dialect::default();
+                (dialect.token_methods, dialect.errors) = (methods, errors);
+                dialect.allow_refresh_grant = missing != "refresh_token";
+                dialect.allow_code_grant = missing != "authorization_code";
+                site.provider.set_dialect(dialect);
+                let (passed, output) = site.run("doctor", &[]).await;
+                let verdict = format!("FAIL grant types {missing} is not allowed");
+                assert_shows(&output, &["ok credentials", "ok token method", &verdict]);
+                assert!(!passed && !output.contains("Copy") && !output.contains("=auto"));
+            }
+        }
+    }
+}
+
+/// What `doctor --sign-in` prints when `ivanov` follows its link.
+async fn walk(site: &Site, change: fn(&mut Dialect)) -> String {
+    let mut dialect = Dialect::default();
+    change(&mut dialect);
+    site.provider.set_dialect(dialect);
+    let mut doctor = site.listen("doctor --sign-in", &[("TPU_API_KEY", "wrong")]).await;
+    eventually("it prints the link", async || doctor.output().contains("S256\n")).await;
+    let waiting = doctor.output();
+    let link = waiting.split_whitespace().find(|it| it.contains("/authorize?")).unwrap();
+    let browser = Browser::default();
+    browser.get(&doctor.url(&browser.authorize(link, "ivanov").await)).await;
+    assert!(!doctor.process.wait().await.success());
+    assert_shows(&waiting, &["If TPU shows invalid_client", "If the browser cannot come back"]);
+    doctor.output()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_sign_in_walk_blames_the_right_party() {
+    let site = Site::new(Engine::Sqlite).await;
+    let output = walk(&site, |it| it.allow_refresh_grant = false).await;
+    assert_shows(&output, &["ok exchange", "FAIL refresh refresh_token is not allowed"]);
+    assert!(!output.contains("Copy"), "{output}");
+    let output = walk(&site, |it| it.refuse_access_tokens = true).await;
+    assert_shows(&output, &["FAIL user TPU refuses a token that it has just issued"]);
+    let output = walk(&site, |it| it.refuse_api_key_with_401 = true).await;
+    assert_shows(&output, &["FAIL student/info the REST API refuses a token that works"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn it_warns_that_bearer_clients_take_the_authorization_header() {
+    let site = Site::new(Engine::Sqlite).await;
+    let (passed, output) = site.run("doctor", &[("PORTAL_BEARER_CLIENTS", "mobile")]).await;
+    assert_shows(&output, &["unknown bearer tokens", "goes to TPU"]);
+    assert!(passed);
+}

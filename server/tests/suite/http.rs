@@ -272,7 +272,11 @@ async fn metrics_have_a_listener_of_their_own() {
     let metrics = browser.get(&format!("http://{address}/metrics")).await.text;
     assert_shows(
         &metrics,
-        &[r#"events_total{event="sign_in"} 1"#, r#"responses_total{status="3xx"} 2"#],
+        &[
+            r#"events_total{event="sign_in"} 1"#,
+            r#"events_total{event="revocation"} 0"#,
+            r#"responses_total{status="3xx"} 2"#,
+        ],
     );
     assert_eq!(browser.get(&portal.url("/metrics")).await.status, 404);
 }

@@ -2,6 +2,7 @@
 #![expect(clippy::unwrap_used)]
 
 mod commands;
+mod database;
 mod dialects;
 mod doctor;
 mod http;

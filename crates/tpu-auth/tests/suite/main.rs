@@ -2,11 +2,19 @@
 #![expect(clippy::unwrap_used)]
 
 mod access;
+mod app_data;
+mod askers;
+mod cookies;
+mod crowd;
+mod failover;
+mod forward_auth;
+mod layers;
 mod locks;
 mod logout;
 mod model;
 mod outage;
 mod refresh;
+mod refusals;
 mod sign_in;
 mod storage;
 mod world;

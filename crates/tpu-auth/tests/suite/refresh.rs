@@ -123,12 +123,6 @@ async fn a_token_that_dies_early_is_refreshed_once(engine: Engine) {
     assert_eq!(app.me(&browser).await, 200);
     world.settle().await;
     assert_eq!(world.calls().refresh, 1);
-
-    let barred = Fault::reply(401, r#"{"error":"access_denied"}"#);
-    world.provider.inject(barred.at(Endpoint::CheckToken));
-    world.provider.advance(RECHECK);
-    app.signs_out(&browser).await;
-    assert_eq!(world.calls().refresh, 2);
 }
 
 async fn reading_is_activity_and_polling_is_not(engine: Engine) {

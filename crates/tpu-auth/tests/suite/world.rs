@@ -1,8 +1,12 @@
 use std::{net::SocketAddr, time::Duration};
 
-use axum::{Router, routing::get};
+use axum::{
+    Router,
+    extract::Path,
+    routing::{get, post},
+};
 use testkit::{Browser, Database, Engine, eventually};
-use tpu_auth::{Auth, Clock, Config, Error, Keys, OpenError, SignedIn, oauth};
+use tpu_auth::{Auth, Clock, Config, Error, Keys, OpenError, SignedIn, Visitor, oauth};
 use tpu_emulator::{Calls, Dialect, Emulator};
 
 pub const SECOND: Duration = Duration::from_secs(1);
@@ -29,11 +33,10 @@ pub struct App {
 impl World {
     pub async fn new(engine: Engine) -> Self {
         let provider = Emulator::start(Default::default()).await.unwrap();
-        let mut dialect = Dialect::default();
-        dialect.access_token_seconds = TOKEN_LIFE.as_secs() as u32;
-        provider.set_dialect(dialect);
         let (key, stranger) = (Keys::generate().expose().into(), Browser::default());
-        Self { provider, database: Database::new(engine).await, key, stranger }
+        let world = Self { provider, database: Database::new(engine).await, key, stranger };
+        world.switch(|_| {});
+        world
     }
 
     /// A world with one app, and a browser in which `ivanov` is signed in.
@@ -74,6 +77,9 @@ impl World {
             )
             .route("/open", get(async |it: Option<SignedIn>| it.is_some().to_string()))
             .route("/token", get(token))
+            .merge(crate::app_data::routes())
+            .merge(crate::crowd::routes())
+            .route("/remember/{choice}", post(remember))
             .merge(auth.routes())
             .layer(auth.layer());
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -85,6 +91,14 @@ impl World {
 
     pub async fn sign_in(&self, app: &App, login: &str) -> Browser {
         self.stranger.signed_in(&app.base, login).await
+    }
+
+    /// Changes the provider's dialect from that of a new world.
+    pub fn switch(&self, change: impl FnOnce(&mut Dialect)) {
+        let mut dialect = Dialect::default();
+        dialect.access_token_seconds = TOKEN_LIFE.as_secs() as u32;
+        change(&mut dialect);
+        self.provider.set_dialect(dialect);
     }
 
     pub fn calls(&self) -> Calls {
@@ -118,4 +132,9 @@ impl App {
 
 async fn token(signed_in: SignedIn) -> Result<String, Error> {
     Ok(signed_in.access_token().await?.expose().into())
+}
+
+async fn remember(visitor: Visitor, Path(choice): Path<bool>) -> Result<String, Error> {
+    visitor.remember(choice).await?;
+    Ok(visitor.require().await?.is_remembered().to_string())
 }

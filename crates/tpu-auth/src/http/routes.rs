@@ -1,0 +1,98 @@
+//! The ready routes.
+
+use axum::{
+    Json, Router,
+    extract::RawQuery,
+    response::{IntoResponse, Redirect, Response},
+    routing::{any, get, post},
+};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use tpu_oauth::Secret;
+use url::form_urlencoded;
+
+use super::{
+    Asker, Callback, Visitor,
+    flow::{self, CALLBACK_PATH, LOGGED_OUT_PATH, PROXY_REDIRECT},
+    forward_auth::{self, IDENTIFY_PATH, VERIFY_PATH},
+    rest_proxy,
+};
+use crate::Error;
+
+pub(super) const COMPONENT: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+const PATH_IN_QUERY: &AsciiSet = &COMPONENT.remove(b'/');
+
+pub(super) fn all<S: Clone + Send + Sync + 'static>() -> Router<S> {
+    Router::new()
+        .route("/auth/login", get(login))
+        .route(CALLBACK_PATH, get(callback))
+        .route("/auth/me", get(me))
+        .route("/auth/refresh", post(refresh))
+        .route("/auth/logout", post(logout))
+        .route(LOGGED_OUT_PATH, get(logged_out))
+        .route(VERIFY_PATH, any(forward_auth::verify))
+        .route(IDENTIFY_PATH, any(forward_auth::identify))
+        .route("/tpu-api/{*path}", get(rest_proxy::get))
+}
+
+/// The link that signs in and then leads to `return_to`.
+pub fn login_path(return_to: &str) -> String {
+    format!("/auth/login?return_to={}", utf8_percent_encode(return_to, PATH_IN_QUERY))
+}
+
+fn parameter(query: &Option<String>, name: &str) -> Option<String> {
+    let mut pairs = form_urlencoded::parse(query.as_ref()?.as_bytes());
+    pairs.find(|(key, value)| key == name && !value.is_empty()).map(|(_, value)| value.into_owned())
+}
+
+async fn login(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, Error> {
+    if !visitor.asker().can_sign_in() {
+        return Err(Error::SignedOut);
+    }
+    let return_to = parameter(&query, "return_to").or_else(|| parameter(&query, "rd"));
+    let remember = parameter(&query, "remember").is_some_and(|it| it == "1");
+    Ok(Redirect::to(flow::begin(&visitor, return_to.as_deref(), remember).as_str()))
+}
+
+async fn callback(visitor: Visitor, RawQuery(query): RawQuery) -> Response {
+    let callback = Callback {
+        code: parameter(&query, "code").map(Secret::from),
+        state: parameter(&query, "state").map(Secret::from),
+        error: parameter(&query, "error"),
+    };
+    match visitor.finish_sign_in(callback).await {
+        Ok(return_to) => Redirect::to(&return_to).into_response(),
+        Err(failure) if visitor.asker().can_sign_in() => failure.into_response(),
+        Err(failure) => failure.error.into_response(),
+    }
+}
+
+async fn me(visitor: Visitor) -> Result<Response, Error> {
+    let signed_in = visitor.peek().await?.ok_or(Error::SignedOut)?;
+    Ok(Json(signed_in.user()).into_response())
+}
+
+async fn refresh(visitor: Visitor) -> Result<Response, Error> {
+    let renewed = visitor.require().await?.renew().await?;
+    Ok(match visitor.asker() {
+        Asker::Person => Redirect::to(&flow::landing(&visitor, None)).into_response(),
+        _ => Json(renewed.user()).into_response(),
+    })
+}
+
+async fn logout(visitor: Visitor) -> Result<Redirect, Error> {
+    Ok(Redirect::to(visitor.sign_out().await?.as_str()))
+}
+
+/// Any site can link here, so it removes only a cookie that is dead already.
+async fn logged_out(visitor: Visitor) -> Response {
+    if let Some((name, session)) = visitor.session()
+        && name == visitor.cookies().session
+        && matches!(visitor.sign_ins().live_row(session.row_id()).await, Ok(None))
+    {
+        visitor.send_cookie(visitor.cookies().remove(name));
+    }
+    // An app behind a proxy may have let its pages into the cache, where Back would find them.
+    let clear_cache = visitor.header(PROXY_REDIRECT).map(|_| [("clear-site-data", "\"cache\"")]);
+    (clear_cache, Redirect::to("/")).into_response()
+}

@@ -1,0 +1,84 @@
+//! TPU tokens that mobile apps and services present in place of a cookie.
+
+use std::{net::IpAddr, sync::Arc};
+
+use tpu_oauth::{Secret, TokenInfo, User};
+
+use super::{SignIns, cache::Cache, queue::AddressQueue};
+use crate::{
+    Config, Error,
+    config::{Millis, millis},
+    store::hash,
+};
+
+const LONGEST_CACHE_LIFETIME: Millis = 30_000;
+
+pub(crate) struct Holder {
+    pub user: User,
+    pub token_info: TokenInfo,
+}
+
+pub(crate) struct Bearers {
+    accepted: Cache<Arc<Holder>>,
+    /// Apart, so that a flood of made-up tokens cannot push out the good ones.
+    refused: Cache<()>,
+    queue: AddressQueue,
+}
+
+impl Bearers {
+    pub(super) fn new(config: &Config) -> Self {
+        let lifetime = millis(config.recheck_interval).min(LONGEST_CACHE_LIFETIME);
+        let (accepted, refused) = (Cache::new(lifetime), Cache::new(lifetime));
+        Self { accepted, refused, queue: AddressQueue::new() }
+    }
+
+    pub async fn check(
+        &self,
+        sign_ins: &SignIns,
+        token: &Secret,
+        address: Option<IpAddr>,
+    ) -> Result<Option<Arc<Holder>>, Error> {
+        let bytes = token.expose().as_bytes();
+        if bytes.is_empty() || !bytes.iter().all(u8::is_ascii_graphic) {
+            return Ok(None);
+        }
+        let (key, now) = (hash(bytes), sign_ins.now());
+        let tickets = match (self.accepted.get(key, now), self.refused.get(key, now)) {
+            (Ok(holder), _) => return Ok(Some(holder)),
+            (_, Ok(())) => return Ok(None),
+            (Err(accepted), Err(refused)) => (accepted, refused),
+        };
+        let _turn = self.queue.enter(address).await?;
+        match ask_provider(sign_ins, token).await {
+            Ok(holder) => {
+                self.accepted.put(key, holder.clone(), tickets.0);
+                Ok(Some(holder))
+            }
+            Err(Error::SignedOut) => {
+                self.refused.put(key, (), tickets.1);
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+}
+
+async fn ask_provider(sign_ins: &SignIns, token: &Secret) -> Result<Arc<Holder>, Error> {
+    let SignIns { client, config, .. } = sign_ins;
+    let failed = |error| Error::of_provider(error, Error::SignedOut, None);
+    let token_info = client.check_token(token).await.map_err(failed)?;
+    // Any TPU app can get a user's token. Without this, it could sign in here as that user.
+    let is_ours =
+        token_info.client_id.as_ref().is_some_and(|id| config.bearer_clients.contains(id));
+    if is_ours && token_info.kind.as_deref() == Some("personal") {
+        let user = client.user(token).await.map_err(failed)?;
+        if token_info.user_id.is_none_or(|owner| owner == user.user_id) {
+            return Ok(Arc::new(Holder { user, token_info }));
+        }
+    }
+    tracing::info!(
+        user_id = token_info.user_id,
+        "refused: not a personal token of a listed client"
+    );
+    Err(Error::SignedOut)
+}

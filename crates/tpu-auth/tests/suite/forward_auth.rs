@@ -1,0 +1,59 @@
+//! Admin paths and public paths behind a proxy.
+
+use testkit::{Browser, Engine};
+
+use crate::world::*;
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_allow_list_in_the_query_only_narrows() {
+    let (world, app, ivanov) = World::signed_in(Engine::Sqlite).await;
+    for (query, status) in [
+        ("allow=ivanov,1002", 202),
+        ("allow=kim,%20IVANOV", 202),
+        ("allow=1001", 202),
+        ("allow=kim,1002", 403),
+        ("allow=", 403),
+        ("allow", 403),
+        ("allow=,", 403),
+        ("allow=ivanov&allow=kim", 403),
+        ("allow=kim&allow=ivanov", 403),
+    ] {
+        let url = app.url(&format!("/auth/verify?{query}"));
+        assert_eq!(ivanov.get(&url).await.status, status, "{query}");
+        assert_eq!(world.stranger.get(&url).await.status, 401);
+    }
+    let strict = world.app_with(|config, _| config.allow = vec!["kim".into()]).await.unwrap();
+    assert_eq!(ivanov.get(&strict.url("/auth/verify?allow=ivanov")).await.status, 403);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn identify_passes_everyone_and_names_only_those_whom_verify_would_pass() {
+    let (world, app, ivanov) = World::signed_in(Engine::Sqlite).await;
+    let strict = world.app_with(|config, _| config.allow = vec!["kim".into()]).await.unwrap();
+    let user_at = async |app: &App, browser: &Browser| {
+        let reply = browser.get(&app.url("/auth/identify")).await;
+        let identity = reply.headers.keys().filter(|it| it.as_str().starts_with("x-auth-request-"));
+        assert_eq!((reply.status, identity.count()), (202, 4));
+        reply.header("x-auth-request-user").to_owned()
+    };
+    assert_eq!(user_at(&app, &ivanov).await, "1001");
+    assert_eq!(user_at(&app, &world.stranger).await, "");
+    assert_eq!(user_at(&strict, &ivanov).await, "");
+    world.database.set_down(true).await;
+    world.provider.advance(SECOND);
+    assert_eq!(user_at(&app, &ivanov).await, "");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_header_that_an_app_could_take_for_an_identity_does_not_pass() {
+    let (_world, app, browser) = World::signed_in(Engine::Sqlite).await;
+    for path in ["/auth/verify", "/auth/identify"] {
+        for (name, status) in [
+            ("X.Auth.Request.User", 403),
+            ("X-Auth-Request_Email", 403),
+            ("X-Auth-Request-User", 202),
+        ] {
+            assert_eq!(browser.get_with(&app.url(path), name, "1").await.status, status, "{name}");
+        }
+    }
+}

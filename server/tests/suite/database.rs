@@ -1,0 +1,73 @@
+//! A database that answers and cannot store, and URL options that do nothing.
+
+use std::process::Command;
+
+use testkit::{Browser, Cluster, Engine, Process, eventually, free_port};
+
+use crate::site::{Portal, Site, assert_shows};
+
+async fn readiness(portal: &Portal) -> u16 {
+    Browser::default().get(&portal.url("/readyz")).await.status
+}
+
+/// A limit on the size of files stands in for the full disk, which only root could make.
+#[tokio::test(flavor = "multi_thread")]
+async fn on_a_full_disk_readiness_fails_no_later_than_sign_ins() {
+    let site = Site::new(Engine::Sqlite).await;
+    let (port, serve) = (free_port(), site.command("serve", &[]));
+    let mut command = Command::new("sh");
+    command.args(["-c", "trap '' XFSZ; exec $0 serve"]).arg(serve.get_program());
+    command.envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    command.current_dir(&site.database.folder).env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
+    let process = Process::listening(&mut command, port).await;
+    let portal = Portal { process, port, base: format!("http://127.0.0.1:{port}") };
+    let limit_files_to = |size: &str| {
+        let arguments = [format!("--pid={}", portal.id()), format!("--fsize={size}:")];
+        assert!(Command::new("prlimit").args(arguments).status().unwrap().success());
+    };
+
+    let signed_in = portal.sign_in("ivanov").await;
+    limit_files_to("400000");
+    let is_full = async || {
+        let is_ready = readiness(&portal).await == 200;
+        assert_eq!(portal.me(&signed_in).await, 200);
+        if is_ready {
+            portal.sign_in("kim").await;
+        }
+        !is_ready
+    };
+    eventually("the disk is full", is_full).await;
+
+    limit_files_to("unlimited");
+    assert_eq!(readiness(&portal).await, 200);
+    portal.sign_in("kim").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_read_only_server_is_not_ready_and_doctor_says_so() {
+    let (site, cluster) = (Site::new(Engine::Postgres).await, Cluster::primary());
+    let settings = [("PORTAL_DATABASE_URL", &*cluster.url())];
+    let portal = site.serve(&settings).await;
+    for (is_read_only, status, verdict) in
+        [(true, 503, "FAIL database"), (false, 200, "ok database")]
+    {
+        cluster.stop();
+        cluster.configure(&format!("default_transaction_read_only = {is_read_only}"));
+        cluster.start();
+        let (_, output) = site.run("doctor", &settings).await;
+        assert_shows(&output, &[verdict]);
+        assert_eq!(output.contains("read-only"), is_read_only);
+        assert_eq!(readiness(&portal).await, status);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_option_that_is_not_honoured_is_named_and_its_value_is_not() {
+    let site = Site::new(Engine::Postgres).await;
+    let options = "target_session_attrs=read-write&sslpassword=hunter2&application_name=portal";
+    let settings = [("PORTAL_DATABASE_URL", &*format!("{}?{options}", site.database.url))];
+    for output in [site.serve(&settings).await.output(), site.run("doctor", &settings).await.1] {
+        assert_shows(&output, &["target_session_attrs", "sslpassword", "not honoured"]);
+        assert!(!output.contains("hunter2") && !output.contains("application_name"));
+    }
+}
