@@ -1,5 +1,5 @@
 import { defineConfig } from "@playwright/test";
-import { chromiumPath, freePort, root } from "./fixtures/processes";
+import { freePort, pathOf, root } from "./fixtures/processes";
 
 // Workers inherit this, so they all share one emulator.
 process.env.TPU_EMULATOR_URL ??= `http://127.0.0.1:${await freePort()}`;
@@ -7,6 +7,11 @@ const emulator = new URL(process.env.TPU_EMULATOR_URL);
 
 export default defineConfig({
   testDir: "tests",
+  projects: [
+    { name: "everyday", testIgnore: /(release|container)\.spec/ },
+    // These need the packaged binary; the flow runs on both builds.
+    { name: "release", testMatch: /(release|container|flow)\.spec/ },
+  ],
   fullyParallel: true,
   workers: 2,
   forbidOnly: !!process.env.CI,
@@ -16,7 +21,7 @@ export default defineConfig({
   use: {
     locale: "en-GB",
     screenshot: "only-on-failure",
-    launchOptions: { executablePath: chromiumPath() },
+    launchOptions: { executablePath: pathOf("chromium") },
   },
   webServer: {
     command: `./tpu-emulator --listen ${emulator.host}`,

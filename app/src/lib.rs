@@ -1,43 +1,43 @@
-//! The portal's pages and server functions.
-//!
-//! The server gathers a page's data ([`model::Boot`]) before it renders, so the HTML is complete
-//! and needs no script. Once hydrated, the page keeps that data fresh through [`functions`].
+//! The portal's pages, and the server functions that only they need. Sign-in is `tpu-leptos`.
 #![recursion_limit = "256"]
 
 mod browser;
 mod components;
 pub mod functions;
-pub mod model;
+mod notice;
 mod pages;
-mod portal;
-pub mod problem;
 #[cfg(feature = "ssr")]
 pub mod server;
+mod site;
 pub mod text;
 
 use leptos::prelude::*;
 use leptos_router::{
-    components::{FlatRoutes, Route, Router},
-    hooks::use_location,
+    SsrMode::Async,
+    components::{FlatRoutes, Route},
     path,
 };
+pub use site::Site;
+use tpu_leptos::GuardedRoute;
 
-use crate::{components::Frame, model::Boot, portal::Portal};
+use crate::{
+    components::Layout,
+    pages::{NotFound, SignedOut, devices::Devices, home::Home, profile::Profile},
+};
 
+/// Where a sign-in lands if it names no page.
+pub const LANDING_PATH: &str = "/profile";
+
+/// Every page is `Async`: it is sent whole, because streaming into a page needs scripts.
 #[component]
 pub fn App() -> impl IntoView {
-    let boot = SharedValue::new(expect_context::<Boot>).into_inner();
-    let portal = Portal::provide(boot);
-    Effect::new(move || browser::keep_in_step(portal));
     view! {
-        <Router>
-            <Frame path=use_location().pathname.into()>
-                <FlatRoutes fallback=pages::not_found>
-                    <Route path=path!("") view=pages::home />
-                    <Route path=path!("profile") view=pages::profile />
-                    <Route path=path!("sessions") view=pages::sessions />
-                </FlatRoutes>
-            </Frame>
-        </Router>
+        <Layout>
+            <FlatRoutes fallback=NotFound>
+                <Route path=path!("") view=Home ssr=Async />
+                <GuardedRoute path=path!("profile") view=Profile signed_out=SignedOut ssr=Async />
+                <GuardedRoute path=path!("sessions") view=Devices signed_out=SignedOut ssr=Async />
+            </FlatRoutes>
+        </Layout>
     }
 }

@@ -1,9 +1,11 @@
 //! Every word of the interface. A line without both languages does not compile.
 
 use serde::{Deserialize, Serialize};
+use tpu_leptos::AuthError;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum Language {
+    #[default]
     Russian,
     English,
 }
@@ -20,6 +22,27 @@ impl Language {
         match self {
             Self::Russian => Self::English,
             Self::English => Self::Russian,
+        }
+    }
+}
+
+impl Text {
+    /// A title and an explanation.
+    pub fn describe(&self, error: AuthError) -> [&'static str; 2] {
+        match error {
+            AuthError::SignedOut => [self.signed_out, self.signed_out_why],
+            AuthError::NotAllowed => [self.not_allowed, self.not_allowed_why],
+            AuthError::CrossOrigin => [self.cross_origin, self.cross_origin_why],
+            AuthError::Declined => [self.declined, self.declined_why],
+            AuthError::LinkExpired => [self.link_expired, self.link_expired_why],
+            AuthError::NotFound => [self.not_found, self.not_found_why],
+            AuthError::Busy => [self.busy, self.try_in_a_minute],
+            AuthError::TpuUnavailable => [self.tpu_unavailable, self.try_in_a_minute],
+            AuthError::Misconfigured => [self.misconfigured, self.misconfigured_why],
+            AuthError::Unavailable => [self.unavailable, self.unavailable_why],
+            AuthError::Unreadable => [self.unreadable, self.unreadable_why],
+            AuthError::Offline => [self.offline, self.offline_why],
+            _ => [self.internal, self.internal_why],
         }
     }
 }
@@ -46,6 +69,8 @@ catalogue! {
     home_lead: "Войдите с учётной записью Томского политеха, чтобы увидеть свой профиль и устройства, на которых выполнен вход.",
         "Sign in with your Tomsk Polytechnic account to see your profile and the devices where you are signed in.";
     sign_in: "Войти через ТПУ", "Sign in with TPU";
+    remember_on_device: "Оставаться в системе на этом устройстве", "Stay signed in on this device";
+    remember_caution: "Не отмечайте на общем компьютере.", "Leave this off on a shared computer.";
     sign_in_again: "Войти снова", "Sign in again";
     open_profile: "Открыть профиль", "Open your profile";
     log_out: "Выйти", "Sign out";
@@ -101,6 +126,11 @@ catalogue! {
     address: "Адрес", "Address";
     first_seen: "Вход", "First seen";
     last_seen: "Последняя активность", "Last seen";
+    is_remembered: "Вход сохранится и после закрытия браузера.", "You stay signed in after you close the browser.";
+    is_not_remembered: "Вход закончится, когда вы закроете браузер.", "This sign-in ends when you close the browser.";
+    remember: "Оставаться в системе", "Stay signed in";
+    forget: "Не запоминать меня", "Do not remember me";
+    saved: "Сохранено", "Saved";
     end: "Завершить", "End";
     end_others: "Завершить все остальные", "End all others";
     ended: "Сеанс завершён", "Sign-in ended";

@@ -6,7 +6,7 @@ use tempfile::NamedTempFile;
 use testkit::Browser;
 
 const CONNECTIONS: usize = 32;
-const ROUNDS: usize = 3;
+const SECONDS: u32 = 4;
 
 /// URLs that share the connections, and the cookies that take turns.
 pub struct Target {
@@ -30,13 +30,13 @@ impl Target {
         Self { name: name.into(), urls, cookies }
     }
 
-    fn run(&self, seconds: u32) -> Figures {
+    fn run(&self) -> Figures {
         let start = |url: &String| {
             let mut wrk = Command::new("wrk");
             wrk.args([
                 "-t1",
                 &format!("-c{}", CONNECTIONS / self.urls.len()),
-                &format!("-d{seconds}s"),
+                &format!("-d{SECONDS}s"),
             ]);
             wrk.args(["-s", concat!(env!("CARGO_MANIFEST_DIR"), "/rotate.lua"), url, "--"]);
             wrk.arg(self.cookies.path()).stdout(Stdio::piped()).spawn().unwrap()
@@ -54,18 +54,28 @@ impl Target {
     }
 }
 
-/// The median run of each target. They take turns, so that a slow spell of the machine hits all.
-pub fn measure(targets: &[&Target]) -> Vec<Figures> {
-    let warm_run = |target: &&Target| {
-        target.run(2);
-        target.run(4)
+pub fn run_each(targets: &[&Target]) -> Vec<Figures> {
+    targets.iter().map(|target| target.run()).collect()
+}
+
+/// Each target's median round. The first target is the one to compare with.
+pub fn print_table(targets: &[&Target], rounds: &[Vec<Figures>]) {
+    let sorted = |figure: &dyn Fn(&Vec<Figures>) -> f64| {
+        let mut figures: Vec<f64> = rounds.iter().map(figure).collect();
+        figures.sort_by(f64::total_cmp);
+        figures
     };
-    let rounds: Vec<Vec<Figures>> =
-        (0..ROUNDS).map(|_| targets.iter().map(warm_run).collect()).collect();
-    let median = |index: usize| {
-        let mut runs: Vec<Figures> = rounds.iter().map(|round| round[index]).collect();
-        runs.sort_by(|a, b| a.successes_per_second.total_cmp(&b.successes_per_second));
-        Figures { failures: runs.iter().map(|run| run.failures).sum(), ..runs[ROUNDS / 2] }
-    };
-    (0..targets.len()).map(median).collect()
+    println!("\n| | requests/s | share of bare axum | p99, ms | failures |\n|---|--:|--:|--:|--:|");
+    let (middle, last) = (rounds.len() / 2, rounds.len() - 1);
+    for (index, Target { name, .. }) in targets.iter().enumerate() {
+        let rate = sorted(&|round| round[index].successes_per_second)[middle];
+        let shares = sorted(&|round| round[index].successes_per_second / round[0].successes_per_second);
+        let p99 = sorted(&|round| round[index].p99_ms);
+        let failures: f64 = rounds.iter().map(|round| round[index].failures).sum();
+        println!(
+            "| {name} | {rate:.0} | {:.3} ({:.3} to {:.3}) | {:.1} to {:.1} | {failures} |",
+            shares[middle], shares[0], shares[last], p99[0], p99[last]
+        );
+    }
+    println!();
 }

@@ -1,46 +1,8 @@
 // Runs the files of deploy/ as they are.
-import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { join } from "node:path";
-import { expect, expectHeading, fullName, hydrated, test } from "../fixtures/portal";
-import { freePort, root, type Servers, type Settings } from "../fixtures/processes";
-
-async function startCaddy(
-  servers: Servers,
-  port: number,
-  file: string,
-  env: Settings,
-): Promise<void> {
-  const options = [
-    "admin off",
-    "skip_install_trust",
-    "auto_https disable_redirects",
-    "default_bind 127.0.0.1",
-  ];
-  const config = `{\n${options.join("\n")}\n}\nimport "${root}/deploy/${file}"\n`;
-  writeFileSync(join(servers.folder, "Caddyfile"), config);
-  await servers.start(port, ["caddy", "run"], env);
-}
-
-async function startNginx(
-  servers: Servers,
-  port: number,
-  portal: string,
-  app: string,
-): Promise<void> {
-  const folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
-    (it) => `${it}_temp_path ${it};`,
-  );
-  const config = `daemon off; pid nginx.pid; events {}
-    http {
-      access_log off; ${folders.join(" ")}
-      upstream tpu_portal { server ${portal}; }
-      upstream app { server ${app}; }
-      server { listen 127.0.0.1:${port}; include "${root}/deploy/forward-auth.nginx.conf"; }
-    }`;
-  writeFileSync(join(servers.folder, "nginx.conf"), config);
-  await servers.start(port, ["nginx", "-p", servers.folder, "-c", "nginx.conf", "-e", "stderr"]);
-}
+import { expect, expectHeading, fullName, hydrated } from "../fixtures/portal";
+import { freePort } from "../fixtures/processes";
+import { proxies, startCaddy, test } from "../fixtures/proxies";
 
 /** An app that knows nothing of TPU: it shows the identity headers that it got. */
 function smallApp() {
@@ -53,21 +15,10 @@ function smallApp() {
   });
 }
 
-for (const proxy of ["nginx", "Caddy"]) {
-  test(`forward auth behind ${proxy}`, async ({ page, tpu, portal, servers, watch }) => {
+for (const proxy of proxies) {
+  test(`forward auth behind ${proxy}`, async ({ page, tpu, portal, servers, watch, behind }) => {
     watch.allow(403, 502, 503);
-    const app = `127.0.0.1:${await servers.serve(smallApp())}`;
-    const port = await freePort();
-    const site = `http://localhost:${port}`;
-    const settings = { PORTAL_URL: site, PORTAL_TRUSTED_PROXIES: "127.0.0.1" };
-    await portal.start(settings);
-    if (proxy === "nginx") await startNginx(servers, port, portal.address, app);
-    else
-      await startCaddy(servers, port, "forward-auth.Caddyfile", {
-        SITE: site,
-        PORTAL: portal.address,
-        APP: app,
-      });
+    const { url: site, settings } = await behind(proxy, await servers.serve(smallApp()));
 
     const forged = [
       "X-Auth-Request-User",

@@ -2,18 +2,8 @@
 import { join } from "node:path";
 import type { Response } from "@playwright/test";
 import lighthouse from "lighthouse";
-import {
-  expect,
-  expectHeading,
-  fullName,
-  hydrated,
-  isPackaged,
-  study,
-  test,
-} from "../fixtures/portal";
+import { expect, expectHeading, fullName, hydrated, study, test } from "../fixtures/portal";
 import { freePort } from "../fixtures/processes";
-
-test.skip(!isPackaged, "needs the packaged binary: run scripts/test");
 
 test("the profile is within its size budget, and its assets are cached for good", async ({
   page,

@@ -49,6 +49,17 @@ need_node_modules() {
   npm ci --prefix "$1"
 }
 
+# Makes a virtual environment with a file's packages, unless it is newer than the files beside it.
+need_python_packages() {
+  local venv=$1 requirements=$2
+  [ -e "$venv/installed" ] && [ -z "$(find "${requirements%/*}"/requirements*.txt -newer "$venv/installed")" ] && return
+  python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv
+  say "Installing Python packages in $venv"
+  python3 -m venv "$venv"
+  "$venv/bin/pip" install --quiet --requirement "$requirements"
+  touch "$venv/installed"
+}
+
 free_port() {
   node -e 'const it = net.createServer().listen(0, "127.0.0.1", () => { console.log(String(it.address().port)); it.close() })'
 }

@@ -46,6 +46,7 @@ use_debian_rust() {
 }
 
 need_rust() {
+  need_commands cc:build-essential
   rust_is_recent && rust_has_wasm && return
   if have rustup; then
     rust_is_recent || fail "this needs Rust $RUST_VERSION or later. Run: rustup update"

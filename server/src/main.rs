@@ -1,6 +1,7 @@
 #![recursion_limit = "256"]
 
 mod doctor;
+mod health;
 mod listener;
 mod observe;
 mod serve;
@@ -28,13 +29,15 @@ enum Command {
     /// Run the portal against the provider at TPU_OAUTH_URL
     Serve,
     /// Run the portal with a built-in emulator, on loopback, with data of its own
-    Demo,
+    Demo(serve::Demo),
     /// Check the set-up, and print what to enter in TPU's dashboard
     Doctor {
         /// Also walk through one real sign-in, and report how the server behaves
         #[arg(long)]
         sign_in: bool,
     },
+    /// Exit with 0 only if the portal that runs on these settings is ready
+    Health,
     /// Print one new key for PORTAL_KEYS
     Keygen,
     /// List or end sign-ins
@@ -62,8 +65,10 @@ async fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Serve => serve::serve(Settings::load(Purpose::Serve)?, false).await,
         Command::Dev if Settings::has_credentials() => Box::pin(run(Command::Serve)).await,
-        Command::Demo | Command::Dev => serve::demo(Settings::load(Purpose::Demo)?).await,
+        Command::Dev => serve::Demo::default().run().await,
+        Command::Demo(demo) => demo.run().await,
         Command::Doctor { sign_in } => doctor::run(sign_in).await,
+        Command::Health => health::run(Settings::load(Purpose::Administer)?.listen).await,
         Command::Keygen => {
             println!("{}", Keys::generate().expose());
             Ok(())

@@ -1,6 +1,6 @@
 //! `serve` and `demo`: start, run and stop.
 
-use std::time::Duration;
+use std::{net::SocketAddr, time::Duration};
 
 use anyhow::{Context, Result};
 use tokio::{net::TcpListener, signal};
@@ -8,7 +8,11 @@ use tpu_auth::Auth;
 use tpu_emulator::Emulator;
 use tpu_oauth::Client;
 
-use crate::{listener, observe, settings::Settings, web, with_remedy};
+use crate::{
+    health, listener, observe,
+    settings::{Purpose, Settings},
+    web, with_remedy,
+};
 
 /// For a refresh that is still at the provider, or still trying to save.
 const REFRESH_GRACE: Duration = Duration::from_secs(70);
@@ -36,17 +40,40 @@ pub async fn serve(settings: Settings, is_demo: bool) -> Result<()> {
     Ok(())
 }
 
-pub async fn demo(mut settings: Settings) -> Result<()> {
-    let config = tpu_emulator::Config::default();
-    let application = config.clients[0].clone();
-    let emulator = Emulator::start(config).await?;
-    settings.provider = tpu_oauth::Config::new(application.id, application.secret);
-    settings.provider.oauth_url = emulator.url().parse()?;
-    settings.provider.api_url = format!("{}/v2", emulator.url()).parse()?;
-    settings.provider.api_key = application.api_key.map(Into::into);
-    settings.auth.database_url = "sqlite:data/demo.db".into();
-    settings.auth.keys = None;
-    serve(settings, true).await
+#[derive(Default, clap::Args)]
+pub struct Demo {
+    /// Allow a PORTAL_LISTEN beyond loopback, for the emulator too. Anyone who reaches them can sign
+    /// in as anyone, so publish both ports on the host's loopback only
+    #[arg(long)]
+    in_container: bool,
+    /// The emulator's port [default: 4000 in a container, else any free one]
+    #[arg(long, value_name = "PORT")]
+    emulator_port: Option<u16>,
+}
+
+impl Demo {
+    pub async fn run(self) -> Result<()> {
+        let mut settings = Settings::load(Purpose::Demo { in_container: self.in_container })?;
+        let address = match (self.in_container, self.emulator_port) {
+            (true, port) => SocketAddr::new(settings.listen.ip(), port.unwrap_or(4000)),
+            (false, port) => SocketAddr::from(([127, 0, 0, 1], port.unwrap_or(0))),
+        };
+        let config = tpu_emulator::Config::default();
+        let application = config.clients[0].clone();
+        let hint = || format!("the emulator cannot listen on {address}; see --emulator-port");
+        let emulator = Emulator::bind(address, config).await.with_context(hint)?;
+        // The one URL at which both the browser and the portal find it.
+        let bound = emulator.url().trim_start_matches("http://").parse()?;
+        let url = format!("http://{}", health::reachable(bound));
+
+        settings.provider = tpu_oauth::Config::new(application.id, application.secret);
+        settings.provider.oauth_url = url.parse()?;
+        settings.provider.api_url = format!("{url}/v2").parse()?;
+        settings.provider.api_key = application.api_key.map(Into::into);
+        settings.auth.database_url = "sqlite:data/demo.db".into();
+        settings.auth.keys = None;
+        serve(settings, true).await
+    }
 }
 
 pub fn bind(settings: &Settings) -> Result<TcpListener> {

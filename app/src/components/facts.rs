@@ -1,43 +1,49 @@
-//! The rows of a `dl`. A row with no value is left out.
+//! The rows of a `dl`.
 
 use leptos::prelude::*;
+use serde::{Deserialize, Serialize};
 
-use crate::{browser, model::Moment, portal::Portal};
+use crate::{browser, notice::use_notice, site::use_text};
 
-pub fn fact(label: &'static str, value: String) -> AnyView {
-    row(label, value, ().into_any())
+/// A time, already worded in the reader's language.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Moment {
+    pub relative: String,
+    pub exact: String,
 }
 
-pub fn fact_to_copy(label: &'static str, value: String) -> AnyView {
-    let (portal, copied) = (Portal::current(), value.clone());
-    let button = view! {
-        <button
-            class="copy"
-            aria-label=[portal.text.copy, label].join(": ")
-            on:click=move |_| browser::copy(portal, &copied)
-        ></button>
-    };
-    row(label, value, button.into_any())
+/// A row with no value is left out.
+#[component]
+pub fn Fact(
+    label: &'static str,
+    value: Option<String>,
+    #[prop(optional)] copy: bool,
+) -> impl IntoView {
+    let (text, notice) = (use_text(), use_notice());
+    value.map(|value| {
+        let button = copy.then(|| value.clone()).map(|value| {
+            let click = move |_| browser::copy(&value, notice);
+            view! { <button class="copy" aria-label=[text.copy, label].join(": ") on:click=click /> }
+        });
+        view! {
+            <div>
+                <dt>{label}</dt>
+                <dd><span>{value}</span> {button}</dd>
+            </div>
+        }
+        .into_any()
+    })
 }
 
-pub fn moment(label: &'static str, moment: Moment) -> AnyView {
-    row(label, moment.relative, view! { <small>{moment.exact}</small> }.into_any())
-}
-
-fn row(label: &'static str, value: String, extra: AnyView) -> AnyView {
-    if value.is_empty() {
-        return ().into_any();
-    }
-    view! {
-        <div>
-            <dt>{label}</dt>
-            <dd><span>{value}</span> {extra}</dd>
-        </div>
-    }
-    .into_any()
-}
-
-/// Stands in for data that is on its way.
-pub fn placeholder() -> AnyView {
-    view! { <p class="placeholder">{Portal::current().text.loading}</p> }.into_any()
+#[component]
+pub fn MomentFact(label: &'static str, value: Option<Moment>) -> impl IntoView {
+    value.map(|Moment { relative, exact }| {
+        view! {
+            <div>
+                <dt>{label}</dt>
+                <dd><span>{relative}</span> <small>{exact}</small></dd>
+            </div>
+        }
+        .into_any()
+    })
 }

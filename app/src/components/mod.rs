@@ -1,7 +1,11 @@
 mod buttons;
 mod facts;
-mod frame;
+mod heading;
+mod layout;
+mod loading;
 
-pub use buttons::{Action, ActionButton, log_out_button, sign_in_link};
-pub use facts::{fact, fact_to_copy, moment, placeholder};
-pub use frame::{Frame, heading};
+pub use buttons::{LogoutButton, SubmitButton};
+pub use facts::{Fact, Moment, MomentFact};
+pub use heading::Heading;
+pub use layout::Layout;
+pub use loading::{LoadFailure, Loading};

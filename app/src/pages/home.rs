@@ -1,21 +1,38 @@
 use leptos::prelude::*;
+use tpu_leptos::{SignInLink, use_auth};
 
-use crate::{
-    components::{heading, sign_in_link},
-    portal::Portal,
-};
+use crate::{LANDING_PATH, Site, components::Heading, site::use_text};
 
-pub fn home() -> AnyView {
-    let portal = Portal::current();
-    let text = portal.text;
-    let button = move || match *portal.user_id.read() {
-        Some(_) => view! { <a class="primary" href="/profile">{text.open_profile}</a> }.into_any(),
-        None => sign_in_link(),
-    };
+#[component]
+pub fn Home() -> impl IntoView {
+    let (text, auth) = (use_text(), use_auth());
     view! {
         <div class="hero">
-            {heading(text.home, text.home.into())} <p>{text.home_lead}</p> {button}
+            <Heading title=text.home />
+            <p>{text.home_lead}</p>
+            <Show when=move || auth.user_id().is_some() fallback=SignIn>
+                <a class="primary" href=LANDING_PATH>{text.open_profile}</a>
+            </Show>
         </div>
     }
-    .into_any()
+}
+
+/// The style shows one of two links, by the checkbox. So the choice needs no script.
+#[component]
+fn SignIn() -> impl IntoView {
+    let text = use_text();
+    let link = move |class: &'static str, remember: bool| {
+        view! { <SignInLink remember attr:class=class>{text.sign_in}</SignInLink> }
+    };
+    let choice = Site::current().asks_to_remember.then(|| {
+        view! {
+            {link("primary remembered", true)}
+            <label>
+                <input type="checkbox" autocomplete="off" aria-describedby="remember-caution" />
+                {text.remember_on_device}
+            </label>
+            <small id="remember-caution">{text.remember_caution}</small>
+        }
+    });
+    view! { <div class="sign-in">{link("primary", false)} {choice}</div> }
 }

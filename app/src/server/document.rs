@@ -1,25 +1,15 @@
-//! The HTML document around a page.
+//! The HTML documents: the app's, and the plain one of an error or a question.
 
 use leptos::prelude::*;
-use tpu_auth::login_path;
+use leptos_meta::MetaTags;
+use tpu_leptos::{AuthError, auth::login_path};
 
 use crate::{
     App,
-    components::{Frame, log_out_button},
-    model::Boot,
-    pages::message,
-    portal::Portal,
-    problem::Problem,
+    components::{Layout, LogoutButton},
+    pages::Message,
+    site::use_text,
 };
-
-/// What a document holds. Only the app is hydrated: the others are also shown on the hosts of apps
-/// behind forward auth, where none of its pages exist.
-#[derive(Clone)]
-pub enum Content {
-    App { title: &'static str },
-    Problem { problem: Problem, return_to: String, request_id: Option<String> },
-    ConfirmLogout,
-}
 
 /// Where a document's assets are.
 #[derive(Clone)]
@@ -29,38 +19,47 @@ pub struct Links {
     pub hydration: Option<LeptosOptions>,
 }
 
-pub fn document(boot: Boot, content: Content, Links { root, hydration }: Links) -> impl IntoView {
-    let text = boot.language.text();
-    let hydration = hydration.filter(|_| matches!(content, Content::App { .. }));
-    let (title, body) = match content {
-        Content::App { title } => {
-            provide_context(boot);
-            (title, view! { <App /> }.into_any())
-        }
-        Content::Problem { problem, return_to, request_id } => {
-            let kind = serde_json::to_value(problem).unwrap_or_default();
-            let query = login_path(&return_to).replace("/auth/login?", "");
-            let path = format!("/auth/problem?kind={}&{query}", kind.as_str().unwrap_or_default());
-            let page = move || problem_page(problem, &return_to, request_id);
-            (problem.words(text)[0], plain(boot, path, page))
-        }
-        Content::ConfirmLogout => {
-            let words = [text.confirm_logout, text.confirm_logout_why];
-            let page = move || {
-                let stay = view! { <a class="quiet" href="/">{text.go_home}</a> };
-                message(words, (log_out_button(text.log_out, "primary"), stay).into_any())
-            };
-            (text.log_out, plain(boot, "/auth/logout".into(), page))
-        }
-    };
+/// A page that is never hydrated, because it is also shown on the hosts of apps behind forward
+/// auth, where none of our pages and server functions exist.
+#[derive(Clone)]
+pub enum PlainPage {
+    Error { error: AuthError, return_to: String, request_id: Option<String> },
+    ConfirmLogout,
+}
+
+pub fn shell(links: Links) -> impl IntoView {
+    view! { <Document links><App /></Document> }
+}
+
+pub fn plain_document(links: Links, page: PlainPage) -> impl IntoView {
+    // With no wasm to read it, no data goes into the page.
+    if let Some(context) = Owner::current_shared_context() {
+        context.set_is_hydrating(false);
+    }
+    let links = Links { hydration: None, ..links };
+    view! {
+        <Document links>
+            {match page {
+                PlainPage::Error { error, return_to, request_id } => {
+                    view! { <ErrorPage error return_to request_id /> }.into_any()
+                }
+                PlainPage::ConfirmLogout => view! { <ConfirmLogout /> }.into_any(),
+            }}
+        </Document>
+    }
+}
+
+#[component]
+fn Document(links: Links, children: Children) -> impl IntoView {
+    let Links { root, hydration } = links;
     view! {
         <!DOCTYPE html>
-        <html lang=text.code>
+        <html lang=use_text().code>
             <head>
                 <meta charset="utf-8" />
                 <meta name="viewport" content="width=device-width, initial-scale=1" />
                 <meta name="color-scheme" content="light dark" />
-                <title>{format!("{title} · {}", text.portal)}</title>
+                <MetaTags />
                 <link rel="icon" href=format!("{root}/favicon.svg") />
                 <link rel="stylesheet" href=format!("{root}/pkg/tpu-portal.css") />
                 {hydration.map(|options| view! {
@@ -68,33 +67,48 @@ pub fn document(boot: Boot, content: Content, Links { root, hydration }: Links) 
                     <HydrationScripts options root />
                 })}
             </head>
-            <body>{body}</body>
+            <body>{children()}</body>
         </html>
     }
 }
 
-fn plain(boot: Boot, path: String, page: impl FnOnce() -> AnyView + Send + 'static) -> AnyView {
-    Portal::provide(boot);
-    view! { <Frame path=path.into()>{page()}</Frame> }.into_any()
+#[component]
+fn ConfirmLogout() -> impl IntoView {
+    let text = use_text();
+    view! {
+        <Layout address="/auth/logout".to_owned()>
+            <Message words=[text.confirm_logout, text.confirm_logout_why]>
+                <LogoutButton label=text.log_out class="primary" />
+                <a class="quiet" href="/">{text.go_home}</a>
+            </Message>
+        </Layout>
+    }
 }
 
-fn problem_page(problem: Problem, return_to: &str, request_id: Option<String>) -> AnyView {
-    let text = Portal::current().text;
-    let link = |class: &'static str, href: String, label: &'static str| {
-        view! { <a class=class href=href>{label}</a> }.into_any()
-    };
-    let remedy = match problem {
-        Problem::NotAllowed => Some(log_out_button(text.switch_account, "primary").into_any()),
-        Problem::SignedOut => Some(link("primary", login_path(return_to), text.sign_in_again)),
-        Problem::NotFound | Problem::CrossOrigin | Problem::Unreadable => None,
+#[component]
+fn ErrorPage(error: AuthError, return_to: String, request_id: Option<String>) -> impl IntoView {
+    let (text, login) = (use_text(), login_path(&return_to));
+    let kind = serde_json::to_value(error).unwrap_or_default();
+    let page = format!("/auth/problem?kind={}&", kind.as_str().unwrap_or_default());
+    let address = login.replace("/auth/login?", &page);
+    let remedy = match error {
+        AuthError::NotAllowed | AuthError::NotFound => None,
+        AuthError::CrossOrigin | AuthError::Unreadable => None,
+        AuthError::SignedOut => Some((login, text.sign_in_again)),
         // Whoever is signed in still is, and a guarded page starts a sign-in for anyone else.
-        Problem::Unavailable | Problem::Internal => {
-            Some(link("primary", return_to.into(), text.try_again))
-        }
-        _ => Some(link("primary", login_path(return_to), text.try_again)),
+        AuthError::Unavailable | AuthError::Internal => Some((return_to, text.try_again)),
+        _ => Some((login, text.try_again)),
     };
-    let home = link(if remedy.is_some() { "quiet" } else { "primary" }, "/".into(), text.go_home);
-    let request_id = request_id
-        .map(|id| view! { <p class="muted">{text.request_id} ": " <code>{id}</code></p> });
-    message(problem.words(text), view! { {remedy} {home} {request_id} }.into_any())
+    let can_switch = error == AuthError::NotAllowed;
+    let home = if remedy.is_some() || can_switch { "quiet" } else { "primary" };
+    view! {
+        <Layout address>
+            <Message words=text.describe(error)>
+                {can_switch.then(|| view! { <LogoutButton label=text.switch_account class="primary" /> })}
+                {remedy.map(|(href, label)| view! { <a class="primary" href=href>{label}</a> })}
+                <a class=home href="/">{text.go_home}</a>
+                {request_id.map(|id| view! { <p class="muted">{text.request_id} ": " <code>{id}</code></p> })}
+            </Message>
+        </Layout>
+    }
 }

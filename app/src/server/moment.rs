@@ -7,7 +7,7 @@ use time::{
     macros::{format_description, offset},
 };
 
-use crate::{model::Moment, text::Language};
+use crate::{components::Moment, text::Language};
 
 const TOMSK: UtcOffset = offset!(+7);
 const RUSSIAN_MONTHS: [&str; 12] = [
@@ -46,8 +46,7 @@ pub fn from_system(time: SystemTime, language: Language) -> Moment {
 }
 
 /// TPU names no time zone; Tomsk's is assumed. A format that we do not know is shown as it came.
-pub fn from_tpu(time: Option<&str>, language: Language) -> Moment {
-    let time = time.unwrap_or_default();
+pub fn from_tpu(time: &str, language: Language) -> Moment {
     let format = format_description!("[year]-[month]-[day] [hour]:[minute]:[second]");
     match PrimitiveDateTime::parse(time, format) {
         Ok(time) => describe(time.assume_offset(TOMSK), language),
@@ -124,10 +123,10 @@ mod tests {
 
     #[test]
     fn dates_are_written_out_in_tomsk_time() {
-        let from_provider = from_tpu(Some("2025-07-21 09:32:26"), Language::Russian);
+        let from_provider = from_tpu("2025-07-21 09:32:26", Language::Russian);
         assert_eq!(from_provider.exact, "21 июля 2025, 09:32:26");
         let epoch = from_system(SystemTime::UNIX_EPOCH, Language::English);
         assert_eq!(epoch.exact, "1 January 1970, 07:00:00");
-        assert_eq!(from_tpu(Some("soon"), Language::English).relative, "soon");
+        assert_eq!(from_tpu("soon", Language::English).relative, "soon");
     }
 }

@@ -1,7 +1,11 @@
 //! Prints the tables of `docs/performance.md`.
 #![expect(clippy::unwrap_used)]
 
-use std::{env, process::Command, time::Instant};
+use std::{
+    env,
+    process::Command,
+    time::{Duration, Instant},
+};
 
 use bench::{
     Deployment, megabytes,
@@ -9,91 +13,85 @@ use bench::{
     wrk::{self, Target},
 };
 use testkit::{Browser, Engine, Process, free_port};
+use tokio::time::{sleep, sleep_until};
+use tpu_emulator::{Dialect, Fault};
 
-const IN_ROTATION: usize = 1_000;
+const CROWD: usize = 20_000;
+const LARGE_CROWD: usize = 100_000;
+const PROVIDER_DELAY: Duration = Duration::from_millis(300);
+/// After this long, everyone's activity is due to be written again.
+const ACTIVITY_PAUSE: Duration = Duration::from_secs(61);
+const ROUNDS: usize = 3;
 
 #[tokio::main]
 async fn main() {
     let port = free_port();
     let mut command = Command::new(env::current_exe().unwrap().with_file_name("bare"));
     let _bare = Process::listening(command.arg(format!("127.0.0.1:{port}")), port).await;
-    let bare =
-        Target::new("bare axum", vec![format!("http://127.0.0.1:{port}/")], &[Browser::default()]);
-    let peers = Peers::start(IN_ROTATION).await;
-    measure("SQLite", Engine::Sqlite, 1, &bare, &peers.targets).await;
+    let url = format!("http://127.0.0.1:{port}/");
+    let bare = Target::new("bare axum", vec![url], &[Browser::default()]);
+
+    let peers = Peers::start(CROWD).await;
+    measure(Engine::Sqlite, 1, CROWD, &bare, &peers.targets).await;
     peers.stop().await;
-    measure("PostgreSQL, two replicas", Engine::Postgres, 2, &bare, &[]).await;
+    measure(Engine::Postgres, 2, CROWD, &bare, &[]).await;
+    measure(Engine::Sqlite, 1, LARGE_CROWD, &bare, &[]).await;
+    count_waits().await;
 }
 
-/// A running deployment, and a browser for each of its sign-ins.
-struct Filled {
-    deployment: Deployment,
-    portals: Vec<Process>,
-    browsers: Vec<Browser>,
+async fn measure(engine: Engine, replicas: usize, people: usize, bare: &Target, peers: &[Target]) {
+    println!("\n## {people} people, {engine:?}, replicas: {replicas}\n");
+    let deployment = Deployment::new(engine, replicas, &[]).await;
+    let (portals, started) = (deployment.start_all().await, Instant::now());
+    let browsers = deployment.sign_in(people).await;
+    println!("- {:.0} sign-ins per second", people as f64 / started.elapsed().as_secs_f64());
+    deployment.provider.inject(Fault::delay(PROVIDER_DELAY));
+
+    let ours = |name: &str, path: &str, browsers: &[Browser]| {
+        Target::new(name, (0..replicas).map(|it| deployment.url(it, path)).collect(), browsers)
+    };
+    let ours = [
+        ours("/auth/verify, activity due", "/auth/verify", &browsers),
+        ours("/auth/verify, a few seconds later", "/auth/verify", &browsers),
+        ours("/profile", "/profile", &browsers),
+        ours("/auth/verify, one cookie repeated", "/auth/verify", &browsers[..1]),
+    ];
+    // Targets take turns, so that a slow spell of the machine hits all.
+    let targets: Vec<&Target> = [bare].into_iter().chain(&ours).chain(peers).collect();
+    let (mut rounds, mut last_activity) = (Vec::new(), tokio::time::Instant::now());
+    for _ in 0..ROUNDS {
+        sleep_until(last_activity + ACTIVITY_PAUSE).await;
+        let (first, rest) = targets.split_at(1 + ours.len());
+        let mut round = tokio::task::block_in_place(|| wrk::run_each(first));
+        last_activity = tokio::time::Instant::now();
+        round.extend(tokio::task::block_in_place(|| wrk::run_each(rest)));
+        rounds.push(round);
+    }
+    wrk::print_table(&targets, &rounds);
+
+    let peak = portals.iter().map(|portal| megabytes(portal, "VmHWM")).fold(0.0, f64::max);
+    let size = deployment.database.bytes().await / 1_000_000;
+    let rechecks = deployment.provider.calls(None).user - people as u64;
+    println!("- a portal peaks at {peak:.1} MB; the database has {size} MB; {rechecks} rechecks");
 }
 
-impl Filled {
-    async fn new(engine: Engine, replicas: usize, stored: usize) -> Self {
-        let deployment = Deployment::new(engine, replicas, &[]).await;
-        let (portals, started) = (deployment.start_all().await, Instant::now());
-        let browsers = deployment.sign_in(stored).await;
-        println!(
-            "- {stored} sign-ins at {:.0} per second",
-            stored as f64 / started.elapsed().as_secs_f64()
-        );
-        Self { deployment, portals, browsers }
+/// One user who keeps clicking, with rechecks and refreshes due every few seconds.
+async fn count_waits() {
+    let deployment = Deployment::new(Engine::Sqlite, 1, &[("PORTAL_RECHECK_INTERVAL", "2s")]).await;
+    let mut dialect = Dialect::default();
+    dialect.access_token_seconds = 5;
+    deployment.provider.set_dialect(dialect);
+    let _portal = deployment.start(0).await;
+    let browser = deployment.sign_in(1).await.remove(0);
+    deployment.provider.inject(Fault::delay(PROVIDER_DELAY));
+    let (clicks, mut waits) = (90, 0);
+    for _ in 0..clicks {
+        sleep(Duration::from_millis(100)).await;
+        let started = Instant::now();
+        assert_eq!(browser.get(&deployment.url(0, "/profile")).await.status, 200);
+        waits += u32::from(started.elapsed() > PROVIDER_DELAY / 4);
     }
-
-    fn target(&self, path: &str, in_rotation: usize) -> Target {
-        let urls = (0..self.portals.len()).map(|replica| self.deployment.url(replica, path));
-        let stored = self.browsers.len();
-        let rotation: Vec<Browser> =
-            self.browsers.iter().step_by(stored / in_rotation).cloned().collect();
-        Target::new(&format!("{path}, {stored} stored"), urls.collect(), &rotation)
-    }
-
-    async fn print_footprint(&self) {
-        let peaks = self.portals.iter().map(|portal| megabytes(portal, "VmHWM"));
-        let (stored, peak) = (self.browsers.len(), peaks.fold(0.0, f64::max));
-        let size = self.deployment.database.bytes().await / 1_000_000;
-        println!("- {stored} stored: a portal peaks at {peak:.1} MB; the database has {size} MB");
-    }
-}
-
-async fn measure(title: &str, engine: Engine, replicas: usize, bare: &Target, peers: &[Target]) {
-    println!("\n## {title}\n");
-    let mut large = Filled::new(engine, replicas, 100_000).await;
-    let medium = Filled::new(engine, replicas, 10_000).await;
-    let small = Filled::new(engine, replicas, IN_ROTATION).await;
-    let sizes = [&small, &medium, &large];
-    let ours = ["/auth/me", "/auth/verify", "/profile"]
-        .map(|path| sizes.map(|it| it.target(path, IN_ROTATION)));
-    print_table(&[bare].into_iter().chain(peers).chain(ours.as_flattened()).collect::<Vec<_>>());
-
-    println!("No cache hits, with activity to write down and rechecks due:");
-    print_table(&[bare, &large.target("/auth/verify", large.browsers.len())]);
-    for filled in sizes {
-        filled.print_footprint().await;
-    }
-
-    large.portals.clear();
-    large.deployment.settings.push(("PORTAL_RECHECK_INTERVAL", "1d".into()));
-    let started = Instant::now();
-    large.portals = large.deployment.start_all().await;
-    assert_eq!(large.browsers[0].get(&large.deployment.url(0, "/auth/me")).await.status, 200);
-    println!("- from start to the first signed-in reply: {} ms", started.elapsed().as_millis());
-    println!("\nNo cache hits, and nothing else due:");
-    print_table(&[bare, &large.target("/auth/me", large.browsers.len())]);
-}
-
-/// The first target is the one to compare with.
-fn print_table(targets: &[&Target]) {
-    let figures = tokio::task::block_in_place(|| wrk::measure(targets));
-    println!("\n| | requests/s | share of bare axum | p99, ms | failures |\n|---|--:|--:|--:|--:|");
-    for (target, it) in targets.iter().zip(&figures) {
-        let share = it.successes_per_second / figures[0].successes_per_second;
-        let (name, rate) = (&target.name, it.successes_per_second);
-        println!("| {name} | {rate:.0} | {share:.3} | {:.1} | {} |", it.p99_ms, it.failures);
-    }
-    println!();
+    let calls = deployment.provider.calls(None);
+    let (rechecks, refreshes) = (calls.user - 1, calls.refresh);
+    println!("\n{waits} of {clicks} clicks waited, over {rechecks} rechecks and {refreshes} refreshes");
 }

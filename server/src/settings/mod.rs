@@ -27,8 +27,10 @@ pub struct Settings {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     Serve,
-    /// Stays on loopback, and brings its own provider and data.
-    Demo,
+    /// Brings its own provider and data. Outside a container it listens on loopback only.
+    Demo {
+        in_container: bool,
+    },
     /// Needs no credentials and no keys.
     Administer,
 }
@@ -47,7 +49,10 @@ impl Settings {
         let formats = [("text", false), ("json", true)];
         let settings = Self {
             provider: provider(&mut source),
-            auth: auth(&mut source, if purpose == Purpose::Demo { listen.port() } else { 3000 }),
+            auth: auth(
+                &mut source,
+                if matches!(purpose, Purpose::Demo { .. }) { listen.port() } else { 3000 },
+            ),
             listen,
             metrics_listen: source.parse("PORTAL_METRICS_LISTEN", values::address),
             log_filter: source
@@ -58,7 +63,7 @@ impl Settings {
         };
         match purpose {
             Purpose::Serve => settings.check_for_serving(&mut source),
-            Purpose::Demo => settings.check_for_demo(&mut source),
+            Purpose::Demo { in_container } => settings.check_for_demo(&mut source, in_container),
             Purpose::Administer => {}
         }
         source.check_names();
@@ -84,8 +89,8 @@ impl Settings {
         }
     }
 
-    fn check_for_demo(&self, source: &mut Source) {
-        let is_loopback = |address: SocketAddr| address.ip().is_loopback();
+    fn check_for_demo(&self, source: &mut Source, in_container: bool) {
+        let is_loopback = |address: SocketAddr| in_container || address.ip().is_loopback();
         let origin = &self.auth.origin;
         for (name, is_local) in [
             ("PORTAL_LISTEN", is_loopback(self.listen)),
@@ -121,7 +126,8 @@ fn auth(source: &mut Source, default_port: u16) -> tpu_auth::Config {
     let local = Url::parse(&format!("http://localhost:{default_port}")).expect("a valid URL");
     let mut config =
         tpu_auth::Config::new(source.parse("PORTAL_URL", values::origin).unwrap_or(local));
-    config.landing_path = "/profile".into();
+    config.landing_path = app::LANDING_PATH.into();
+    config.app_sessions = true;
     if let Some(url) = source.secret("PORTAL_DATABASE_URL") {
         if !["sqlite:", "postgres://", "postgresql://"]
             .iter()

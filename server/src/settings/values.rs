@@ -18,7 +18,8 @@ pub fn url(text: &str) -> Result<Url, String> {
 }
 
 pub fn origin(text: &str) -> Result<Url, String> {
-    Some(url(text)?).filter(|url| url.path() == "/").ok_or("the URL must have no path".into())
+    let no_path = "the URL must have no path: a portal runs at the root of one host";
+    Some(url(text)?).filter(|url| url.path() == "/").ok_or(no_path.into())
 }
 
 pub fn address(text: &str) -> Result<SocketAddr, &'static str> {

@@ -1,5 +1,5 @@
-//! The wasm, script, style and icon. They live below `/auth/`, the only path that a forward-auth
-//! proxy sends us.
+//! The wasm, script, style and icon. They live below `/auth/`, with the other routes that a
+//! forward-auth proxy sends us.
 
 use std::{env, path::PathBuf};
 
@@ -29,7 +29,7 @@ pub struct Assets {
 
 impl Assets {
     pub fn find() -> anyhow::Result<Self> {
-        let is_embedded = file(WASM).is_some();
+        let is_embedded = FILES.iter().any(|(name, _)| name.ends_with(".wasm"));
         let built_for = option_env!("LEPTOS_SITE_ROOT").map(PathBuf::from);
         let folder = env::var_os("LEPTOS_SITE_ROOT").map(PathBuf::from).or(built_for);
         let folder = folder.filter(|folder| !is_embedded && folder.join(WASM).exists());
@@ -43,7 +43,7 @@ impl Assets {
             )
         } else {
             tracing::warn!(
-                "this build has no wasm, so pages are script-free; scripts/package makes a full one"
+                "this build has no wasm, so pages are script-free; scripts/run makes a full one"
             );
             None
         };

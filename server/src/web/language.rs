@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use app::{problem::Problem, text::Language};
+use app::text::Language;
 use axum::{
     Form,
     extract::{State, rejection::FormRejection},
@@ -10,8 +10,9 @@ use axum::{
     response::{IntoResponse, Redirect},
 };
 use serde::Deserialize;
+use tpu_leptos::AuthError;
 
-use super::{Site, failure::Failure};
+use super::AppState;
 
 const COOKIE: &str = "tpu_language=";
 const ONE_YEAR: u32 = 365 * 24 * 3600;
@@ -24,7 +25,7 @@ pub fn of(headers: &HeaderMap) -> Language {
         from_tag(cookie.strip_prefix(COOKIE)?)
     });
     let accepted = || best_of(headers.get(header::ACCEPT_LANGUAGE)?.to_str().ok()?);
-    chosen.or_else(accepted).unwrap_or(Language::Russian)
+    chosen.or_else(accepted).unwrap_or_default()
 }
 
 fn best_of(accepted: &str) -> Option<Language> {
@@ -53,16 +54,16 @@ pub struct Choice {
 
 /// `POST /auth/language`.
 pub async fn choose(
-    State(site): State<Arc<Site>>,
+    State(state): State<Arc<AppState>>,
     choice: Result<Form<Choice>, FormRejection>,
-) -> Result<impl IntoResponse, Failure> {
-    let Form(choice) = choice.map_err(|_| Problem::Unreadable)?;
-    let code = from_tag(&choice.language).ok_or(Problem::Unreadable)?.text().code;
-    let (prefix, secure) = if site.is_https() { ("__Host-", "; Secure") } else { ("", "") };
+) -> Result<impl IntoResponse, AuthError> {
+    let Form(choice) = choice.map_err(|_| AuthError::Unreadable)?;
+    let code = from_tag(&choice.language).ok_or(AuthError::Unreadable)?.text().code;
+    let (prefix, secure) = if state.is_https() { ("__Host-", "; Secure") } else { ("", "") };
     let cookie = format!(
         "{prefix}{COOKIE}{code}; HttpOnly; SameSite=Lax{secure}; Path=/; Max-Age={ONE_YEAR}"
     );
-    Ok(([(header::SET_COOKIE, cookie)], Redirect::to(&site.auth.local_path(&choice.return_to))))
+    Ok(([(header::SET_COOKIE, cookie)], Redirect::to(&state.auth.local_path(&choice.return_to))))
 }
 
 #[test]

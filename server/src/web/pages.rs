@@ -1,96 +1,94 @@
-//! The pages. Each gets its user and its data before any HTML exists, so a refusal is a real
-//! status with nothing protected in it.
+//! Hands requests to Leptos, with the context that the app needs.
 
 use std::sync::Arc;
 
 use app::{
-    model::{Account, Boot},
-    problem::Problem,
-    server::{Content, document, present},
+    App, Site,
+    server::{PlainPage, plain_document, shell},
     text::Language,
 };
 use axum::{
+    Router,
     extract::{Request, State},
-    http::{HeaderMap, HeaderValue, header},
-    response::Response,
+    http::{StatusCode, header, request::Parts},
+    response::{IntoResponse, Response},
 };
-use leptos::{context::provide_context, nonce::Nonce};
-use tpu_auth::{SignedIn, Visitor};
+use leptos::{
+    config::LeptosOptions,
+    prelude::{provide_context, use_context, with_context},
+    nonce::use_nonce,
+};
+use leptos_axum::{LeptosRoutes, ResponseOptions, generate_route_list};
+use tpu_auth::Remember;
+use tpu_leptos::AuthError;
 
-use super::{Site, failure::Failure, language};
+use super::{AppState, failure, language};
 
-type Shared = State<Arc<Site>>;
-
-pub async fn home(State(site): Shared, signed_in: Option<SignedIn>, request: Request) -> Response {
-    let boot = boot_for(&site, request.headers(), signed_in.as_ref());
-    let title = boot.language.text().home;
-    render(&site, boot, Content::App { title }, request).await
+/// The app's pages and every server function.
+pub fn leptos_routes(state: &Arc<AppState>) -> Router {
+    let (state, links) = (state.clone(), state.assets.links.clone());
+    let options = LeptosOptions::builder().output_name("tpu-portal").build();
+    let context = move || {
+        let language = with_context(|parts: &Parts| language::of(&parts.headers));
+        provide_site(&state, language.unwrap_or_default());
+    };
+    Router::new()
+        .leptos_routes_with_context(&options, generate_route_list(App), context, move || {
+            shell(links.clone())
+        })
+        .with_state(options)
 }
 
-pub async fn profile(State(site): Shared, signed_in: SignedIn, request: Request) -> Response {
-    let mut boot = boot_for(&site, request.headers(), Some(&signed_in));
-    if site.has_study_card && request.uri().query() == Some("studies") {
-        boot.studies = Some(present::studies(&signed_in).await);
+/// Rendered for no user, since it must work whatever has become of the sign-in.
+pub async fn confirm_logout(State(state): State<Arc<AppState>>, request: Request) -> Response {
+    let language = language::of(request.headers());
+    render_plain(state, PlainPage::ConfirmLogout, language, Request::default()).await
+}
+
+/// Rendered for the request's user, so that the menu stays.
+pub async fn not_found(State(state): State<Arc<AppState>>, request: Request) -> Response {
+    if !failure::wants_page(&request) {
+        return tpu_auth::Error::NotFound.into_response();
     }
-    let title = boot.language.text().profile;
-    render(&site, boot, Content::App { title }, request).await
+    let (error, language) = (AuthError::NotFound, language::of(request.headers()));
+    let page = PlainPage::Error { error, return_to: "/".into(), request_id: None };
+    (StatusCode::NOT_FOUND, render_plain(state, page, language, request).await).into_response()
 }
 
-pub async fn sessions(
-    State(site): Shared,
-    signed_in: SignedIn,
+pub async fn render_plain(
+    state: Arc<AppState>,
+    page: PlainPage,
+    language: Language,
     request: Request,
-) -> Result<Response, Failure> {
-    let mut boot = boot_for(&site, request.headers(), Some(&signed_in));
-    boot.devices = Some(Ok(present::devices(&signed_in, boot.language).await?));
-    let title = boot.language.text().devices;
-    Ok(render(&site, boot, Content::App { title }, request).await)
-}
-
-pub async fn confirm_logout(State(site): Shared, request: Request) -> Response {
-    render(&site, boot_for(&site, request.headers(), None), Content::ConfirmLogout, request).await
-}
-
-pub async fn not_found(visitor: Visitor, headers: HeaderMap) -> Failure {
-    let signed_in = visitor.peek().await.ok().flatten();
-    let account = signed_in.map(|it| Box::new(present::account(&it, language::of(&headers))));
-    Failure { account, ..Problem::NotFound.into() }
-}
-
-fn boot_for(site: &Site, headers: &HeaderMap, signed_in: Option<&SignedIn>) -> Boot {
-    let language = language::of(headers);
-    boot(site, language, signed_in.map(|signed_in| present::account(signed_in, language)))
-}
-
-pub fn boot(site: &Site, language: Language, account: Option<Account>) -> Boot {
-    Boot {
-        language,
-        build: site.assets.version().into(),
-        is_demo: site.is_demo,
-        has_study_card: site.has_study_card,
-        account,
-        devices: None,
-        studies: None,
-    }
-}
-
-pub async fn render(site: &Site, boot: Boot, content: Content, request: Request) -> Response {
-    let nonce = Nonce::new();
-    // `form-action` also covers the redirect after a form, which for logout leads to the provider.
-    let policy = format!(
-        "default-src 'none'; script-src 'self' 'nonce-{nonce}' 'wasm-unsafe-eval'; \
-         style-src 'self'; img-src 'self'; connect-src 'self'{}; form-action 'self' {}; \
-         base-uri 'none'; frame-ancestors 'none'",
-        if site.assets.is_watched { " ws:" } else { "" },
-        site.provider_origin,
-    );
-    let links = site.assets.links.clone();
-    let mut response = leptos_axum::render_app_async_with_context(
-        move || provide_context(nonce.clone()),
-        move || document(boot.clone(), content.clone(), links.clone()),
+) -> Response {
+    let links = state.assets.links.clone();
+    leptos_axum::render_app_async_with_context(
+        move || provide_site(&state, language),
+        move || plain_document(links.clone(), page.clone()),
     )(request)
-    .await;
-    let policy = HeaderValue::try_from(policy).map(|it| (header::CONTENT_SECURITY_POLICY, it));
-    response.headers_mut().extend(policy);
-    response
+    .await
+}
+
+fn provide_site(state: &AppState, language: Language) {
+    provide_context(Site {
+        language,
+        build: state.assets.version().into(),
+        is_demo: state.is_demo,
+        has_study_card: state.has_study_card,
+        asks_to_remember: state.auth.config().remember == Remember::Ask,
+    });
+    // Only a page has a nonce; a server function keeps the default policy.
+    if let (Some(nonce), Some(response)) = (use_nonce(), use_context::<ResponseOptions>()) {
+        // `form-action` also covers the redirect after a form, which for logout leads to TPU.
+        let policy = format!(
+            "default-src 'none'; script-src 'self' 'nonce-{nonce}' 'wasm-unsafe-eval'; \
+             style-src 'self'; img-src 'self'; connect-src 'self'{}; form-action 'self' {}; \
+             base-uri 'none'; frame-ancestors 'none'",
+            if state.assets.is_watched { " ws:" } else { "" },
+            state.provider_origin,
+        );
+        if let Ok(policy) = policy.try_into() {
+            response.insert_header(header::CONTENT_SECURITY_POLICY, policy);
+        }
+    }
 }

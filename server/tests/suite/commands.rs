@@ -73,3 +73,31 @@ async fn only_a_developer_run_falls_back_to_the_demo() {
         assert_eq!(home.text.contains("class=\"demo\""), is_demo);
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn health_succeeds_only_while_the_portal_is_ready() {
+    let (site, portal, _) = Site::signed_in(&[]).await;
+    let listen = format!("0.0.0.0:{}", portal.port);
+    let health =
+        async || site.run("health", &[("PORTAL_LISTEN", &listen), ("TPU_CLIENT_ID", "")]).await;
+    assert!(health().await.0);
+    site.database.set_down(true).await;
+    assert!(matches!(health().await, (false, output) if output.contains("503")));
+    drop(portal);
+    assert!(matches!(health().await, (false, output) if output.contains("no portal answers")));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_demo_in_a_container_has_a_fixed_emulator_and_still_a_local_url() {
+    let (site, port) = (Site::new(Engine::Sqlite).await, testkit::free_port());
+    let demo = site.listen(&format!("demo --in-container --emulator-port {port}"), &[]).await;
+    let start = Browser::default().get(&demo.url("/auth/login")).await;
+    assert!(start.location().starts_with(&format!("http://127.0.0.1:{port}/authorize")));
+
+    let public = [("PORTAL_LISTEN", "0.0.0.0:1"), ("PORTAL_URL", "https://app.example")];
+    let (_, output) = site.run("demo --in-container", &public).await;
+    assert!(
+        output.contains("PORTAL_URL: the demo") && !output.contains("PORTAL_LISTEN"),
+        "{output}"
+    );
+}

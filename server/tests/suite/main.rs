@@ -6,6 +6,7 @@ mod database;
 mod dialects;
 mod doctor;
 mod http;
+mod pages;
 mod processes;
 mod settings;
 mod site;

@@ -2,13 +2,12 @@
 
 use std::{net::SocketAddr, panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
-use app::problem::Problem;
 use axum::{
     Router,
     body::Body,
     extract::{ConnectInfo, Request},
     http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header},
-    response::{IntoResponse, Redirect, Response},
+    response::{IntoResponse, Response},
 };
 use futures_util::FutureExt;
 use http_body_util::{BodyExt, Limited};
@@ -16,10 +15,12 @@ use hyper::body::{Body as _, Incoming};
 use metrics::Counter;
 use tower::{Layer, ServiceExt};
 use tpu_auth::{Auth, AuthService};
+use tpu_leptos::AuthError;
 
 use super::{
-    Site,
-    failure::{self, Failure, Reader},
+    AppState,
+    failure::{self, Asked},
+    host,
 };
 use crate::settings::Settings;
 
@@ -36,48 +37,40 @@ static DEFAULT_HEADERS: [(HeaderName, HeaderValue); 5] = [
     ),
     (header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")),
     (header::X_FRAME_OPTIONS, HeaderValue::from_static("DENY")),
-    // With `no-referrer`, browsers would send our own forms with `Origin: null`.
+    // A plain form is sent back to its `Referer`, and no other site needs to see ours.
     (header::REFERRER_POLICY, HeaderValue::from_static("same-origin")),
 ];
 
+/// The busiest requests, which need nothing but `tpu-auth`.
+const IDENTITY_CHECKS: [&str; 3] = ["/auth/me", "/auth/verify", "/auth/identify"];
+
 pub struct Service {
-    site: Arc<Site>,
-    routes: AuthService<Router>,
-    /// A part of `routes`. Reaching it directly saves the busiest requests a second lookup.
-    ready_routes: AuthService<Router>,
+    state: Arc<AppState>,
+    routes: Router,
+    /// A part of `routes`, reached directly.
+    identity_checks: AuthService<Router>,
     /// By the first digit of the status.
     responses: [Counter; 5],
-    /// `127.0.0.1:PORT` if our origin is `localhost`. Cookies set there would be lost.
-    numeric_host: Option<String>,
 }
 
 impl Service {
     pub fn new(auth: Auth, settings: &Settings, is_demo: bool) -> anyhow::Result<Self> {
-        // It fails only if there is an executor already.
-        let _ = any_spawner::Executor::init_tokio();
-        let site = Arc::new(Site::new(auth, settings, is_demo)?);
-        let is_localhost = site.origin.host_str() == Some("localhost") && !site.is_https();
+        let state = Arc::new(AppState::new(auth, settings, is_demo)?);
         Ok(Self {
-            routes: site.auth.layer().layer(super::routes(&site)),
-            ready_routes: site.auth.layer().layer(site.auth.routes().with_state(())),
+            routes: super::routes(&state),
+            identity_checks: state.auth.layer().layer(state.auth.routes().with_state(())),
             responses: ["1xx", "2xx", "3xx", "4xx", "5xx"]
                 .map(|status| metrics::counter!("tpu_portal_responses_total", "status" => status)),
-            numeric_host: site
-                .origin
-                .port()
-                .filter(|_| is_localhost)
-                .map(|it| format!("127.0.0.1:{it}")),
-            site,
+            state,
         })
     }
 
     pub async fn answer(&self, request: Request<Incoming>, peer: SocketAddr) -> Response {
-        let reader = Reader::of(&request);
+        let asked = Asked::of(&request);
         let routed = AssertUnwindSafe(self.route(request, peer)).catch_unwind().await;
-        let mut response =
-            routed.unwrap_or_else(|_| Failure::from(Problem::Internal).into_response());
+        let mut response = routed.unwrap_or_else(|_| AuthError::Internal.into_response());
         if response.status().as_u16() >= 400 {
-            response = Box::pin(failure::explain(&self.site, response, reader)).await;
+            response = Box::pin(failure::explain(&self.state, response, asked)).await;
         }
         self.secure(response.headers_mut());
         if let Some(counter) = self.responses.get(usize::from(response.status().as_u16() / 100 - 1))
@@ -88,18 +81,18 @@ impl Service {
     }
 
     async fn route(&self, request: Request<Incoming>, peer: SocketAddr) -> Response {
-        let (mut parts, body) = request.into_parts();
-        let target = parts.uri.path_and_query().map_or("/", |target| target.as_str());
-        if target.len() > MAX_URL_BYTES {
+        if request.uri().path_and_query().is_some_and(|it| it.as_str().len() > MAX_URL_BYTES) {
             return (StatusCode::URI_TOO_LONG, "The URL is longer than 8 KiB.").into_response();
         }
-        if self.is_visit_to_numeric_host(&parts.headers) && parts.method.is_safe() {
-            let origin = self.site.origin.as_str();
-            let url = [origin, target.trim_start_matches('/')].concat();
-            return Redirect::temporary(&url).into_response();
+        let is_identity_check = IDENTITY_CHECKS.contains(&request.uri().path());
+        if !is_identity_check
+            && let Some(answer) = host::misdirected(self.state.auth.config(), &request, peer.ip())
+        {
+            return answer;
         }
-        // A proxy may announce the body of the request that it asks about, and not send it.
-        let body = if body.is_end_stream() || parts.uri.path() == "/auth/verify" {
+        let (mut parts, body) = request.into_parts();
+        // A proxy may pass on, or only announce, the body of the request that it asks about.
+        let body = if body.is_end_stream() || is_identity_check || parts.method.is_safe() {
             Body::empty()
         } else {
             match Box::pin(read_body(body)).await {
@@ -108,24 +101,20 @@ impl Service {
             }
         };
         parts.extensions.insert(ConnectInfo(peer));
-        let is_identity_check = matches!(parts.uri.path(), "/auth/me" | "/auth/verify");
-        let routes = if is_identity_check { &self.ready_routes } else { &self.routes };
-        let Ok(response) = routes.clone().oneshot(Request::from_parts(parts, body)).await;
+        let request = Request::from_parts(parts, body);
+        let Ok(response) = if is_identity_check {
+            self.identity_checks.clone().oneshot(request).await
+        } else {
+            self.routes.clone().oneshot(request).await
+        };
         response
-    }
-
-    fn is_visit_to_numeric_host(&self, headers: &HeaderMap) -> bool {
-        self.numeric_host.as_ref().is_some_and(|host| {
-            headers.get(header::HOST).is_some_and(|it| it == host)
-                && headers.get("sec-fetch-dest").is_some_and(|it| it == "document")
-        })
     }
 
     fn secure(&self, headers: &mut HeaderMap) {
         for (name, value) in &DEFAULT_HEADERS {
             headers.entry(name).or_insert_with(|| value.clone());
         }
-        if self.site.is_https() {
+        if self.state.is_https() {
             let two_years = HeaderValue::from_static("max-age=63072000");
             headers.insert(header::STRICT_TRANSPORT_SECURITY, two_years);
         }

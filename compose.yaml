@@ -1,0 +1,37 @@
+# docker compose up demo     the portal with its emulator; no account with TPU is needed
+# docker compose up portal   the real one, with its settings in .env
+
+x-portal: &portal
+  build: .
+  image: localhost/tpu-portal
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges"]
+  # Longer than the portal waits for requests and refreshes under way.
+  stop_grace_period: 110s
+
+services:
+  demo:
+    <<: *portal
+    command: [demo, --in-container]
+    environment:
+      # The address in the browser: your dev server's, if that passes /auth/ on to the portal.
+      PORTAL_URL: ${DEMO_URL:-http://localhost:3000}
+    # Anyone who reaches these can sign in as anyone, so they are on the host's loopback only.
+    ports: ["127.0.0.1:3000:3000", "127.0.0.1:4000:4000"]
+    volumes: ["demo:/data"]
+
+  portal:
+    <<: *portal
+    profiles: [live]
+    restart: unless-stopped
+    env_file: [.env]
+    environment:
+      PORTAL_LISTEN: 0.0.0.0:3000
+    # Put TLS in front, as the files in deploy/ do.
+    ports: ["127.0.0.1:3000:3000"]
+    volumes: ["portal:/data"]
+
+volumes:
+  demo:
+  portal:

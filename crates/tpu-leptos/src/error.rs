@@ -1,0 +1,121 @@
+use leptos::server_fn::{
+    codec::JsonEncoding,
+    error::{FromServerFnError, ServerFnErrorErr},
+};
+use serde::{Deserialize, Serialize};
+
+/// Why a server function failed. It has no room for internal text, and brings its own HTTP status.
+///
+/// Match on it to word the failure for your users; `?` also turns it into a `ServerFnError`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each message documents its variant")]
+pub enum AuthError {
+    #[error("not signed in")]
+    SignedOut,
+    #[error("this account is not allowed here")]
+    NotAllowed,
+    #[error("the request came from another site")]
+    CrossOrigin,
+    #[error("the sign-in was declined")]
+    Declined,
+    #[error("the sign-in link has expired or was used")]
+    LinkExpired,
+    #[error("not found")]
+    NotFound,
+    #[error("too many requests")]
+    Busy,
+    #[error("TPU is not answering")]
+    TpuUnavailable,
+    #[error("the app is not set up correctly with TPU")]
+    Misconfigured,
+    #[error("the store of sign-ins is unavailable")]
+    Unavailable,
+    #[error("the request or the reply could not be read")]
+    Unreadable,
+    #[error("internal error")]
+    Internal,
+    #[error("the server could not be reached")]
+    Offline,
+}
+
+impl FromServerFnError for AuthError {
+    type Encoder = JsonEncoding;
+
+    fn from_server_fn_error(error: ServerFnErrorErr) -> Self {
+        match error {
+            ServerFnErrorErr::Request(_) => Self::Offline,
+            _ => Self::Unreadable,
+        }
+    }
+
+    /// Leptos calls this only for an error that leaves a server function, and would send it as 500.
+    #[cfg(feature = "ssr")]
+    fn ser(&self) -> leptos::server_fn::Bytes {
+        use leptos::server_fn::Encodes;
+        crate::server::set_error_status(self.status());
+        JsonEncoding::encode(self).unwrap_or_default()
+    }
+}
+
+#[cfg(feature = "ssr")]
+mod on_the_server {
+    use axum::{
+        Extension, Json,
+        http::StatusCode,
+        response::{IntoResponse, Response},
+    };
+    use tpu_auth::Error;
+
+    use super::{AuthError, ServerFnErrorErr};
+
+    impl AuthError {
+        pub(super) fn status(self) -> StatusCode {
+            match self {
+                Self::LinkExpired | Self::Unreadable => StatusCode::BAD_REQUEST,
+                Self::SignedOut => StatusCode::UNAUTHORIZED,
+                Self::NotAllowed | Self::CrossOrigin | Self::Declined => StatusCode::FORBIDDEN,
+                Self::NotFound => StatusCode::NOT_FOUND,
+                Self::Busy => StatusCode::TOO_MANY_REQUESTS,
+                Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
+                Self::TpuUnavailable | Self::Misconfigured | Self::Unavailable | Self::Offline => {
+                    StatusCode::SERVICE_UNAVAILABLE
+                }
+            }
+        }
+    }
+
+    /// The JSON that a server function would send. The response carries the error as an extension.
+    impl IntoResponse for AuthError {
+        fn into_response(self) -> Response {
+            (self.status(), Extension(self), Json(self)).into_response()
+        }
+    }
+
+    impl From<Error> for AuthError {
+        fn from(error: Error) -> Self {
+            match error {
+                Error::SignedOut => Self::SignedOut,
+                Error::NotAllowed => Self::NotAllowed,
+                Error::CrossOrigin => Self::CrossOrigin,
+                Error::Declined => Self::Declined,
+                Error::LinkExpired => Self::LinkExpired,
+                Error::NotFound => Self::NotFound,
+                Error::Busy => Self::Busy,
+                Error::ProviderUnavailable => Self::TpuUnavailable,
+                Error::Misconfigured => Self::Misconfigured,
+                Error::StoreUnavailable => Self::Unavailable,
+                _ => Self::Internal,
+            }
+        }
+    }
+
+    /// For `?` after `leptos_axum::extract`, whose error is only text.
+    impl From<ServerFnErrorErr> for AuthError {
+        fn from(_: ServerFnErrorErr) -> Self {
+            let rejection = crate::server::visitor().ok().and_then(|visitor| visitor.rejection());
+            rejection.map_or(Self::Internal, Self::from)
+        }
+    }
+}

@@ -1,0 +1,112 @@
+// examples/spa, as a team runs it in development and after going live.
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import type { Page } from "@playwright/test";
+import { binary, expect, expectHeading, study } from "../fixtures/portal";
+import { freePort, root, type Servers, type Settings } from "../fixtures/processes";
+import { startCaddy, test } from "../fixtures/proxies";
+
+const example = `${root}/examples/spa`;
+const vite = `${example}/node_modules/.bin/vite`;
+
+async function startApi(servers: Servers, port: number, env: Settings): Promise<void> {
+  const command = [
+    `${example}/.venv/bin/uvicorn`,
+    "api:app",
+    "--app-dir",
+    example,
+    "--port",
+    `${port}`,
+  ];
+  await servers.start(port, command, { DATABASE: join(servers.folder, "app.db"), ...env });
+}
+
+async function saveNote(page: Page, note: string): Promise<void> {
+  await page.getByLabel("Note").fill(note);
+  await page.getByRole("button", { name: "Save" }).click();
+  await expect(page.getByRole("status")).toHaveText("Saved");
+}
+
+test.use({ baseURL: undefined });
+
+test("in development, with Vite and the demo", async ({ page, servers, watch }) => {
+  watch.allow(401, 403, 503);
+  const [front, api, portal] = [await freePort(), await freePort(), await freePort()];
+  const site = `http://localhost:${front}`;
+  const env = {
+    PORTAL_ADDRESS: `http://127.0.0.1:${portal}`,
+    API_ADDRESS: `http://127.0.0.1:${api}`,
+  };
+  const demo = await servers.start(portal, [binary, "demo"], {
+    PORTAL_URL: site,
+    PORTAL_LISTEN: `127.0.0.1:${portal}`,
+  });
+  await startApi(servers, api, { ...env, APP_URL: site, ADMINS: "petrova" });
+  await servers.start(front, [vite, example, "--host", "127.0.0.1", "--port", `${front}`], env);
+  const signInAs = async (login: string, link: string) => {
+    await page.goto(site + link);
+    await page.getByRole("link", { name: "Sign in with TPU" }).click();
+    await page.getByLabel("Login").fill(login);
+    await page.getByLabel("Password").fill("demo");
+    await page.keyboard.press("Enter");
+    await expect(page).toHaveURL(site + link);
+  };
+
+  await page.goto(site);
+  await expect(page.getByText("People with a note: 0")).toBeVisible();
+  await signInAs("ivanov", "/#/my/note");
+  await expect(page.getByText("Group 8К41")).toBeVisible();
+  await saveNote(page, "Сдать отчёт");
+  const forgeries: Settings[] = [{ origin: "http://sibling.localhost" }, { origin: "null" }, {}];
+  for (const headers of forgeries) {
+    const forged = await page.request.put(`${site}/api/me/note`, { headers, data: { note: "x" } });
+    expect(forged.status()).toBe(403);
+  }
+  await page.getByRole("link", { name: "Admin" }).click();
+  await expect(page.getByRole("alert")).toContainText("not allowed");
+
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await expect(page.getByText("People with a note: 1")).toBeVisible();
+  const posing = { headers: { "x-auth-request-user": "1004" } };
+  expect((await page.request.get(`${site}/api/me`, posing)).status()).toBe(401);
+  await signInAs("petrova", "/#/admin");
+  await expect(page.getByRole("listitem")).toHaveText(["Иванов Иван Иванович: Сдать отчёт"]);
+
+  await servers.stop(demo, "SIGKILL");
+  await page.getByRole("link", { name: "My note" }).click();
+  await expect(page.getByRole("alert")).toContainText("Try again");
+});
+
+test("live, built and behind Caddy, with other settings only", async ({
+  page,
+  tpu,
+  servers,
+  portal,
+  watch,
+}) => {
+  watch.allow(401, 403);
+  execFileSync(vite, ["build", example]);
+  const [port, api] = [await freePort(), await freePort()];
+  const site = `http://localhost:${port}`;
+  await portal.start({ PORTAL_URL: site, PORTAL_TRUSTED_PROXIES: "127.0.0.1" });
+  await startApi(servers, api, { PORTAL_ADDRESS: `http://${portal.address}`, APP_URL: site });
+  const env = {
+    SITE: site,
+    PORTAL: portal.address,
+    APP: `127.0.0.1:${api}`,
+    SIGN_IN_PUBLIC_PATHS: "*",
+  };
+  await startCaddy(servers, port, "forward-auth.Caddyfile", env);
+
+  await tpu.update({ studies: [study] });
+  await page.goto(`${site}/#/my/note`);
+  await page.getByRole("link", { name: "Sign in with TPU" }).click();
+  await tpu.submitForm();
+  await expectHeading(page, "My note");
+  await expect(page.getByText(`Group ${study.gruppa}`)).toBeVisible();
+  await saveNote(page, "live");
+  // With no admins set, nobody is one.
+  expect((await page.request.get(`${site}/api/users`)).status()).toBe(403);
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await expect(page.getByRole("link", { name: "Sign in" })).toBeVisible();
+});

@@ -1,0 +1,77 @@
+use leptos::prelude::*;
+use leptos_meta::{MetaTags, Title, provide_meta_context};
+use leptos_router::{
+    components::{Route, Router, Routes},
+    path,
+};
+use tpu_leptos::{AuthProvider, GuardedRoute, LogoutForm, SignInLink, use_auth}; // sign-in
+
+use crate::plain_leptos::PlainLeptosRoutes;
+
+pub fn shell(options: LeptosOptions) -> impl IntoView {
+    view! {
+        <!DOCTYPE html>
+        <html lang="en">
+            <head>
+                <meta charset="utf-8" />
+                <meta name="viewport" content="width=device-width, initial-scale=1" />
+                <link rel="icon" href="data:," />
+                <AutoReload options=options.clone() />
+                <HydrationScripts options />
+                <MetaTags />
+            </head>
+            <body>
+                <App />
+            </body>
+        </html>
+    }
+}
+
+#[component]
+pub fn App() -> impl IntoView {
+    provide_meta_context();
+    view! {
+        <Title text="Leptos with TPU sign-in" />
+        <Router>
+            <AuthProvider> // sign-in
+                <main>
+                    <Routes fallback=|| "Page not found.">
+                        <Route path=path!("") view=HomePage />
+                        <GuardedRoute path=path!("private") view=PrivatePage /> // sign-in
+                        <PlainLeptosRoutes />
+                    </Routes>
+                </main>
+            </AuthProvider> // sign-in
+        </Router>
+    }
+}
+
+#[component]
+fn HomePage() -> impl IntoView {
+    let auth = use_auth(); // sign-in
+    let sign_in = || view! { <SignInLink>"Sign in"</SignInLink> }; // sign-in
+    view! {
+        <h1>"A public page"</h1>
+        <ShowLet some=move || auth.user() let:user fallback=sign_in> // sign-in
+            <p>"Hello, " {user.name()}</p> // sign-in
+            <LogoutForm><button>"Sign out"</button></LogoutForm> // sign-in
+        </ShowLet> // sign-in
+        <p><a href="/private">"The private page"</a></p>
+        <p><a href="/plain">"The same in plain Leptos"</a></p>
+    }
+}
+
+#[component]
+fn PrivatePage() -> impl IntoView {
+    let number = Resource::new(|| (), |()| locker_number());
+    view! {
+        <h1>"A private page"</h1>
+        <Suspense>{move || Suspend::new(async move { number.await.map(|it| format!("Locker {it}")) })}</Suspense>
+    }
+}
+
+#[server]
+async fn locker_number() -> Result<i64, ServerFnError> {
+    let signed_in = tpu_leptos::require_user().await?; // sign-in
+    Ok(signed_in.user().user_id % 1000) // sign-in
+}

@@ -1,0 +1,33 @@
+//! `health`: asks the portal that runs on these settings whether it is ready.
+
+use std::{
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    time::Duration,
+};
+
+use anyhow::{Context, Result, ensure};
+
+/// Longer than the portal takes to give up on its database.
+const TIMEOUT: Duration = Duration::from_secs(10);
+
+pub async fn run(listen: SocketAddr) -> Result<()> {
+    let address = reachable(listen);
+    let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(TIMEOUT);
+    let request = client.redirect(reqwest::redirect::Policy::none()).build()?;
+    let reply = request.get(format!("http://{address}/readyz")).send().await;
+    let reply = reply.with_context(|| format!("no portal answers on {address} (PORTAL_LISTEN)"))?;
+    let status = reply.status();
+    ensure!(status == 200 && reply.text().await? == "ok", "not ready: /readyz gives {status}");
+    println!("ready");
+    Ok(())
+}
+
+/// Where a listener on `address` is found from this machine.
+pub fn reachable(mut address: SocketAddr) -> SocketAddr {
+    match address {
+        _ if !address.ip().is_unspecified() => {}
+        SocketAddr::V4(_) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+        SocketAddr::V6(_) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+    }
+    address
+}
