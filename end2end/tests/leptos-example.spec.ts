@@ -63,16 +63,7 @@ for (const [start, link, landing, heading] of [
   ["/", "The private page", "/private", "A private page"],
   ["/", "Sign in", "/", "A public page"],
 ]) {
-  test(`once hydrated, "${link}" leads through sign-in, and Back leads out`, async ({
-    page,
-    tpu,
-  }) => {
-    await open(page, start);
-    await page.getByRole("link", { name: link }).click();
-    await expect(page.getByLabel("Password")).toBeVisible();
-    await page.goBack();
-    await expect(page).toHaveURL(start);
-
+  test(`once hydrated, "${link}" leads through sign-in`, async ({ page, tpu }) => {
     await open(page, start);
     await page.getByRole("link", { name: link }).click();
     await tpu.submitForm();
@@ -80,6 +71,14 @@ for (const [start, link, landing, heading] of [
     await expectHeading(page, heading);
   });
 }
+
+test("Back from the login form leads out of a guarded route", async ({ page }) => {
+  await open(page, "/");
+  await page.getByRole("link", { name: "The private page" }).click();
+  await expect(page.getByLabel("Password")).toBeVisible();
+  await page.goBack();
+  await expectHeading(page, "A public page");
+});
 
 test("a guarded page load is a real redirect with an empty body", async ({ request }) => {
   for (const path of ["/private", "/plain/protected"]) {

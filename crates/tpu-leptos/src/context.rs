@@ -13,7 +13,7 @@ use crate::{AuthError, LOGIN_PATH, User, browser, current_user};
 #[derive(Clone, Copy)]
 pub struct AuthContext {
     user: RwSignal<Option<User>>,
-    user_id: Memo<Option<i64>>,
+    user_id: RwSignal<Option<i64>>,
     pub(crate) is_logging_out: RwSignal<bool>,
     /// Counts questions to the server and changes of the user, so that a late answer is dropped.
     version: StoredValue<u32>,
@@ -45,10 +45,10 @@ pub fn AuthProvider<Children: IntoView + 'static>(
     let first = crate::server::user_to_show;
     #[cfg(not(feature = "ssr"))]
     let first = || None::<User>;
-    let user = RwSignal::new(SharedValue::new(first).into_inner());
+    let user = SharedValue::new(first).into_inner();
     let auth = AuthContext {
-        user,
-        user_id: Memo::new(move |_| user.read().as_ref().map(|user| user.user_id)),
+        user_id: RwSignal::new(user.as_ref().map(|user| user.user_id)),
+        user: RwSignal::new(user),
         is_logging_out: RwSignal::new(false),
         version: StoredValue::new(0),
         has_just_ended: StoredValue::new(false),
@@ -63,12 +63,18 @@ pub fn AuthProvider<Children: IntoView + 'static>(
 impl AuthContext {
     /// The user, if anyone is signed in. Reactive.
     pub fn user(self) -> Option<User> {
+        self.user_id()?;
         self.user.get()
     }
 
     /// Their id. Reactive, and changes only when someone signs in or out.
     pub fn user_id(self) -> Option<i64> {
-        self.user_id.get()
+        let user_id = self.user_id.get();
+        #[cfg(feature = "ssr")]
+        if user_id.is_none() {
+            crate::server::note_signed_out_read();
+        }
+        user_id
     }
 
     /// Whether a [`LogoutForm`](crate::LogoutForm) is waiting for the server. Reactive.
@@ -83,9 +89,17 @@ impl AuthContext {
 
     pub(crate) fn set_user(self, user: Option<User>) {
         *self.version.write_value() += 1;
-        if user.is_none() && self.user_id.get_untracked().is_some() {
+        // An answer that changes nothing must not rebuild the page, and so move the focus.
+        if *self.user.read_untracked() == user {
+            return;
+        }
+        let user_id = user.as_ref().map(|user| user.user_id);
+        if user_id.is_none() {
             self.has_just_ended.set_value(true);
             browser::after_effects(move || self.has_just_ended.set_value(false));
+        }
+        if user_id != self.user_id.get_untracked() {
+            self.user_id.set(user_id);
         }
         self.user.set(user);
     }
@@ -112,16 +126,15 @@ fn follow_navigation(auth: AuthContext) {
         let is_login = *location.pathname.read() == LOGIN_PATH;
         let here = untrack(|| address_of(&location));
         match came_from {
-            None => {}
             // A guard has reacted to a logout. TPU's session may still be alive, and would sign
             // the user straight back in.
             Some(_) if is_login && auth.has_just_ended.get_value() => {
                 navigate("/", NavigateOptions { replace: true, ..Default::default() });
             }
             Some(page) if here == LOGIN_PATH => browser::sign_in(&login_path(Some(&page), false)),
-            Some(_) if is_login => browser::sign_in(&here),
+            _ if is_login => browser::sign_in(&here),
             Some(_) if auth.user_id.get_untracked().is_some() => auth.ask_server(true),
-            Some(_) => {}
+            _ => {}
         }
         here
     });

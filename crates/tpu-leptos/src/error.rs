@@ -114,7 +114,8 @@ mod on_the_server {
     /// For `?` after `leptos_axum::extract`, whose error is only text.
     impl From<ServerFnErrorErr> for AuthError {
         fn from(_: ServerFnErrorErr) -> Self {
-            let rejection = crate::server::visitor().ok().and_then(|visitor| visitor.rejection());
+            let rejection = crate::server::extension()
+                .and_then(|visitor: tpu_auth::Visitor| visitor.rejection());
             rejection.map_or(Self::Internal, Self::from)
         }
     }

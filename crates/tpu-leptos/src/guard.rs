@@ -1,7 +1,6 @@
 use leptos::prelude::*;
 use leptos_router::{
     MatchNestedRoutes, NavigateOptions, PossibleRouteMatch, SsrMode,
-    any_nested_route::IntoAnyNestedRoute,
     components::{Redirect, Route},
     hooks::use_location,
 };
@@ -31,12 +30,12 @@ pub fn GuardedRoute<Segments, Page, View>(
 ) -> impl MatchNestedRoutes + Clone + Send + 'static
 where
     Segments: PossibleRouteMatch + Clone + Send + std::fmt::Debug + 'static,
-    Page: Fn() -> View + Clone + Send + Sync + 'static,
+    Page: Fn() -> View + Send + Sync + 'static,
     View: IntoView + 'static,
 {
-    let page = ViewFn::from(move || view().into_any());
+    let page = ViewFn::from(view);
     let guarded = move || guard(page.clone(), signed_out.clone());
-    view! { <Route path view=guarded ssr /> }.into_inner().into_any_nested_route()
+    view! { <Route path view=guarded ssr /> }.into_inner()
 }
 
 fn guard(page: ViewFn, signed_out: Option<ViewFn>) -> AnyView {

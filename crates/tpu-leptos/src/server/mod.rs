@@ -3,7 +3,7 @@
 mod router;
 
 use std::sync::{
-    Arc,
+    Arc, OnceLock,
     atomic::{AtomicBool, Ordering::Relaxed},
 };
 
@@ -11,7 +11,10 @@ use axum::{
     http::{HeaderMap, StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
 };
-use leptos::prelude::{use_context, with_context};
+use leptos::{
+    prelude::{use_context, with_context},
+    reactive::computed::suspense::SuspenseContext,
+};
 use leptos_axum::ResponseOptions;
 use parking_lot::Mutex;
 pub use router::WithSignIn;
@@ -25,6 +28,8 @@ struct Handover {
     /// Resolved before rendering starts, so that the first HTML is right.
     user: Option<User>,
     is_user_shown: AtomicBool,
+    /// Set if a redirect to the login may come after the head of the page.
+    may_redirect_late: OnceLock<ResponseOptions>,
     response: Mutex<Option<Response>>,
 }
 
@@ -58,6 +63,15 @@ pub(crate) fn user_to_show() -> Option<User> {
     handover.user.clone()
 }
 
+/// `ProtectedRoute` asks for the user inside a `Suspense`, and redirects only once that streams.
+pub(crate) fn note_signed_out_read() {
+    if use_context::<SuspenseContext>().is_some()
+        && let (Some(handover), Some(options)) = (extension::<Arc<Handover>>(), use_context())
+    {
+        handover.may_redirect_late.get_or_init(|| options);
+    }
+}
+
 /// Leaves a status that the function has set, and the redirect that a plain form gets.
 pub(crate) fn set_error_status(status: StatusCode) {
     let is_form = with_context(|parts: &Parts| leptos_redirects(&parts.headers));
@@ -74,6 +88,6 @@ fn leptos_redirects(headers: &HeaderMap) -> bool {
     accept.is_some_and(|accept| accept.contains("text/html"))
 }
 
-fn extension<T: Clone + Send + Sync + 'static>() -> Option<T> {
+pub(crate) fn extension<T: Clone + Send + Sync + 'static>() -> Option<T> {
     with_context(|parts: &Parts| parts.extensions.get().cloned())?
 }

@@ -15,6 +15,7 @@ use leptos::{
     prelude::{FromServerFnError, ServerFnError},
     server_fn::{ServerFn, error::SERVER_FN_ERROR_HEADER},
 };
+use leptos_axum::ResponseOptions;
 use tpu_auth::{Asker, Auth, Error, Visitor};
 
 use super::{Handover, leptos_redirects};
@@ -68,7 +69,10 @@ async fn around_leptos(
     keep_referer_local(&auth, &mut request);
     let uri = request.uri().clone();
 
-    let response = next.run(request).await;
+    let mut response = next.run(request).await;
+    if let Some(options) = handover.may_redirect_late.get() {
+        response = wait_for_redirect(response, options).await;
+    }
 
     let is_user_shown = handover.is_user_shown.load(Relaxed);
     if is_user_shown && handover.user.is_some() {
@@ -100,6 +104,16 @@ async fn around_leptos(
     replacement
 }
 
+/// Holds the head back until the page is whole. Only a signed-out visitor's page can be held.
+async fn wait_for_redirect(response: Response, options: &ResponseOptions) -> Response {
+    let (mut parts, body) = response.into_parts();
+    let body = to_bytes(body, usize::MAX).await.unwrap_or_default();
+    let location =
+        options.0.read().ok().and_then(|late| late.headers.get(header::LOCATION).cloned());
+    parts.headers.extend(location.filter(is_login).map(|login| (header::LOCATION, login)));
+    Response::from_parts(parts, body.into())
+}
+
 fn is_login(location: &HeaderValue) -> bool {
     location.to_str().is_ok_and(|location| location.split('?').next() == Some(LOGIN_PATH))
 }
@@ -119,7 +133,6 @@ fn keep_referer_local(auth: &Auth, request: &mut Request) {
 
 /// Leptos sends any error of a server function as 500, and an extractor's as a dump of a response.
 async fn with_true_status(response: Response, error: Error) -> Response {
-    const DUMP: &[u8] = b"ServerError|Response {";
     if !response.headers().contains_key(SERVER_FN_ERROR_HEADER) {
         return response;
     }
@@ -128,7 +141,9 @@ async fn with_true_status(response: Response, error: Error) -> Response {
     }
     let (mut parts, body) = response.into_parts();
     let mut body = to_bytes(body, usize::MAX).await.unwrap_or_default();
-    if body.starts_with(DUMP) {
+    let is_dump =
+        |text: &str| text.starts_with("ServerError|") && text.contains("Response { status:");
+    if str::from_utf8(&body).is_ok_and(is_dump) {
         body = ServerFnError::new(AuthError::from(error)).ser();
         parts.headers.remove(header::CONTENT_LENGTH);
     }
