@@ -84,7 +84,12 @@ fn build_wasm(root: &Path, out: &Path) -> Result<Files> {
         .status()?;
     ensure!(status.success(), "the wasm did not build");
     let module = target.join(WASM_TARGET).join("wasm-release/frontend.wasm");
-    Bindgen::new().input_path(module).web(true)?.out_name("tpu-portal").generate(out)?;
+    Bindgen::new()
+        .input_path(module)
+        .web(true)?
+        .remove_name_section(true)
+        .out_name("tpu-portal")
+        .generate(out)?;
 
     // Leptos's pages ask for the name without `_bg` if this was set when Leptos was compiled.
     let wasm = if setting("LEPTOS_OUTPUT_NAME").is_some() {

@@ -64,6 +64,12 @@ where
     action
 }
 
+/// For data that could not be loaded: if the sign-in has ended, for instance, the page is cleared.
+pub fn recover_from_load(error: AuthError) {
+    let (auth, site) = (use_auth(), Site::current());
+    Effect::new(move || recover(error, Some(auth), &site));
+}
+
 /// Does what a failed call asks of the page, beyond telling the user.
 pub fn recover(error: AuthError, auth: Option<AuthContext>, site: &Site) {
     match (error, auth) {

@@ -1,9 +1,12 @@
 use leptos::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::text::{Language, Text};
+use crate::{
+    notice::Notice,
+    text::{Language, Text},
+};
 
-/// The reader's language, and the settings that pages depend on. The server provides it as context.
+/// What the layout needs to know of the request and the settings. The server provides it as context.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Site {
     pub language: Language,
@@ -12,6 +15,8 @@ pub struct Site {
     pub has_study_card: bool,
     /// Whether students choose if they stay signed in.
     pub asks_to_remember: bool,
+    /// What a plain form has left for this page to say.
+    pub notice: Option<Notice>,
 }
 
 impl Site {

@@ -69,7 +69,8 @@ pub fn print_table(targets: &[&Target], rounds: &[Vec<Figures>]) {
     let (middle, last) = (rounds.len() / 2, rounds.len() - 1);
     for (index, Target { name, .. }) in targets.iter().enumerate() {
         let rate = sorted(&|round| round[index].successes_per_second)[middle];
-        let shares = sorted(&|round| round[index].successes_per_second / round[0].successes_per_second);
+        let shares =
+            sorted(&|round| round[index].successes_per_second / round[0].successes_per_second);
         let p99 = sorted(&|round| round[index].p99_ms);
         let failures: f64 = rounds.iter().map(|round| round[index].failures).sum();
         println!(

@@ -8,7 +8,6 @@ use tpu_leptos::{AuthError, AuthProvider, use_auth};
 use super::LogoutButton;
 use crate::{
     Site,
-    functions::take_notice,
     notice::{Notice, recover, use_notice},
     site::use_text,
 };
@@ -21,16 +20,16 @@ pub(super) fn use_is_hydrated() -> RwSignal<bool> {
 }
 
 #[component]
-pub fn Layout(
+pub fn Layout<Page: IntoView + 'static>(
     /// Where the language switch comes back to, if not to the router's page.
     #[prop(optional)]
     address: Option<String>,
-    children: Children,
+    children: TypedChildren<Page>,
 ) -> impl IntoView {
     provide_meta_context();
     Site::share();
-    provide_context(RwSignal::new(None::<Notice>));
     let (is_hydrated, text, site) = (RwSignal::new(false), use_text(), Site::current());
+    provide_context(RwSignal::new(site.notice));
     provide_context(IsHydrated(is_hydrated));
     Effect::new(move || is_hydrated.set(true));
     view! {
@@ -38,7 +37,7 @@ pub fn Layout(
             <AuthProvider on_error=move |error| recover(error, None, &site)>
                 <Header address />
                 <main id="content" tabindex="-1" data-hydrated=is_hydrated>
-                    {children()}
+                    {children.into_inner()()}
                     <NoticeLine />
                 </main>
                 <footer>{text.footer}</footer>
@@ -54,6 +53,14 @@ fn Header(address: Option<String>) -> impl IntoView {
     let tab = move |href: &'static str, label: &'static str| {
         let current = move || (*path.read() == href).then_some("page");
         view! { <a href=href aria-current=current>{label}</a> }
+    };
+    let menu = move || {
+        view! {
+            <nav aria-label=text.sections>
+                {tab("/profile", text.profile)} {tab("/sessions", text.devices)}
+                <LogoutButton label=text.log_out class="quiet" />
+            </nav>
+        }
     };
     view! {
         <header>
@@ -71,12 +78,7 @@ fn Header(address: Option<String>) -> impl IntoView {
                         {other.language_name}
                     </button>
                 </form>
-                <Show when=move || auth.user_id().is_some()>
-                    <nav aria-label=text.sections>
-                        {tab("/profile", text.profile)} {tab("/sessions", text.devices)}
-                        <LogoutButton label=text.log_out class="quiet" />
-                    </nav>
-                </Show>
+                {move || auth.user_id().map(|_| menu())}
             </div>
         </header>
     }
@@ -85,8 +87,11 @@ fn Header(address: Option<String>) -> impl IntoView {
 #[component]
 fn NoticeLine() -> impl IntoView {
     let (notice, text, path) = (use_notice(), use_text(), use_location().pathname);
-    Effect::watch(move || path.track(), move |(), _, _| notice.set(None), false);
-    Effect::new(move || {
+    Effect::new(move |has_run: Option<()>| {
+        path.track();
+        if has_run.is_some() {
+            return notice.set(None);
+        }
         let offline = Notice::Failed(AuthError::Offline);
         window_event_listener(ev::offline, move |_| notice.set(Some(offline)));
         window_event_listener(ev::online, move |_| notice.set(None));
@@ -97,17 +102,5 @@ fn NoticeLine() -> impl IntoView {
             view! { <p class=class>{notice.words(text)}</p> }
         })
     };
-    let left_by_a_form = Resource::new(|| (), |()| take_notice());
-    view! {
-        <div class="notice" role="status">
-            <Suspense>
-                {Suspend::new(async move {
-                    if let Ok(Some(left)) = left_by_a_form.await {
-                        notice.set(Some(left));
-                    }
-                    line
-                })}
-            </Suspense>
-        </div>
-    }
+    view! { <div class="notice" role="status">{line}</div> }
 }

@@ -8,4 +8,4 @@ pub use buttons::{LogoutButton, SubmitButton};
 pub use facts::{Fact, Moment, MomentFact};
 pub use heading::Heading;
 pub use layout::Layout;
-pub use loading::{LoadFailure, Loading};
+pub use loading::Loading;

@@ -1,4 +1,4 @@
-use leptos::prelude::*;
+use leptos::{prelude::*, server_fn::ServerFn};
 use serde::{Deserialize, Serialize};
 use tpu_leptos::AuthError;
 #[cfg(feature = "ssr")]
@@ -8,8 +8,8 @@ use tpu_leptos::require_user;
 use crate::server::{device_name, forms::report, moment};
 use crate::{
     Site, browser,
-    components::{Fact, Heading, LoadFailure, Loading, Moment, MomentFact, SubmitButton},
-    notice::{Notice, announced_action},
+    components::{Fact, Heading, Loading, Moment, MomentFact, SubmitButton},
+    notice::{Notice, announced_action, recover_from_load},
     site::use_text,
 };
 
@@ -61,9 +61,7 @@ pub fn Devices() -> impl IntoView {
     let text = use_text();
     let end = announced_action::<EndDevice>(Notice::Ended);
     let end_others = announced_action::<EndOtherDevices>(Notice::EndedOthers);
-    let remember = announced_action::<RememberDevice>(Notice::Saved);
-    let changes =
-        move || end.version().get() + end_others.version().get() + remember.version().get();
+    let changes = move || end.version().get() + end_others.version().get();
     let devices = Resource::new(changes, |_| list_devices());
     // The button that had the focus is about to go.
     Effect::watch(changes, |_, _, _| browser::focus_heading(), false);
@@ -78,7 +76,7 @@ pub fn Devices() -> impl IntoView {
                         </ActionForm>
                     }
                 });
-                let card = |device| view! { <DeviceCard device end remember /> };
+                let card = |device| view! { <DeviceCard device end /> };
                 view! { <ul>{devices.into_iter().map(card).collect_view()}</ul> {end_all} }.into_any()
             }
             Err(error) => view! { <ListFailure error /> }.into_any(),
@@ -95,11 +93,7 @@ pub fn Devices() -> impl IntoView {
 }
 
 #[component]
-fn DeviceCard(
-    device: Device,
-    end: ServerAction<EndDevice>,
-    remember: ServerAction<RememberDevice>,
-) -> impl IntoView {
+fn DeviceCard(device: Device, end: ServerAction<EndDevice>) -> impl IntoView {
     let (text, Device { id, name, is_current, is_remembered, .. }) = (use_text(), device.clone());
     let corner = if is_current {
         view! { <span class="badge">{text.this_device}</span> }.into_any()
@@ -124,13 +118,14 @@ fn DeviceCard(
                 <MomentFact label=text.first_seen value=Some(device.first_seen) />
                 <MomentFact label=text.last_seen value=Some(device.last_seen) />
             </dl>
-            {has_choice.then(|| view! { <RememberChoice is_remembered action=remember /> })}
+            {has_choice.then(|| view! { <RememberChoice is_remembered /> })}
         </li>
     }
 }
 
+/// A plain form: it is used rarely, and one more `ActionForm` would strain the size test.
 #[component]
-fn RememberChoice(is_remembered: bool, action: ServerAction<RememberDevice>) -> impl IntoView {
+fn RememberChoice(is_remembered: bool) -> impl IntoView {
     let text = use_text();
     let (state, label, opposite) = match is_remembered {
         true => (text.is_remembered, text.forget, "false"),
@@ -139,10 +134,9 @@ fn RememberChoice(is_remembered: bool, action: ServerAction<RememberDevice>) -> 
     view! {
         <div class="title choice">
             <p>{state}</p>
-            <ActionForm action>
-                <input type="hidden" name="remember" value=opposite />
-                <SubmitButton label class="secondary" pending=action.pending() />
-            </ActionForm>
+            <form method="post" action=RememberDevice::PATH>
+                <button class="secondary" name="remember" value=opposite>{label}</button>
+            </form>
         </div>
     }
 }
@@ -152,13 +146,12 @@ fn RememberChoice(is_remembered: bool, action: ServerAction<RememberDevice>) -> 
 fn ListFailure(error: AuthError) -> impl IntoView {
     #[cfg(feature = "ssr")]
     tpu_leptos::respond_with(error);
+    recover_from_load(error);
     let text = use_text();
     view! {
-        <LoadFailure error>
-            <div class="card" role="alert">
-                <p>{text.describe(error).join(". ")}</p>
-                <a class="secondary" href="/sessions" rel="external">{text.try_again}</a>
-            </div>
-        </LoadFailure>
+        <div class="card" role="alert">
+            <p>{text.describe(error).join(". ")}</p>
+            <a class="secondary" href="/sessions" rel="external">{text.try_again}</a>
+        </div>
     }
 }

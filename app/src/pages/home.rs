@@ -1,4 +1,7 @@
-use leptos::prelude::*;
+use leptos::{
+    either::Either::{Left, Right},
+    prelude::*,
+};
 use tpu_leptos::{SignInLink, use_auth};
 
 use crate::{LANDING_PATH, Site, components::Heading, site::use_text};
@@ -10,9 +13,10 @@ pub fn Home() -> impl IntoView {
         <div class="hero">
             <Heading title=text.home />
             <p>{text.home_lead}</p>
-            <Show when=move || auth.user_id().is_some() fallback=SignIn>
-                <a class="primary" href=LANDING_PATH>{text.open_profile}</a>
-            </Show>
+            {move || match auth.user_id() {
+                Some(_) => Left(view! { <a class="primary" href=LANDING_PATH>{text.open_profile}</a> }),
+                None => Right(view! { <SignIn /> }),
+            }}
         </div>
     }
 }

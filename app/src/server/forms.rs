@@ -1,6 +1,6 @@
 //! Without the wasm a form leads to a new page, so its notice waits in the session until then.
 
-use axum::http::HeaderMap;
+use axum::{extract::Request, http::HeaderMap, middleware::Next, response::Response};
 use leptos_axum::extract;
 use tower_sessions::Session;
 use tpu_leptos::{AuthError, auth::Asker};
@@ -24,12 +24,14 @@ pub async fn report<T>(
     outcome
 }
 
-pub async fn take_notice() -> Result<Option<Notice>, AuthError> {
-    let session: Session = extract().await?;
+/// A layer for the pages: it moves a waiting notice from the session to the request.
+pub async fn deliver_notice(session: Session, mut request: Request, next: Next) -> Response {
     // `remove` alone would count as a change, and make every page view a write.
-    let notice = match session.get_value(NOTICE).await {
-        Ok(None) => Ok(None),
-        _ => session.remove(NOTICE).await,
-    };
-    notice.map_err(|_| AuthError::Unavailable)
+    if request.method().is_safe()
+        && let Ok(Some(_)) = session.get_value(NOTICE).await
+        && let Ok(Some(notice)) = session.remove::<Notice>(NOTICE).await
+    {
+        request.extensions_mut().insert(notice);
+    }
+    next.run(request).await
 }

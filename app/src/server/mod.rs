@@ -7,3 +7,4 @@ pub(crate) mod moment;
 
 pub use device_name::device_name;
 pub use document::{Links, PlainPage, plain_document, shell};
+pub use forms::deliver_notice;

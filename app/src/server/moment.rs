@@ -50,13 +50,13 @@ pub fn from_tpu(time: &str, language: Language) -> Moment {
     let format = format_description!("[year]-[month]-[day] [hour]:[minute]:[second]");
     match PrimitiveDateTime::parse(time, format) {
         Ok(time) => describe(time.assume_offset(TOMSK), language),
-        Err(_) => Moment { relative: time.into(), exact: String::new() },
+        Err(_) => (time.into(), String::new()),
     }
 }
 
 fn describe(time: OffsetDateTime, language: Language) -> Moment {
     let seconds = (time - OffsetDateTime::now_utc()).whole_seconds();
-    Moment { relative: relative(seconds, language), exact: exact(time, language) }
+    (relative(seconds, language), exact(time, language))
 }
 
 fn exact(time: OffsetDateTime, language: Language) -> String {
@@ -124,9 +124,9 @@ mod tests {
     #[test]
     fn dates_are_written_out_in_tomsk_time() {
         let from_provider = from_tpu("2025-07-21 09:32:26", Language::Russian);
-        assert_eq!(from_provider.exact, "21 июля 2025, 09:32:26");
+        assert_eq!(from_provider.1, "21 июля 2025, 09:32:26");
         let epoch = from_system(SystemTime::UNIX_EPOCH, Language::English);
-        assert_eq!(epoch.exact, "1 January 1970, 07:00:00");
-        assert_eq!(from_tpu("soon", Language::English).relative, "soon");
+        assert_eq!(epoch.1, "1 January 1970, 07:00:00");
+        assert_eq!(from_tpu("soon", Language::English).0, "soon");
     }
 }

@@ -93,5 +93,7 @@ async fn count_waits() {
     }
     let calls = deployment.provider.calls(None);
     let (rechecks, refreshes) = (calls.user - 1, calls.refresh);
-    println!("\n{waits} of {clicks} clicks waited, over {rechecks} rechecks and {refreshes} refreshes");
+    println!(
+        "\n{waits} of {clicks} clicks waited, over {rechecks} rechecks and {refreshes} refreshes"
+    );
 }

@@ -4,19 +4,20 @@ use std::sync::Arc;
 
 use app::{
     App, Site,
-    server::{PlainPage, plain_document, shell},
+    server::{PlainPage, deliver_notice, plain_document, shell},
     text::Language,
 };
 use axum::{
     Router,
     extract::{Request, State},
     http::{StatusCode, header, request::Parts},
+    middleware::from_fn,
     response::{IntoResponse, Response},
 };
 use leptos::{
     config::LeptosOptions,
-    prelude::{provide_context, use_context, with_context},
     nonce::use_nonce,
+    prelude::{provide_context, use_context, with_context},
 };
 use leptos_axum::{LeptosRoutes, ResponseOptions, generate_route_list};
 use tpu_auth::Remember;
@@ -36,6 +37,7 @@ pub fn leptos_routes(state: &Arc<AppState>) -> Router {
         .leptos_routes_with_context(&options, generate_route_list(App), context, move || {
             shell(links.clone())
         })
+        .route_layer(from_fn(deliver_notice))
         .with_state(options)
 }
 
@@ -76,6 +78,7 @@ fn provide_site(state: &AppState, language: Language) {
         is_demo: state.is_demo,
         has_study_card: state.has_study_card,
         asks_to_remember: state.auth.config().remember == Remember::Ask,
+        notice: with_context(|parts: &Parts| parts.extensions.get().copied()).flatten(),
     });
     // Only a page has a nonce; a server function keeps the default policy.
     if let (Some(nonce), Some(response)) = (use_nonce(), use_context::<ResponseOptions>()) {

@@ -14,11 +14,9 @@ use crate::{
 #[component]
 pub fn Profile() -> impl IntoView {
     let auth = use_auth();
-    // A memo, so that a recheck which changes nothing leaves the focus where it is.
-    let user = Memo::new(move |_| auth.user());
     view! {
         <div class="profile">
-            {move || user.get().map(|user| view! { <Person user /> })}
+            {move || auth.user().map(|user| view! { <Person user /> })}
             <div class="side">
                 {Site::current().has_study_card.then(StudyCard)}
                 <TokenPanel />
@@ -30,7 +28,7 @@ pub fn Profile() -> impl IntoView {
 #[component]
 fn Person(user: User) -> impl IntoView {
     let (text, name) = (use_text(), user.name());
-    let initial = |word: &str| word.chars().find(|letter| letter.is_alphanumeric());
+    let initial = |word: &str| word.chars().find(|it| !it.is_ascii_punctuation() && *it != '«');
     let initials: String = name.split_whitespace().filter_map(initial).take(2).collect();
     view! {
         <div class="person">

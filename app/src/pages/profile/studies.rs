@@ -4,40 +4,28 @@
 
 use leptos::{ev::MouseEvent, prelude::*};
 use leptos_router::hooks::use_location;
-use serde::{Deserialize, Serialize};
 use tpu_leptos::AuthError;
 
 use crate::{
-    components::{Fact, LoadFailure, Loading},
+    components::{Fact, Loading},
+    notice::recover_from_load,
     site::use_text,
 };
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Study {
-    group: Option<String>,
-    school: Option<String>,
-    programme: Option<String>,
-    form: Option<String>,
-}
+/// Group, school, programme and form of study.
+type Study = [Option<String>; 4];
 
 #[server(endpoint = "list_studies")]
 async fn list_studies() -> Result<Vec<Study>, AuthError> {
-    let studies = tpu_leptos::require_user().await?.studies().await?.into_iter();
-    Ok(studies
-        .map(|it| Study {
-            group: it.group,
-            school: it.school,
-            programme: it.programme,
-            form: it.form,
-        })
-        .collect())
+    let studies = tpu_leptos::require_user().await?.studies().await?;
+    Ok(studies.into_iter().map(|it| [it.group, it.school, it.programme, it.form]).collect())
 }
 
 #[component]
 pub fn StudyCard() -> impl IntoView {
     let text = use_text();
     let is_asked_for = use_location().search.get_untracked().trim_start_matches('?') == "studies";
-    let tries = RwSignal::new(u32::from(is_asked_for));
+    let tries = RwSignal::new(usize::from(is_asked_for));
     if !is_asked_for {
         Effect::new(move || tries.set(1));
     }
@@ -57,18 +45,19 @@ pub fn StudyCard() -> impl IntoView {
         }
     };
     let content = move || {
-        studies.get().map(|studies| match studies {
-            None => link(text.show_studies).into_any(),
-            Some(Err(error)) => view! {
-                <LoadFailure error><p>{text.studies_failed}</p> {link(text.try_again)}</LoadFailure>
+        let (list, words, label) = match studies.get()? {
+            None => (Vec::new(), None, Some(text.show_studies)),
+            Some(Ok(list)) if list.is_empty() => (list, Some(text.no_studies), None),
+            Some(Ok(list)) => (list, None, None),
+            Some(Err(error)) => {
+                recover_from_load(error);
+                (Vec::new(), Some(text.studies_failed), Some(text.try_again))
             }
-            .into_any(),
-            Some(Ok(studies)) if studies.is_empty() => {
-                view! { <p>{text.no_studies}</p> }.into_any()
-            }
-            Some(Ok(studies)) => {
-                studies.into_iter().map(|study| view! { <Facts study /> }).collect_view().into_any()
-            }
+        };
+        Some(view! {
+            {list.into_iter().map(|study| view! { <Facts study /> }).collect_view()}
+            {words.map(|words| view! { <p>{words}</p> })}
+            {label.map(link)}
         })
     };
     view! {
@@ -81,13 +70,13 @@ pub fn StudyCard() -> impl IntoView {
 
 #[component]
 fn Facts(study: Study) -> impl IntoView {
-    let text = use_text();
+    let (text, [group, school, programme, form]) = (use_text(), study);
     view! {
         <dl>
-            <Fact label=text.group value=study.group />
-            <Fact label=text.school value=study.school />
-            <Fact label=text.programme value=study.programme />
-            <Fact label=text.form_of_study value=study.form />
+            <Fact label=text.group value=group />
+            <Fact label=text.school value=school />
+            <Fact label=text.programme value=programme />
+            <Fact label=text.form_of_study value=form />
         </dl>
     }
 }

@@ -1,4 +1,4 @@
-use leptos::prelude::*;
+use leptos::{either::Either, prelude::*};
 use serde::{Deserialize, Serialize};
 use tpu_leptos::{AuthError, use_auth};
 
@@ -41,24 +41,23 @@ async fn renew_token() -> Result<(), AuthError> {
 pub fn TokenPanel() -> impl IntoView {
     let (text, auth) = (use_text(), use_auth());
     let renew = announced_action::<RenewToken>(Notice::Renewed);
+    let status = Resource::new(move || renew.version().get(), |_| token_status());
     // A refresh also brings the profile up to date.
-    let renewals = Memo::new(move |before: Option<&u32>| {
-        let has_renewed = !renew.pending().get() && matches!(*renew.value().read(), Some(Ok(())));
-        before.copied().unwrap_or(0) + u32::from(has_renewed)
+    Effect::new(move || {
+        if matches!(*renew.value().read(), Some(Ok(()))) {
+            auth.recheck();
+        }
     });
-    Effect::watch(move || renewals.track(), move |(), _, _| auth.recheck(), false);
-    let status = Resource::new(move || renewals.get(), |_| token_status());
     let facts = move || {
-        status.get().map(|status| match status {
-            Ok(Some(token)) => view! {
+        Some(match status.get()? {
+            Ok(Some(token)) => Either::Left(view! {
                 <dl>
                     <Fact label=text.token_kind value=token.kind />
                     <MomentFact label=text.issued value=token.issued />
                     <MomentFact label=text.expires value=token.expires />
                 </dl>
-            }
-            .into_any(),
-            _ => view! { <p>{text.token_unknown}</p> }.into_any(),
+            }),
+            _ => Either::Right(view! { <p>{text.token_unknown}</p> }),
         })
     };
     view! {
