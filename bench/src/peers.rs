@@ -1,6 +1,10 @@
 //! The two established ways to do the same job, each with its own sign-ins.
 
-use std::{os::unix::fs::PermissionsExt, process::Command};
+use std::{
+    fs,
+    os::unix::{fs::PermissionsExt, process::CommandExt},
+    process::Command,
+};
 
 use futures_util::{StreamExt, stream};
 use tempfile::TempDir;
@@ -8,19 +12,20 @@ use testkit::{Browser, Process, free_port};
 
 use crate::wrk::Target;
 
+const APACHE: &str = "/usr/sbin/apache2";
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/peers");
 
 pub struct Peers {
-    pub targets: [Target; 2],
-    /// Both have workers, which only a polite signal stops.
-    servers: [Process; 2],
+    pub targets: [Target; 3],
+    /// They have workers, which only a polite signal stops.
+    servers: [Process; 3],
     _provider: Process,
-    _apache_root: TempDir,
+    _apache_roots: [TempDir; 2],
 }
 
 impl Peers {
     pub async fn start(sign_ins: usize) -> Self {
-        let [provider_port, apache_port, express_port] = [(); 3].map(|()| free_port());
+        let [provider_port, shm_port, file_port, express_port] = [(); 4].map(|()| free_port());
         let issuer = format!("http://localhost:{provider_port}");
         let with = |program: &str, port: u16| {
             let mut command = Command::new(program);
@@ -31,26 +36,21 @@ impl Peers {
         provider.args(["-a", "127.0.0.1", "-p", &provider_port.to_string()]);
         let provider = Process::listening(&mut provider, provider_port).await;
 
-        let root = TempDir::new().unwrap();
-        std::fs::set_permissions(&root, PermissionsExt::from_mode(0o755)).unwrap();
-        std::fs::write(root.path().join("me"), r#"{"user_id":1001}"#).unwrap();
-        let mut apache = with("/usr/sbin/apache2", apache_port);
-        apache
-            .args(["-DFOREGROUND", "-f", &format!("{FOLDER}/apache.conf")])
-            .env("ROOT", root.path());
-        // Apache signals its whole group when it stops.
-        std::os::unix::process::CommandExt::process_group(&mut apache, 0);
+        let (mut shm, mut file) = (with(APACHE, shm_port), with(APACHE, file_port));
+        let roots = [set_up_apache(&mut shm, "shm"), set_up_apache(&mut file, "file")];
         let mut express = with("node", express_port);
         express.arg("express.js").env("NODE_ENV", "production");
         let servers = [
-            Process::listening(&mut apache, apache_port).await,
+            Process::listening(&mut shm, shm_port).await,
+            Process::listening(&mut file, file_port).await,
             Process::listening(&mut express, express_port).await,
         ];
         let targets = [
-            target("Apache mod_auth_openidc", apache_port, sign_ins).await,
+            target("Apache mod_auth_openidc, shared memory", shm_port, sign_ins).await,
+            target("Apache mod_auth_openidc, files", file_port, sign_ins).await,
             target("express-openid-connect", express_port, sign_ins).await,
         ];
-        Self { targets, servers, _provider: provider, _apache_root: root }
+        Self { targets, servers, _provider: provider, _apache_roots: roots }
     }
 
     pub async fn stop(mut self) {
@@ -59,6 +59,21 @@ impl Peers {
             server.wait().await;
         }
     }
+}
+
+/// Which session cache is the faster depends on the size of the crowd, so both are measured.
+fn set_up_apache(apache: &mut Command, cache: &str) -> TempDir {
+    let root = TempDir::new().unwrap();
+    let cache_folder = root.path().join("cache");
+    fs::create_dir(&cache_folder).unwrap();
+    fs::set_permissions(&root, PermissionsExt::from_mode(0o755)).unwrap();
+    fs::set_permissions(cache_folder, PermissionsExt::from_mode(0o777)).unwrap();
+    fs::write(root.path().join("me"), r#"{"user_id":1001}"#).unwrap();
+    apache.args(["-DFOREGROUND", "-f", &format!("{FOLDER}/apache.conf")]);
+    apache.env("ROOT", root.path()).env("CACHE", cache);
+    // Apache signals its whole group when it stops.
+    apache.process_group(0);
+    root
 }
 
 async fn target(name: &str, port: u16, sign_ins: usize) -> Target {

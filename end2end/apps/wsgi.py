@@ -8,6 +8,10 @@ PREFIXES = ("HTTP_X_AUTH_REQUEST", "HTTP_X_FORWARDED", "HTTP_X_REAL")
 
 def application(environ: WSGIEnvironment, respond: StartResponse) -> list[bytes]:
     environ["wsgi.input"].read()
-    seen = {name: value for name, value in environ.items() if name.startswith(PREFIXES) and value}
+    seen = {
+        name: value
+        for name, value in environ.items()
+        if name.startswith(PREFIXES) and value
+    }
     respond("200 OK", [("Content-Type", "application/json")])
     return [json.dumps(seen).encode()]

@@ -85,7 +85,9 @@ def read_me(me: Me) -> User:
 
 
 @app.put("/api/me/note")
-def write_note(me: Me, note: Annotated[str, Body(embed=True, max_length=500)], db: Database) -> User:
+def write_note(
+    me: Me, note: Annotated[str, Body(embed=True, max_length=500)], db: Database
+) -> User:
     db.execute("UPDATE users SET note = ? WHERE id = ?", (note, me.id))
     return User(me.id, me.name, note)
 

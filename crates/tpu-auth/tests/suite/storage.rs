@@ -12,6 +12,7 @@ on_both_databases!(
     a_newer_schema_is_refused_untouched,
     instances_can_start_together,
     format_1_opens_whole,
+    a_database_of_format_1_gains_its_additions,
 );
 
 async fn with_keys(world: &World, keys: &str) -> Result<App, OpenError> {
@@ -109,4 +110,39 @@ async fn format_1_opens_whole(engine: Engine) {
     browser.cookies.lock().insert("tpu_session".into(), text("cookie").into());
     assert_eq!(browser.get(&app.url("/auth/me")).await.json(), stored["user"]);
     assert_eq!(browser.get(&app.url("/token")).await.text, "made-up-access-token");
+}
+
+/// The tables are made and checked by the very migration of format 1, as that release does it.
+async fn a_database_of_format_1_gains_its_additions(engine: Engine) {
+    use sqlx::{
+        SqlSafeStr,
+        migrate::{Migration, MigrationType, Migrator},
+    };
+    let (world, app, browser) = World::signed_in(engine).await;
+    app.auth.shutdown().await;
+    let set_aside = "
+        CREATE TABLE kept AS SELECT id, user_id, created_at, seen_at, key_id, sealed FROM sign_ins;
+        DROP TABLE sign_ins; DROP TABLE spent_states;
+        DROP TABLE _sqlx_migrations; DROP TABLE _sqlx_additions";
+    world.database.execute(set_aside).await;
+    let start_format_1 = async || {
+        let sql = match engine {
+            Engine::Sqlite => include_str!("../../migrations/1_sqlite.sql"),
+            Engine::Postgres => include_str!("../../migrations/1_postgres.sql"),
+        };
+        let first =
+            Migration::new(1, "tpu-auth".into(), MigrationType::Simple, sql.into_sql_str(), false);
+        let (migrator, url) = (Migrator::with_migrations(vec![first]), &world.database.url);
+        match engine {
+            Engine::Sqlite => migrator.run(&sqlx::SqlitePool::connect(url).await.unwrap()).await,
+            Engine::Postgres => migrator.run(&sqlx::PgPool::connect(url).await.unwrap()).await,
+        }
+    };
+    start_format_1().await.unwrap();
+    let put_back = "INSERT INTO sign_ins (id, user_id, created_at, seen_at, key_id, sealed) SELECT * FROM kept";
+    world.database.execute(put_back).await;
+
+    assert_eq!(world.app().await.me(&browser).await, 200);
+    assert_eq!(world.database.count("sign_ins WHERE is_remembered AND app_data IS NULL").await, 1);
+    start_format_1().await.unwrap();
 }

@@ -25,7 +25,6 @@ use crate::{AuthError, ExchangeCode, LOGIN_PATH, LOGOUT_PATH, User};
 pub trait WithSignIn {
     /// Call it last, after `with_state`. It adds the routes and the layer of [`Auth`], which take
     /// the place of any that the router has already, so nothing is mounted twice.
-    #[must_use]
     fn with_sign_in(self, auth: &Auth) -> Router;
 }
 
