@@ -26,7 +26,8 @@ pub fn Home() -> impl IntoView {
 fn SignIn() -> impl IntoView {
     let text = use_text();
     let link = move |class: &'static str, remember: bool| {
-        view! { <SignInLink remember attr:class=class>{text.sign_in}</SignInLink> }
+        // `hidden` is for a page whose style has not loaded; the style overrides it.
+        view! { <SignInLink remember attr:class=class attr:hidden=remember>{text.sign_in}</SignInLink> }
     };
     let choice = Site::current().asks_to_remember.then(|| {
         view! {
