@@ -13,6 +13,8 @@ use testkit::{Browser, Process, free_port};
 use crate::wrk::Target;
 
 const APACHE: &str = "/usr/sbin/apache2";
+/// Apache's shared memory slows down as it grows, so this small crowd shows it at its best.
+const SHM_CROWD: usize = 1_000;
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/peers");
 
 pub struct Peers {
@@ -46,7 +48,8 @@ impl Peers {
             Process::listening(&mut express, express_port).await,
         ];
         let targets = [
-            target("Apache mod_auth_openidc, shared memory", shm_port, sign_ins).await,
+            target("Apache mod_auth_openidc, shared memory, 1,000 people", shm_port, SHM_CROWD)
+                .await,
             target("Apache mod_auth_openidc, files", file_port, sign_ins).await,
             target("express-openid-connect", express_port, sign_ins).await,
         ];
@@ -61,7 +64,6 @@ impl Peers {
     }
 }
 
-/// Which session cache is the faster depends on the size of the crowd, so both are measured.
 fn set_up_apache(apache: &mut Command, cache: &str) -> TempDir {
     let root = TempDir::new().unwrap();
     let cache_folder = root.path().join("cache");

@@ -30,13 +30,13 @@ impl Target {
         Self { name: name.into(), urls, cookies }
     }
 
-    fn run(&self) -> Figures {
+    pub fn run(&self, seconds: u32) -> Figures {
         let start = |url: &String| {
             let mut wrk = Command::new("wrk");
             wrk.args([
                 "-t1",
                 &format!("-c{}", CONNECTIONS / self.urls.len()),
-                &format!("-d{SECONDS}s"),
+                &format!("-d{seconds}s"),
             ]);
             wrk.args(["-s", concat!(env!("CARGO_MANIFEST_DIR"), "/rotate.lua"), url, "--"]);
             wrk.arg(self.cookies.path()).stdout(Stdio::piped()).spawn().unwrap()
@@ -55,7 +55,7 @@ impl Target {
 }
 
 pub fn run_each(targets: &[&Target]) -> Vec<Figures> {
-    targets.iter().map(|target| target.run()).collect()
+    targets.iter().map(|target| target.run(SECONDS)).collect()
 }
 
 /// Each target's median round. The first target is the one to compare with.

@@ -35,7 +35,7 @@ async fn main() {
     measure(Engine::Sqlite, 1, CROWD, &bare, &peers.targets).await;
     peers.stop().await;
     measure(Engine::Postgres, 2, CROWD, &bare, &[]).await;
-    measure(Engine::Sqlite, 1, LARGE_CROWD, &bare, &[]).await;
+    measure_memory().await;
     count_waits().await;
 }
 
@@ -73,6 +73,22 @@ async fn measure(engine: Engine, replicas: usize, people: usize, bare: &Target, 
     let size = deployment.database.bytes().await / 1_000_000;
     let rechecks = deployment.provider.calls(None).user - people as u64;
     println!("- a portal peaks at {peak:.1} MB; the database has {size} MB; {rechecks} rechecks");
+}
+
+/// The load lasts long enough to go through the whole crowd.
+async fn measure_memory() {
+    let deployment = Deployment::new(Engine::Sqlite, 1, &[]).await;
+    let portal = deployment.start(0).await;
+    let browsers = deployment.sign_in(LARGE_CROWD).await;
+    let target = Target::new("", vec![deployment.url(0, "/auth/verify")], &browsers);
+    let figures = tokio::task::block_in_place(|| target.run(20));
+    println!(
+        "\n{LARGE_CROWD} people: {:.0} requests/s, {} failures, a peak of {:.1} MB, a database of {} MB",
+        figures.successes_per_second,
+        figures.failures,
+        megabytes(&portal, "VmHWM"),
+        deployment.database.bytes().await / 1_000_000
+    );
 }
 
 /// One user who keeps clicking, with rechecks and refreshes due every few seconds.
