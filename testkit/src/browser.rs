@@ -1,4 +1,4 @@
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use reqwest::{Client, Method, RequestBuilder, Url, header::HeaderMap, redirect};
@@ -90,6 +90,12 @@ impl Browser {
         Ok(reply)
     }
 
+    /// Sends a request and hangs up after a moment, which must be before the reply has ended.
+    pub async fn abandon(&self, method: Method, url: &str, after: Duration) {
+        let reply = self.try_send(method, url, |request| request.timeout(after)).await;
+        assert!(reply.is_err(), "it did not have to wait: {reply:?}");
+    }
+
     /// Fills in the emulator's form, and returns the path and query that it sends us back to.
     pub async fn authorize(&self, authorize_url: &str, login: &str) -> String {
         let form = [("login", login), ("password", "demo")];
@@ -122,6 +128,11 @@ impl Reply {
     pub fn location(&self) -> &str {
         assert!((300..400).contains(&self.status), "not a redirect: {self:?}");
         self.header("location")
+    }
+
+    /// Whether it sends the browser to the provider's form.
+    pub fn starts_a_sign_in(&self) -> bool {
+        self.header("location").contains("/authorize?")
     }
 
     pub fn set_cookies(&self) -> Vec<&str> {

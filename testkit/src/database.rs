@@ -70,6 +70,31 @@ impl Database {
         with_connection!(self, it, sqlx::query_scalar(sql).fetch_one(it).await.unwrap())
     }
 
+    /// Keeps writers out, and on PostgreSQL readers too, until the result is dropped.
+    pub async fn lock(&self) -> Box<dyn Send> {
+        let sql = match self.engine {
+            Engine::Sqlite => "BEGIN IMMEDIATE",
+            Engine::Postgres => "BEGIN; LOCK TABLE sign_ins",
+        };
+        self.hold(sql).await
+    }
+
+    /// Runs `sql` on a connection that stays open until the result is dropped.
+    pub async fn hold(&self, sql: &'static str) -> Box<dyn Send> {
+        match self.engine {
+            Engine::Sqlite => {
+                let mut connection = SqliteConnection::connect(&self.url).await.unwrap();
+                sqlx::raw_sql(sql).execute(&mut connection).await.unwrap();
+                Box::new(connection)
+            }
+            Engine::Postgres => {
+                let mut connection = PgConnection::connect(&self.url).await.unwrap();
+                sqlx::raw_sql(sql).execute(&mut connection).await.unwrap();
+                Box::new(connection)
+            }
+        }
+    }
+
     /// Makes every query of the sign-ins fail, or work again.
     pub async fn set_down(&self, is_down: bool) {
         let (from, to) = if is_down { ("sign_ins", "away") } else { ("away", "sign_ins") };

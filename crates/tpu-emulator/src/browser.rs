@@ -8,10 +8,10 @@ use axum::{
     routing::get,
 };
 use serde::Deserialize;
-use url::{Host, Url};
+use url::Url;
 
 use crate::{
-    Application, Pkce, Shared,
+    Pkce, Shared,
     refusal::Refusal,
     state::{self, Kind, random_hex},
     token::is_pkce_value,
@@ -59,7 +59,7 @@ impl Authorize {
             return Err(Refusal::UnsupportedGrant);
         }
         let client = state.client(&self.client_id).ok_or(Refusal::WrongClient)?;
-        let target = Url::parse(&self.redirect_uri).ok().filter(|url| trusts(client, url));
+        let target = Url::parse(&self.redirect_uri).ok().filter(|url| client.trusts(url));
         let target = target.ok_or(Refusal::WrongClient)?;
         let pkce_is_wrong = match (state.dialect.pkce, &self.code_challenge) {
             (Pkce::Ignored, _) | (Pkce::Optional, None) => false,
@@ -139,7 +139,7 @@ async fn log_out(
 ) -> Response {
     let mut state = state.lock();
     session(&state, &headers).and_then(|id| state.sessions.remove(id));
-    let trusted = |url: &Url| state.clients.iter().any(|client| trusts(client, url));
+    let trusted = |url: &Url| state.clients.iter().any(|client| client.trusts(url));
     let reply = match request.redirect.and_then(|url| Url::parse(&url).ok()).filter(trusted) {
         Some(target) => redirect(&target),
         None => Refusal::BadParameter("redirect").reply(state.dialect),
@@ -156,16 +156,6 @@ fn session<'a>(state: &state::State, headers: &'a HeaderMap) -> Option<&'a str> 
     let cookies = headers.get(header::COOKIE)?.to_str().ok()?;
     let name = &state.cookie_name;
     cookies.split(';').find_map(|cookie| cookie.trim().strip_prefix(name)?.strip_prefix('='))
-}
-
-/// TPU compares addresses only down to the root domain.
-fn trusts(client: &Application, url: &Url) -> bool {
-    let root = |name: &str| name.rsplit('.').take(2).map(str::to_lowercase).collect::<Vec<_>>();
-    let matches = |trusted: &String| match url.host() {
-        Some(Host::Domain(name)) => root(name) == root(trusted),
-        _ => url.host_str() == Some(trusted),
-    };
-    matches!(url.scheme(), "http" | "https") && client.trusted_domains.iter().any(matches)
 }
 
 fn form(state: &state::State, alert: &str) -> Html<String> {

@@ -127,5 +127,6 @@ async fn serve(state: Shared, call: Call, endpoint: Endpoint, answer: Answer) ->
 fn faulty_reply(fault: Fault) -> Option<Response> {
     let status = StatusCode::from_u16(fault.status?).unwrap_or(StatusCode::BAD_GATEWAY);
     let gateway_page = || format!("<html><body><h1>{status}</h1></body></html>");
-    Some((status, Html(fault.body.unwrap_or_else(gateway_page))).into_response())
+    let wait = fault.retry_after.map(|seconds| [(header::RETRY_AFTER, seconds)]);
+    Some((status, wait, Html(fault.body.unwrap_or_else(gateway_page))).into_response())
 }

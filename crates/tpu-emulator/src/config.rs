@@ -2,6 +2,7 @@ use std::collections::HashSet;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
+use url::{Host, Url};
 
 /// Who can sign in, to what, and how the server behaves. Each part has a default.
 #[derive(Clone, Deserialize)]
@@ -147,6 +148,16 @@ impl Application {
             api_key: None,
             signing_key: None,
         }
+    }
+
+    /// TPU compares addresses only down to the root domain.
+    pub(crate) fn trusts(&self, url: &Url) -> bool {
+        let root = |name: &str| name.rsplit('.').take(2).map(str::to_lowercase).collect::<Vec<_>>();
+        let matches = |trusted: &String| match url.host() {
+            Some(Host::Domain(name)) => root(name) == root(trusted),
+            _ => url.host_str() == Some(trusted),
+        };
+        matches!(url.scheme(), "http" | "https") && self.trusted_domains.iter().any(matches)
     }
 }
 

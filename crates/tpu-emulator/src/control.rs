@@ -1,6 +1,6 @@
 //! What a test can do to the emulator. A `login` of `None` means everyone.
 
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
@@ -39,6 +39,11 @@ pub struct Fault {
     pub(crate) status: Option<u16>,
     pub(crate) body: Option<String>,
     pub(crate) after_work: bool,
+    pub(crate) retry_after: Option<u32>,
+    beyond_per_second: Option<u32>,
+    /// The current second, and how many calls it has let through.
+    #[serde(skip)]
+    admitted: (u64, u32),
 }
 
 impl Fault {
@@ -79,6 +84,24 @@ impl Fault {
     #[must_use]
     pub fn after_work(self) -> Self {
         Self { after_work: true, ..self }
+    }
+
+    /// Adds a `Retry-After` header to the status.
+    #[must_use]
+    pub fn retry_after(self, seconds: u32) -> Self {
+        Self { retry_after: Some(seconds), ..self }
+    }
+
+    /// Only beyond this many calls in a second, like a rate limiter.
+    #[must_use]
+    pub fn beyond_per_second(self, calls: u32) -> Self {
+        Self { beyond_per_second: Some(calls), ..self }
+    }
+
+    fn admits(&mut self, second: u64) -> bool {
+        let earlier = if self.admitted.0 == second { self.admitted.1 } else { 0 };
+        self.admitted = (second, earlier.saturating_add(1));
+        self.beyond_per_second.is_some_and(|limit| earlier < limit)
     }
 }
 
@@ -130,10 +153,14 @@ fn concerns(wanted: Option<&str>, login: Option<&str>) -> bool {
 impl State {
     pub fn take_fault(&mut self, endpoint: Endpoint, login: Option<&str>) -> Option<Fault> {
         self.faults.retain(|fault| fault.times != Some(0));
+        let second = self.now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
         let fault = self.faults.iter_mut().find(|fault| {
             fault.endpoint.is_none_or(|at| at == endpoint)
                 && concerns(fault.login.as_deref(), login)
         })?;
+        if fault.admits(second) {
+            return None;
+        }
         fault.times = fault.times.map(|times| times - 1);
         Some(fault.clone())
     }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use url::form_urlencoded::Serializer;
 
 use crate::{
-    Application, Pkce,
+    Application, ErrorStyle, Pkce,
     call::Call,
     refusal::{Death, Refusal},
     state::{Credential, Kind, State},
@@ -21,6 +21,13 @@ const MAX_CLOCK_SKEW_SECONDS: u64 = 300;
 
 pub(crate) fn exchange(state: &mut State, call: &Call) -> Result<Value, Refusal> {
     let client = authenticate(state, call, state.dialect.allow_code_grant)?;
+    // league 8 checks this with the client, before it reads the code.
+    let is_trusted = |uri: &str| uri.parse().is_ok_and(|uri| client.trusts(&uri));
+    if state.dialect.errors != ErrorStyle::League9
+        && !call.get("redirect_uri").is_none_or(is_trusted)
+    {
+        return Err(Refusal::WrongClient);
+    }
     let code = call.require("code")?;
     let Credential { kind, login, .. } = owned(state, &client, code).map_err(Refusal::DeadCode)?;
     let Kind::Code { redirect_uri, state: sent, challenge } = kind else {
