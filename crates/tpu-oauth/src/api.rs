@@ -3,7 +3,7 @@
 use reqwest::{Method, header::HeaderValue};
 use serde_json::Value;
 
-use crate::{Cause, Client, Error, Secret, client::below, json, refusal::Presented, transport};
+use crate::{Cause, Client, Error, Secret, client::below, json, refusal::Presented};
 
 /// Where REST calls carry the API key and the user's token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,7 +64,7 @@ impl Client {
                 request.header("apiKey", key).bearer_auth(token)
             }
         };
-        let reply = transport::send(request).await?;
+        let reply = self.http.send(request).await?;
         let status = reply.effective_status();
         let mut body = match reply.json {
             Some(body) if matches!(status, 400 | 402..500) => body,

@@ -1,11 +1,11 @@
 use std::{
     sync::{Arc, OnceLock, atomic::AtomicBool},
-    time::Duration,
+    time::{Duration, SystemTime},
 };
 
 use url::{Host, Url};
 
-use crate::{ApiCredentials, Cause, Error, Secret, TokenMethod, transport};
+use crate::{ApiCredentials, Cause, Error, Secret, TokenMethod, transport::Transport};
 
 /// The settings of a [`Client`]. Start with [`Config::new`] and change the fields that you need.
 #[derive(Clone, Debug)]
@@ -49,13 +49,13 @@ impl Config {
     }
 }
 
-/// Talks to TPU. Clones are cheap and share their connections.
+/// Talks to TPU. Clones are cheap. Each call has a connection of its own.
 ///
 /// `https` calls honour `HTTPS_PROXY`, `NO_PROXY` and the system's certificate store.
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) config: Arc<Config>,
-    pub(crate) http: transport::Transport,
+    pub(crate) http: Transport,
     pub(crate) learned: Arc<Learned>,
 }
 
@@ -70,12 +70,15 @@ impl Client {
     /// Makes a client, without calling the provider.
     ///
     /// # Errors
-    /// [`Error::Misconfigured`] if a URL fails [`check_url`], or TLS cannot be set up.
+    /// [`Error::Misconfigured`] if a URL fails [`check_url`], a proxy variable does not parse, or
+    /// there is no CA certificate to trust.
     pub fn new(config: Config) -> Result<Self, Error> {
         check_url(&config.oauth_url).map_err(Error::Misconfigured)?;
         check_url(&config.api_url).map_err(Error::Misconfigured)?;
+        let needs_https =
+            [&config.oauth_url, &config.api_url].iter().any(|it| it.scheme() == "https");
         Ok(Self {
-            http: transport::Transport::new(config.timeout)?,
+            http: Transport::new(config.timeout, needs_https).map_err(Error::Misconfigured)?,
             config: Arc::new(config),
             learned: Arc::default(),
         })
@@ -84,6 +87,20 @@ impl Client {
     /// The settings that this client was made with.
     pub fn config(&self) -> &Config {
         &self.config
+    }
+
+    /// How long the latest 429 or 5xx reply asked us to wait, if it said. Ask after a call has
+    /// failed with [`Cause::ServerError`].
+    pub fn retry_after(&self) -> Option<Duration> {
+        *self.http.retry_after.lock()
+    }
+
+    /// Reaches the provider without credentials and returns its clock, if it sends a `Date`.
+    ///
+    /// # Errors
+    /// [`Error::Unavailable`] if no HTTP reply comes.
+    pub async fn server_time(&self) -> Result<Option<SystemTime>, Error> {
+        self.http.server_time(self.endpoint("check-token")).await
     }
 
     pub(crate) fn endpoint(&self, path: &str) -> Url {

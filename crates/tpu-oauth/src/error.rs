@@ -56,8 +56,20 @@ pub enum Cause {
     Timeout,
     #[error("the host name does not resolve")]
     Dns,
-    #[error("TLS failed; the certificate may be expired, misnamed or from an unknown authority")]
+    #[error("TLS failed")]
     Tls,
+    #[error("TLS failed: by this machine's clock, the certificate has expired or is not valid yet")]
+    CertificateExpired,
+    #[error("TLS failed: the certificate is for another host")]
+    CertificateMisnamed,
+    #[error("TLS failed: the certificate is from an unknown authority, or lacks its intermediate")]
+    CertificateUntrusted,
+    #[error("the proxy cannot be reached, or hung up")]
+    ProxyUnreachable,
+    #[error("the proxy wants a user and password (407)")]
+    ProxyAuthentication,
+    #[error("the proxy refused to connect")]
+    ProxyRefused,
     #[error("the connection failed")]
     Connection,
     #[error("{0}")]

@@ -7,6 +7,7 @@ mod authorize;
 mod client;
 mod error;
 mod json;
+mod network;
 mod refusal;
 mod secret;
 mod signer;

@@ -5,10 +5,7 @@ use std::time::Duration;
 
 use reqwest::Method;
 
-use crate::{
-    Client, Error,
-    transport::{self, Reply},
-};
+use crate::{Client, Error, transport::Reply};
 
 /// How to call `/access_token`. TPU's documentation says GET in one place and POST in another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +38,7 @@ pub(crate) async fn send(
             TokenMethod::Get => client.http.request(Method::GET, url).query(parameters),
             _ => client.http.request(Method::POST, url).form(parameters),
         };
-        let reply = transport::send(request.timeout(timeout)).await?;
+        let reply = client.http.send(request.timeout(timeout)).await?;
         if reply.shows_that_the_grant_was_read() {
             client.learned.token_method.get_or_init(|| method);
         }
@@ -68,11 +65,11 @@ async fn get_may_help(client: &Client, refusal: &Reply) -> bool {
     let empty = |method: Method| client.http.request(method, client.endpoint("access_token"));
     if refusal.is_from_the_app() {
         // If an empty form gets the same words, ours made no difference.
-        let reply = transport::send(empty(Method::POST).form::<[(&str, &str)]>(&[])).await;
+        let reply = client.http.send(empty(Method::POST).form::<[(&str, &str)]>(&[])).await;
         reply.is_ok_and(|reply| reply.says_the_same_as(refusal))
     } else {
         // A filter that stops a GET as well would only log the secret.
-        let reply = transport::send(empty(Method::GET)).await;
+        let reply = client.http.send(empty(Method::GET)).await;
         reply.is_ok_and(|reply| !reply.says_the_same_as(refusal))
     }
 }

@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Cause, Client, Error, Secret, json, refusal::Presented, transport};
+use crate::{Cause, Client, Error, Secret, json, refusal::Presented};
 
 /// A person, as `/user` describes them. Only the id is certain; blank values are `None`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,7 +67,7 @@ impl Client {
 
     async fn get_as_bearer(&self, path: &str, token: &Secret) -> Result<Value, Error> {
         let request = self.http.request(Method::GET, self.endpoint(path));
-        transport::send(request.bearer_auth(token.expose())).await?.accept(Presented::AccessToken)
+        self.http.send(request.bearer_auth(token.expose())).await?.accept(Presented::AccessToken)
     }
 }
 
