@@ -1,5 +1,3 @@
-use crate::event::Event;
-
 /// Why a request was not served. The details go to the log; this is safe to show to anyone.
 ///
 /// As a response it is JSON, or a plain page for a browser. The response carries the error as an
@@ -30,26 +28,18 @@ pub enum Error {
     StoreUnavailable,
     #[error("There is no room for more data in your session.")]
     SessionFull,
+    #[error("Signing in needs cookies, and this browser has not kept ours.")]
+    CookiesRefused,
 }
 
 impl Error {
-    /// Logs a failed call to the provider. `if_rejected` is what a dead code or token means here.
-    pub(crate) fn of_provider(
-        error: tpu_oauth::Error,
-        if_rejected: Self,
-        user_id: Option<i64>,
-    ) -> Self {
-        let ours = match error {
-            tpu_oauth::Error::Rejected(_) => {
-                tracing::info!(user_id, %error, "refused");
-                return if_rejected;
-            }
+    /// What a failed call means to a visitor. `if_rejected` is what a dead code or token does here.
+    pub(crate) fn of_provider(error: tpu_oauth::Error, if_rejected: Self) -> Self {
+        match error {
+            tpu_oauth::Error::Rejected(_) => if_rejected,
             tpu_oauth::Error::Misconfigured(_) => Self::Misconfigured,
             tpu_oauth::Error::Unavailable(_) => Self::ProviderUnavailable,
-        };
-        tracing::warn!(user_id, %error, "a call to the provider failed");
-        Event::ProviderFailure.count();
-        ours
+        }
     }
 }
 

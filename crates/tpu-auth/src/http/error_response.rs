@@ -24,6 +24,7 @@ impl Error {
             Self::CrossOrigin => (StatusCode::FORBIDDEN, "cross_origin"),
             Self::Declined => (StatusCode::FORBIDDEN, "declined"),
             Self::LinkExpired => (StatusCode::BAD_REQUEST, "link_expired"),
+            Self::CookiesRefused => (StatusCode::BAD_REQUEST, "cookies_refused"),
             Self::NotFound => (StatusCode::NOT_FOUND, "not_found"),
             Self::Busy => (StatusCode::TOO_MANY_REQUESTS, "busy"),
             Self::ProviderUnavailable => (StatusCode::SERVICE_UNAVAILABLE, "provider_unavailable"),
@@ -49,16 +50,18 @@ impl IntoResponse for Error {
 /// The plain page, with a link to try again. It carries both errors as extensions.
 impl IntoResponse for CallbackError {
     fn into_response(self) -> Response {
-        let page = as_page(self.error.into_response(), &self.return_to);
+        let page = as_page(self.error.into_response(), &self.return_to, false);
         (Extension(self), page).into_response()
     }
 }
 
 /// Turns an error's JSON response into a page. Any other response is returned as it is.
-pub(super) fn as_page(mut response: Response, return_to: &str) -> Response {
+pub(super) fn as_page(mut response: Response, return_to: &str, is_in_a_frame: bool) -> Response {
     const HTML: HeaderValue = HeaderValue::from_static("text/html; charset=utf-8");
     let Some(&error) = response.extensions().get::<Error>() else { return response };
-    if response.headers_mut().insert(header::CONTENT_TYPE, HTML) == Some(HTML) {
+    let is_a_page = response.headers_mut().insert(header::CONTENT_TYPE, HTML) == Some(HTML);
+    let retry = response.extensions().get().map(|it: &CallbackError| login_path(&it.return_to));
+    if is_a_page && !(is_in_a_frame && retry.is_some()) {
         return response;
     }
     let russian = match error {
@@ -74,9 +77,12 @@ pub(super) fn as_page(mut response: Response, return_to: &str) -> Response {
         Error::ProviderUnavailable => "ТПУ не отвечает.",
         Error::Misconfigured => "Вход через ТПУ настроен с ошибкой.",
         Error::StoreUnavailable => "Сервис временно недоступен.",
+        Error::CookiesRefused => "Для входа нужны cookie, а этот браузер не сохранил наши.",
         Error::SessionFull => "В вашем сеансе нет места для новых данных.",
     };
     let action = match error {
+        // An empty link is the frame's own address, which behind a proxy only the browser knows.
+        _ if is_in_a_frame => format!(r#"<a href="{}" target="_blank">Открыть в новой вкладке / Open in a new tab</a>"#, retry.unwrap_or_default()),
         Error::NotAllowed => r#"<form method="post" action="/auth/logout"><button>Сменить учётную запись / Switch account</button></form>"#.into(),
         Error::NotFound | Error::CrossOrigin | Error::SessionFull => r#"<a href="/">На главную / Home</a>"#.into(),
         _ => format!(r#"<a href="{}">Попробовать снова / Try again</a>"#, login_path(return_to)),

@@ -1,5 +1,7 @@
 //! The two questions that a reverse proxy asks about a request.
 
+use std::borrow::Cow;
+
 use axum::{
     extract::RawQuery,
     http::{HeaderName, StatusCode},
@@ -9,7 +11,7 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use tpu_oauth::User;
 use url::form_urlencoded;
 
-use super::{Visitor, routes::COMPONENT, visitor::refuse};
+use super::{Visitor, links::COMPONENT, visitor::refuse};
 use crate::{Error, config::names_user};
 
 pub(super) const VERIFY_PATH: &str = "/auth/verify";
@@ -31,18 +33,29 @@ pub(super) async fn verify(visitor: Visitor, RawQuery(query): RawQuery) -> Resul
     let signed_in = visitor.require().await?;
     let user = signed_in.user();
     let is_listed = |list: &str| list.split(',').any(|entry| names_user(entry.trim(), user));
-    let mut parameters = form_urlencoded::parse(query.as_deref().unwrap_or_default().as_bytes());
-    if parameters.any(|(name, list)| name == "allow" && !is_listed(&list)) {
+    // A parameter that was meant to be `allow` lists nobody.
+    if restrictions(query.as_deref()).any(|(name, list)| name != "allow" || !is_listed(&list)) {
         return Err(refuse(user));
     }
     Ok(identity(Some(user)))
 }
 
 /// Who is this, if anyone? A public page stays up even when we cannot tell.
-pub(super) async fn identify(visitor: Visitor) -> Result<Response, Error> {
+pub(super) async fn identify(visitor: Visitor, query: RawQuery) -> Result<Response, Error> {
+    if restrictions(query.0.as_deref()).next().is_some() {
+        return verify(visitor, query).await;
+    }
     refuse_look_alikes(&visitor)?;
     let signed_in = visitor.signed_in().await.ok().flatten();
     Ok(identity(signed_in.as_ref().map(|it| it.user())))
+}
+
+/// `allow` and its misspellings. Some proxies pass on the app's own query, so the rest is ignored.
+fn restrictions(query: Option<&str>) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
+    form_urlencoded::parse(query.unwrap_or_default().as_bytes()).filter(|(name, _)| {
+        let name = name.to_lowercase();
+        name.contains("allow") || strsim::damerau_levenshtein(&name, "allow") <= 1
+    })
 }
 
 /// All four headers are always sent, so a proxy that copies them overwrites the client's own.

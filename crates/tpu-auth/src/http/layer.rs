@@ -65,7 +65,8 @@ where
                 response = error.into_response();
             }
             if !response.status().is_success() && visitor.asker() == Asker::Person {
-                response = error_response::as_page(response, &visitor.auth().config().landing_path);
+                let landing = &visitor.auth().config().landing_path;
+                response = error_response::as_page(response, landing, visitor.is_in_a_frame());
             }
             visitor.finish(response.headers_mut());
             Ok(response)

@@ -6,7 +6,6 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::{any, get, post},
 };
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tpu_oauth::Secret;
 use url::form_urlencoded;
 
@@ -14,13 +13,10 @@ use super::{
     Asker, Callback, Visitor,
     flow::{self, CALLBACK_PATH, LOGGED_OUT_PATH, PROXY_REDIRECT},
     forward_auth::{self, IDENTIFY_PATH, VERIFY_PATH},
+    pending::Start,
     rest_proxy,
 };
 use crate::Error;
-
-pub(super) const COMPONENT: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-const PATH_IN_QUERY: &AsciiSet = &COMPONENT.remove(b'/');
 
 pub(super) fn all<S: Clone + Send + Sync + 'static>() -> Router<S> {
     Router::new()
@@ -35,23 +31,19 @@ pub(super) fn all<S: Clone + Send + Sync + 'static>() -> Router<S> {
         .route("/tpu-api/{*path}", get(rest_proxy::get))
 }
 
-/// The link that signs in and then leads to `return_to`.
-pub fn login_path(return_to: &str) -> String {
-    format!("/auth/login?return_to={}", utf8_percent_encode(return_to, PATH_IN_QUERY))
-}
-
 fn parameter(query: &Option<String>, name: &str) -> Option<String> {
     let mut pairs = form_urlencoded::parse(query.as_ref()?.as_bytes());
     pairs.find(|(key, value)| key == name && !value.is_empty()).map(|(_, value)| value.into_owned())
 }
 
 async fn login(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, Error> {
-    if !visitor.asker().can_sign_in() {
+    if !visitor.can_sign_in() {
         return Err(Error::SignedOut);
     }
     let return_to = parameter(&query, "return_to").or_else(|| parameter(&query, "rd"));
     let remember = parameter(&query, "remember").is_some_and(|it| it == "1");
-    Ok(Redirect::to(flow::begin(&visitor, return_to.as_deref(), remember).as_str()))
+    let start = if remember { Start::Remembered } else { Start::Plain };
+    Ok(Redirect::to(flow::begin(&visitor, return_to.as_deref(), start).as_str()))
 }
 
 async fn callback(visitor: Visitor, RawQuery(query): RawQuery) -> Response {

@@ -10,8 +10,9 @@ use tpu_oauth::{Client, Error::Rejected, Secret, Study, TokenInfo, User};
 use super::{Visitor, cookies::SessionId};
 use crate::{
     Device, Error,
+    event::Event,
     sign_ins::{Hold, Holder, SignIns},
-    store::Row,
+    store::{Hash, Row},
 };
 
 /// A signed-in user.
@@ -103,8 +104,11 @@ impl SignedIn {
             }
             result => result,
         };
-        let user_id = Some(self.user().user_id);
-        result.map_err(|error| Error::of_provider(error, Error::Misconfigured, user_id))
+        result.map_err(|error| {
+            tracing::warn!(user_id = self.user().user_id, %error, "a call to the REST API failed");
+            Event::ProviderFailure.count();
+            Error::of_provider(error, Error::Misconfigured)
+        })
     }
 
     /// This user's sign-ins: the current one, then the most recently seen.
@@ -123,10 +127,10 @@ impl SignedIn {
     /// [`Error::NotFound`] if they have no such sign-in.
     pub async fn end_device(&self, id: &str) -> Result<(), Error> {
         self.session()?;
-        if !id.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-            return Err(Error::NotFound);
-        }
-        match self.end(self.sign_ins.store.remove_own(self.user().user_id, id)).await? {
+        let id: Hash = hex::FromHex::from_hex(id).map_err(|_| Error::NotFound)?;
+        let user_id = self.user().user_id;
+        let remove = move |it: Arc<SignIns>| async move { it.store.remove_own(user_id, id).await };
+        match self.log_ended(self.sign_ins.change(None, remove).await?) {
             0 => Err(Error::NotFound),
             _ => Ok(()),
         }
@@ -137,8 +141,10 @@ impl SignedIn {
     /// # Errors
     /// [`Error::StoreUnavailable`].
     pub async fn end_other_devices(&self) -> Result<u64, Error> {
-        let current = self.session_id()?.row_id();
-        self.end(self.sign_ins.store.remove_user(self.user().user_id, Some(current))).await
+        let (user_id, kept) = (self.user().user_id, Some(self.session_id()?.row_id()));
+        let remove =
+            move |it: Arc<SignIns>| async move { it.store.remove_user(user_id, kept).await };
+        Ok(self.log_ended(self.sign_ins.change(None, remove).await?))
     }
 
     pub(super) fn by_cookie(
@@ -173,10 +179,9 @@ impl SignedIn {
         self.sign_ins.with_live_token(id).await
     }
 
-    async fn end(&self, removal: impl Future<Output = Result<u64, Error>>) -> Result<u64, Error> {
-        let count = self.sign_ins.changing(None, removal).await?;
+    fn log_ended(&self, count: u64) -> u64 {
         tracing::info!(user_id = self.user().user_id, count, "ended sign-ins");
-        Ok(count)
+        count
     }
 }
 

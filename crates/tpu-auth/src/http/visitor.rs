@@ -18,6 +18,7 @@ use super::{
     Asker, Auth, Callback, CallbackError, SignedIn, asker,
     cookies::{Cookies, SessionId},
     flow, guards, login_path,
+    pending::Start,
 };
 use crate::{Error, event::Event, sign_ins::SignIns};
 
@@ -85,19 +86,20 @@ impl Visitor {
     /// Starts a sign-in and returns the provider's page to send the browser to. A `return_to` that
     /// is not a page of this app becomes `/`.
     pub fn begin_sign_in(&self, return_to: Option<&str>) -> Url {
-        flow::begin(self, return_to, false)
+        flow::begin(self, return_to, Start::Plain)
     }
 
     /// The same, for a user who has asked to stay signed in on this device.
     pub fn begin_remembered_sign_in(&self, return_to: Option<&str>) -> Url {
-        flow::begin(self, return_to, true)
+        flow::begin(self, return_to, Start::Remembered)
     }
 
     /// Exchanges the code, stores the sign-in under a new session id, and returns the page to go to.
+    /// If this browser has no live pending sign-in, that is the provider's page again, once.
     ///
     /// # Errors
-    /// If the callback is declined, forged, expired, used or only prefetched, or the provider or
-    /// the store fails.
+    /// If the callback is declined, forged, used or only prefetched, the browser refuses cookies, or
+    /// the provider or the store fails.
     pub async fn finish_sign_in(&self, callback: Callback) -> Result<String, CallbackError> {
         flow::finish(self, callback).await
     }
@@ -110,8 +112,9 @@ impl Visitor {
     pub async fn remember(&self, is_wanted: bool) -> Result<(), Error> {
         let (session, sign_ins) = (self.require().await?.session_id()?, self.sign_ins());
         let (id, is_remembered) = (session.row_id(), sign_ins.config.remember.decide(is_wanted));
-        let change = sign_ins.store.set_remembered(id, is_remembered);
-        let exists = sign_ins.changing(Some(id), change).await?;
+        let set =
+            move |it: Arc<SignIns>| async move { it.store.set_remembered(id, is_remembered).await };
+        let exists = sign_ins.change(Some(id), set).await?;
         let (name, _) = self.session().filter(|_| exists).ok_or(Error::SignedOut)?;
         self.send_cookie(self.cookies().set_session(name, session, is_remembered));
         Ok(())
@@ -198,6 +201,18 @@ impl Visitor {
 
     pub(super) fn asker(&self) -> Asker {
         Asker::of(self.headers())
+    }
+
+    pub(super) fn is_in_a_frame(&self) -> bool {
+        matches!(self.header("sec-fetch-dest"), Some("iframe" | "frame" | "embed" | "object"))
+    }
+
+    /// Whether a sign-in that starts now could get its cookie back. In a frame on another site it
+    /// could not; the last header is sent only there.
+    pub(super) fn can_sign_in(&self) -> bool {
+        let is_third_party = self.header("sec-fetch-site") == Some("cross-site")
+            || self.header("sec-fetch-storage-access").is_some();
+        self.asker().can_sign_in() && !(self.is_in_a_frame() && is_third_party)
     }
 
     /// The session cookie's name, and the id in it.

@@ -86,12 +86,20 @@ impl Admin {
         Ok(Location::parse(&config.database_url)?.ignored_options().to_vec())
     }
 
+    /// Checks that an app could create or migrate the database, and leaves nothing behind.
+    ///
+    /// # Errors
+    /// [`OpenError::Database`] if this user may not.
+    pub async fn check_migrations(config: &Config) -> Result<(), OpenError> {
+        store::rehearse(config).await
+    }
+
     /// Checks that a sign-in could be stored, and leaves nothing behind.
     ///
     /// # Errors
     /// [`OpenError::Database`] if the server is read-only or the disk is full.
     pub async fn check_writable(&self) -> Result<(), OpenError> {
-        self.store.check_writable().await.map_err(store::database_error)
+        self.store.check_usable().await
     }
 
     /// Checks that the keys open every sign-in.

@@ -4,7 +4,7 @@ use std::{net::IpAddr, sync::Arc};
 
 use tpu_oauth::{Secret, TokenInfo, User};
 
-use super::{SignIns, cache::Cache, queue::AddressQueue};
+use super::{SignIns, cache::Cache, pace::Need, queue::AddressQueue};
 use crate::{
     Config, Error,
     config::{Millis, millis},
@@ -18,10 +18,18 @@ pub(crate) struct Holder {
     pub token_info: TokenInfo,
 }
 
+#[derive(Clone, Copy)]
+enum Refusal {
+    Dead,
+    FailedOnce,
+    /// By now the provider has had the two calls that an accepted token costs it.
+    FailedTwice(Error),
+}
+
 pub(crate) struct Bearers {
     accepted: Cache<Arc<Holder>>,
     /// Apart, so that a flood of made-up tokens cannot push out the good ones.
-    refused: Cache<()>,
+    refused: Cache<Refusal>,
     queue: AddressQueue,
 }
 
@@ -43,29 +51,36 @@ impl Bearers {
             return Ok(None);
         }
         let (key, now) = (hash(bytes), sign_ins.now());
-        let tickets = match (self.accepted.get(key, now), self.refused.get(key, now)) {
-            (Ok(holder), _) => return Ok(Some(holder)),
-            (_, Ok(())) => return Ok(None),
-            (Err(accepted), Err(refused)) => (accepted, refused),
+        let ticket = match self.accepted.get(key, now) {
+            Ok(holder) => return Ok(Some(holder)),
+            Err(ticket) => ticket,
         };
+        let earlier = self.refused.get(key, now).ok();
+        match earlier {
+            Some(Refusal::Dead) => return Ok(None),
+            Some(Refusal::FailedTwice(error)) => return Err(error),
+            _ if !sign_ins.pace.admits(Need::Asked, now) => return Err(Error::ProviderUnavailable),
+            _ => {}
+        }
         let _turn = self.queue.enter(address).await?;
-        match ask_provider(sign_ins, token).await {
-            Ok(holder) => {
-                self.accepted.put(key, holder.clone(), tickets.0);
-                Ok(Some(holder))
-            }
-            Err(Error::SignedOut) => {
-                self.refused.put(key, (), tickets.1);
-                Ok(None)
-            }
-            Err(error) => Err(error),
+        let outcome = ask_provider(sign_ins, token).await;
+        // Neither cache ever forgets, so one ticket serves both.
+        match (&outcome, earlier) {
+            (Ok(holder), _) => self.accepted.put(key, holder.clone(), ticket),
+            (Err(Error::SignedOut), _) => self.refused.put(key, Refusal::Dead, ticket),
+            (Err(_), None) => self.refused.put(key, Refusal::FailedOnce, ticket),
+            (Err(error), Some(_)) => self.refused.put(key, Refusal::FailedTwice(*error), ticket),
+        }
+        match outcome {
+            Err(Error::SignedOut) => Ok(None),
+            outcome => outcome.map(Some),
         }
     }
 }
 
 async fn ask_provider(sign_ins: &SignIns, token: &Secret) -> Result<Arc<Holder>, Error> {
     let SignIns { client, config, .. } = sign_ins;
-    let failed = |error| Error::of_provider(error, Error::SignedOut, None);
+    let failed = |error| sign_ins.failed(None, error, Error::SignedOut);
     let token_info = client.check_token(token).await.map_err(failed)?;
     // Any TPU app can get a user's token. Without this, it could sign in here as that user.
     let is_ours =

@@ -1,13 +1,15 @@
-//! What runs on a timer: writing activity, and deleting what has expired.
+//! What runs on a timer: writing activity, deleting what has expired, and correcting times.
 
 use std::{sync::Arc, time::Duration};
 
-use super::SignIns;
-use crate::{Error, config::Millis};
+use super::{SignIns, schedule::CLOCK_TOLERANCE};
+use crate::{
+    Error,
+    config::{Millis, millis},
+};
 
-/// How long a sign-in may take from its start to its callback.
-pub(crate) const STATE_LIFETIME: Millis = 10 * 60_000;
-
+/// A `state` that is known to be used starts no new sign-in, so it must outlast its own.
+const LEAST_STATE_MEMORY: Millis = 7 * 24 * 3_600_000;
 const SECOND: Duration = Duration::from_secs(1);
 
 pub(super) fn start(sign_ins: &Arc<SignIns>) {
@@ -22,8 +24,19 @@ async fn sweep(sign_ins: Arc<SignIns>) -> Result<(), Error> {
     // Or a row could be deleted as idle although its user has just been here.
     sign_ins.activity.write(store).await?;
     store.sweep(sign_ins.config.cutoffs(now)).await?;
-    // Twice the lifetime leaves room for clocks that differ between replicas.
-    store.sweep_states(now - 2 * STATE_LIFETIME).await
+    store
+        .sweep_states(now - millis(sign_ins.config.max_session_age).max(LEAST_STATE_MEMORY))
+        .await?;
+    // A row is corrected whenever it is read, but its limits run only once that is stored.
+    for id in store.later_than(now + CLOCK_TOLERANCE).await? {
+        if let Ok(Some(row)) = sign_ins.read_live_row(id).await
+            && row.lease == 0
+            && store.take_lease(id, &row).await?
+        {
+            store.swap(id, &row, sign_ins.now()).await?;
+        }
+    }
+    Ok(())
 }
 
 /// Runs until the sign-ins are closed or dropped.

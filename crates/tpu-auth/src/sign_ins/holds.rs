@@ -7,10 +7,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{
-    SignIns,
-    tasks::{self, Reason},
-};
+use super::{SignIns, reason::Reason, tasks};
 use crate::store::Hash;
 
 #[derive(Default)]

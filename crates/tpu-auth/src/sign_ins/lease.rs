@@ -7,7 +7,7 @@ use std::{convert::Infallible, time::Duration};
 
 use tokio::time::{Instant, sleep};
 
-use super::{SignIns, recheck, tasks::Reason};
+use super::{SignIns, reason::Reason};
 use crate::{
     Error,
     store::{Hash, Row},
@@ -28,7 +28,8 @@ pub(super) async fn take_if_needed(
     let mut watched: Option<(Row, Instant)> = None;
     loop {
         let row = sign_ins.read_live_row(id).await?;
-        let Some(row) = row.filter(|row| recheck::is_needed(sign_ins, row, reason)) else {
+        let Some(row) = row.filter(|row| reason.holds(row, &sign_ins.config, sign_ins.now()))
+        else {
             return Ok(None);
         };
         let still_since = match watched {

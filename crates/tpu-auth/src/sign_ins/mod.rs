@@ -5,34 +5,41 @@ mod activity;
 mod admin;
 mod bearer;
 mod cache;
+mod changes;
 mod chores;
+mod exchange;
 mod holds;
 mod lease;
+mod pace;
 mod queue;
 mod readiness;
+mod reason;
 mod recheck;
 mod schedule;
 mod tasks;
 
-use std::{net::IpAddr, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 pub use admin::{Admin, Device};
 pub(crate) use bearer::Holder;
-pub(crate) use chores::STATE_LIFETIME;
 pub(crate) use holds::Hold;
-use tokio::time::{Instant, timeout_at};
-use tpu_oauth::{Attempt, Client, Secret};
+pub(crate) use schedule::CLOCK_TOLERANCE;
+use tokio::time::{Instant, timeout, timeout_at};
+use tokio_util::task::TaskTracker;
+use tpu_oauth::Client;
 
 use self::{
     activity::Activity,
     bearer::Bearers,
     cache::Cache,
     holds::Holds,
+    pace::{Need, Pace},
     queue::AddressQueue,
     readiness::Readiness,
+    reason::Reason,
     recheck::LastConfirmed,
     schedule::Urgency,
-    tasks::{Reason, Tasks},
+    tasks::Tasks,
 };
 use crate::{
     Config, Error, OpenError,
@@ -43,7 +50,8 @@ use crate::{
 
 /// How long a row is trusted, and so the longest that a logout takes to reach another process.
 const ROW_CACHE_LIFETIME: Millis = 900;
-/// How long a request waits for an overdue recheck before it is served from the stored profile.
+/// How long a request waits for an overdue recheck, or for a note of its activity, before it is
+/// served without.
 const PATIENCE: Duration = Duration::from_secs(1);
 
 pub(crate) struct SignIns {
@@ -55,6 +63,8 @@ pub(crate) struct SignIns {
     rows: Cache<Row>,
     activity: Activity,
     tasks: Tasks,
+    changes: TaskTracker,
+    pace: Pace,
     holds: Holds,
     last_confirmed: LastConfirmed,
     readiness: Readiness,
@@ -71,6 +81,8 @@ impl SignIns {
             rows: Cache::new(ROW_CACHE_LIFETIME),
             activity: Activity::default(),
             tasks: Tasks::default(),
+            changes: TaskTracker::new(),
+            pace: Pace::default(),
             holds: Holds::default(),
             last_confirmed: LastConfirmed::default(),
             readiness: Readiness::default(),
@@ -83,7 +95,8 @@ impl SignIns {
     /// The store logs a failure to write the activity; there is nothing more to do about it.
     pub async fn close(&self) {
         let _ = self.activity.write(&self.store).await;
-        self.tasks.finish().await;
+        self.changes.close();
+        tokio::join!(self.tasks.finish(), self.changes.wait());
         self.store.close().await;
     }
 
@@ -95,59 +108,17 @@ impl SignIns {
         self.config.clock.now()
     }
 
-    /// Trades a code for a sign-in that is not stored yet.
-    pub async fn exchange(
-        &self,
-        attempt: &Attempt,
-        code: &Secret,
-        user_agent: String,
-        address: Option<IpAddr>,
-    ) -> Result<SignIn, Error> {
-        let asked_at = self.now();
-        let tokens = self.client.exchange(attempt, &attempt.state, code).await;
-        let tokens = tokens.map_err(|error| Error::of_provider(error, Error::LinkExpired, None))?;
-        let token = &tokens.access_token;
-        let (user, token_info) =
-            tokio::join!(self.client.user(token), self.client.check_token(token));
-        // The token is brand new, so a refusal of it is the provider's fault.
-        let failed = |error| Error::of_provider(recheck::as_outage(error), Error::SignedOut, None);
-        let (user, token_info) = (user.map_err(failed)?, token_info.map_err(failed).ok());
-        if token_info.is_some() {
-            self.last_confirmed.set(token, asked_at);
+    /// Logs a failed call to the provider, and lets it set the pace.
+    fn failed(&self, user_id: Option<i64>, error: tpu_oauth::Error, if_rejected: Error) -> Error {
+        match error {
+            tpu_oauth::Error::Rejected(_) => tracing::info!(user_id, %error, "refused"),
+            _ => self.pace.note_failure(user_id, error, self.stated_wait(error), self.now()),
         }
-        Ok(SignIn {
-            user,
-            grant: schedule::grant(&tokens, asked_at, self.now()),
-            renewals: 0,
-            token_info,
-            checked_at: asked_at,
-            failures: 0,
-            retry_at: 0,
-            new_token_refused_at: None,
-            user_agent,
-            address,
-        })
+        Error::of_provider(error, if_rejected)
     }
 
-    pub async fn start(&self, id: Hash, sign_in: SignIn, is_remembered: bool) -> Result<(), Error> {
-        let (now, sign_in) = (self.now(), Arc::new(sign_in));
-        let row = Row {
-            created_at: now,
-            seen_at: now,
-            version: 0,
-            lease: 0,
-            is_remembered,
-            sign_in,
-            app_data: None,
-        };
-        self.store.insert(id, &row).await
-    }
-
-    /// Runs a change of one row, or with `None` of any, so that this process sees it at once.
-    pub async fn changing<T>(&self, id: Option<Hash>, change: impl Future<Output = T>) -> T {
-        let outcome = change.await;
-        self.rows.forget(id);
-        outcome
+    fn stated_wait(&self, error: tpu_oauth::Error) -> Millis {
+        pace::stated_wait(error, self.client.retry_after())
     }
 
     /// The row as it is stored, if it is within the idle and age limits.
@@ -171,9 +142,11 @@ impl SignIns {
     async fn read_live_row(&self, id: Hash) -> Result<Option<Row>, Error> {
         // Asked first, so that activity which is being written just now counts one way or the other.
         let unwritten = self.activity.unwritten(id);
-        let row = self.store.get(id).await?;
-        let row = row.map(|row| Row { seen_at: row.seen_at.max(unwritten), ..row });
-        Ok(row.filter(|row| self.config.keeps(row.created_at, row.seen_at, self.now())))
+        let Some(mut row) = self.store.get(id).await? else { return Ok(None) };
+        let now = self.now();
+        row.seen_at = row.seen_at.max(unwritten);
+        schedule::correct_future_times(&mut row, &self.config, now);
+        Ok(self.config.keeps(row.created_at, row.seen_at, now).then_some(row))
     }
 
     /// The sign-in for a request, rechecked first if it must be. Keep the hold until the request
@@ -206,10 +179,13 @@ impl SignIns {
     }
 
     async fn wait_for_recheck(self: &Arc<Self>, id: Hash, row: &Row) -> Result<Option<Row>, Error> {
-        let task = tasks::start(self, id, Reason::Due);
+        let is_unconfirmed = schedule::is_unconfirmed(row, &self.config, self.now());
+        let need = if is_unconfirmed { Need::Urgent } else { Need::Routine };
+        let Some(task) = tasks::start(self, id, Reason::Due, need) else {
+            return Ok(Some(row.clone()));
+        };
         // Where giving up means a 503, a provider that has not failed yet gets its full time.
-        let is_last_chance =
-            row.sign_in.failures == 0 && schedule::is_unconfirmed(row, &self.config, self.now());
+        let is_last_chance = is_unconfirmed && row.sign_in.failures == 0;
         let patience = match (is_last_chance, task.is_in_background) {
             (true, _) => self.client.config().timeout,
             (false, true) => Duration::ZERO,
@@ -224,11 +200,10 @@ impl SignIns {
     /// that another process might apply it first.
     async fn note_activity(&self, id: Hash, row: &Row, now: Millis) {
         self.activity.note(id, now);
+        self.rows.update(id, |row| row.seen_at = now);
         if schedule::is_idle_limit_near(row, &self.config, now) {
-            // The store logs a failure, and the batch tries again.
-            let _ = self.changing(Some(id), self.store.write_activity(&[(id, now)])).await;
-        } else {
-            self.rows.update(id, |row| row.seen_at = now);
+            // The batch tries again, and logs a failure.
+            let _ = timeout(PATIENCE, self.store.write_activity(&[(id, now)])).await;
         }
     }
 
@@ -274,8 +249,9 @@ impl SignIns {
 
     async fn replace_token(self: &Arc<Self>, id: Hash, reason: Reason) -> Result<Row, Error> {
         let deadline = Instant::now() + self.client.config().timeout;
+        let need = if matches!(reason, Reason::Renew(_)) { Need::Asked } else { Need::Urgent };
         loop {
-            let task = tasks::start(self, id, reason);
+            let task = tasks::start(self, id, reason, need).ok_or(Error::ProviderUnavailable)?;
             let is_ours = task.reason == reason;
             let outcome = timeout_at(deadline, task.outcome()).await;
             let row = self.live_row(id).await?.ok_or(Error::SignedOut)?;

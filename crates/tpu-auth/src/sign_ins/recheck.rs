@@ -10,11 +10,7 @@ use std::{sync::Arc, time::Duration};
 use parking_lot::Mutex;
 use tpu_oauth::{Cause, Error::Rejected, Secret};
 
-use super::{
-    SignIns,
-    schedule::{self, Urgency},
-    tasks::Reason,
-};
+use super::{SignIns, pace, reason::Reason, schedule};
 use crate::{
     Error,
     config::Millis,
@@ -25,8 +21,6 @@ use crate::{
 const SAVE_RETRY: Duration = Duration::from_millis(250);
 /// How long after a refusal of a new token, with no news from others, we try another one.
 const PAUSE_AFTER_REFUSAL: Millis = 5 * 60_000;
-/// How often a REST API that keeps refusing makes us ask the provider about the token.
-const PAUSE_AFTER_API_REFUSAL: Millis = 60_000;
 
 /// The token that the provider last confirmed for this process, and when.
 #[derive(Default)]
@@ -37,8 +31,9 @@ impl LastConfirmed {
         *self.0.lock() = Some((token.clone(), at));
     }
 
-    fn after(&self, time: Millis) -> Option<Secret> {
-        self.0.lock().as_ref().filter(|(_, at)| *at > time).map(|(token, _)| token.clone())
+    fn between(&self, time: Millis, now: Millis) -> Option<Secret> {
+        let last = self.0.lock();
+        last.as_ref().filter(|(_, at)| time < *at && *at <= now).map(|(token, _)| token.clone())
     }
 }
 
@@ -60,22 +55,6 @@ pub(super) fn as_outage(error: tpu_oauth::Error) -> tpu_oauth::Error {
     if let Rejected(cause) = error { tpu_oauth::Error::Unavailable(cause) } else { error }
 }
 
-pub(super) fn is_needed(sign_ins: &SignIns, row: &Row, reason: Reason) -> bool {
-    let (sign_in, now) = (&row.sign_in, sign_ins.now());
-    let has_just_asked =
-        sign_in.grant.follows_api_refusal && now - sign_in.checked_at < PAUSE_AFTER_API_REFUSAL;
-    match reason {
-        Reason::Due => schedule::urgency(row, &sign_ins.config, now) != Urgency::None,
-        Reason::Expiry(_) => reason.concerns(sign_in) && now >= sign_in.retry_at,
-        Reason::Renew(_) => reason.concerns(sign_in),
-        // A lease means that another process may have killed the token, with a new one to come.
-        Reason::ApiRefusal(_) => {
-            reason.concerns(sign_in)
-                && (row.lease != 0 || now >= sign_in.retry_at && !has_just_asked)
-        }
-    }
-}
-
 pub(super) async fn run(
     sign_ins: &SignIns,
     id: Hash,
@@ -88,6 +67,7 @@ pub(super) async fn run(
         Ok(()) => Ok(()),
         Err(Stop::Overtaken) => return Ok(()),
         Err(Stop::Provider(error @ Rejected(_))) => {
+            sign_ins.pace.note_answer(sign_ins.now());
             if sign_ins.store.remove_unchanged(id, recheck.row.version).await? > 0 {
                 tracing::info!(user_id, %error, "sign-in ended by the provider");
                 Event::Revocation.count();
@@ -95,8 +75,8 @@ pub(super) async fn run(
             return Ok(());
         }
         Err(Stop::Provider(error)) => {
-            schedule::back_off(recheck.sign_in(), sign_ins.now());
-            Err(Error::of_provider(error, Error::SignedOut, Some(user_id)))
+            schedule::back_off(recheck.sign_in(), sign_ins.stated_wait(error), sign_ins.now());
+            Err(sign_ins.failed(Some(user_id), error, Error::SignedOut))
         }
     };
     recheck.row.lease = 0;
@@ -136,8 +116,9 @@ impl Recheck<'_> {
 
     fn may_replace_refused_token(&self) -> bool {
         self.row.sign_in.new_token_refused_at.is_none_or(|refused_at| {
-            self.sign_ins.now() - refused_at >= PAUSE_AFTER_REFUSAL
-                || self.sign_ins.last_confirmed.after(refused_at).is_some()
+            let now = self.sign_ins.now();
+            !(0..PAUSE_AFTER_REFUSAL).contains(&(now - refused_at))
+                || self.sign_ins.last_confirmed.between(refused_at, now).is_some()
         })
     }
 
@@ -149,7 +130,7 @@ impl Recheck<'_> {
             return false;
         }
         let earlier = self.sign_in().new_token_refused_at.replace(now);
-        let Some(other) = earlier.and_then(|at| sign_ins.last_confirmed.after(at)) else {
+        let Some(other) = earlier.and_then(|at| sign_ins.last_confirmed.between(at, now)) else {
             return false;
         };
         let client = &sign_ins.client;
@@ -186,12 +167,20 @@ impl Recheck<'_> {
         let wrong_user = tpu_oauth::Error::Unavailable(Cause::MissingField("user_id"));
         let sign_in = self.sign_in();
         sign_in.user = Some(user?).filter(|user| user.user_id == user_id).ok_or(wrong_user)?;
+        sign_ins.pace.note_answer(sign_ins.now());
         match info {
             Ok(info) => {
                 sign_in.token_info = Some(info);
                 sign_ins.last_confirmed.set(&token, asked_at);
             }
-            Err(error) => _ = Error::of_provider(error, Error::SignedOut, Some(user_id)),
+            Err(error) if pace::is_limit(error) => {
+                sign_ins.failed(Some(user_id), error, Error::SignedOut);
+            }
+            // Nothing is tried again for this, so it costs the provider nothing.
+            Err(error) => {
+                tracing::debug!(user_id, %error, "confirmed without the token check");
+                Event::ProviderFailure.count();
+            }
         }
         (sign_in.checked_at, sign_in.failures, sign_in.retry_at) = (sign_ins.now(), 0, 0);
         sign_in.new_token_refused_at = None;
@@ -202,7 +191,9 @@ impl Recheck<'_> {
     async fn save(&mut self) -> Result<(), Stop> {
         let sign_ins = self.sign_ins;
         let is_saved = loop {
-            match sign_ins.changing(Some(self.id), sign_ins.store.swap(self.id, &self.row)).await {
+            let outcome = sign_ins.store.swap(self.id, &self.row, sign_ins.now()).await;
+            sign_ins.rows.forget(Some(self.id));
+            match outcome {
                 Ok(is_saved) => break is_saved,
                 Err(_) => tokio::time::sleep(SAVE_RETRY).await,
             }

@@ -1,5 +1,7 @@
 //! When a sign-in needs a refresh, a recheck or a note of its activity. Only arithmetic is here.
 
+use std::sync::Arc;
+
 use tpu_oauth::Tokens;
 
 use crate::{
@@ -11,8 +13,12 @@ use crate::{
 const LONGEST_EARLY_MARGIN: Millis = 10 * 60_000;
 const LONGEST_MARGIN: Millis = 30_000;
 const LONGEST_ACTIVITY_INTERVAL: Millis = 60_000;
-const FIRST_BACKOFF: Millis = 1_000;
-const LONGEST_BACKOFF: Millis = 60_000;
+pub(super) const FIRST_BACKOFF: Millis = 1_000;
+pub(super) const LONGEST_BACKOFF: Millis = 60_000;
+/// The most that is honoured of a `Retry-After`.
+pub(super) const LONGEST_STATED_WAIT: Millis = 5 * 60_000;
+/// How far the clocks of replicas may differ before a stored time counts as wrong.
+pub(crate) const CLOCK_TOLERANCE: Millis = 5_000;
 
 /// How pressing a recheck with the provider is.
 #[derive(Debug, PartialEq)]
@@ -78,9 +84,29 @@ pub(super) fn is_idle_limit_near(row: &Row, config: &Config, now: Millis) -> boo
     now - row.seen_at >= millis(config.idle_timeout) / 4
 }
 
-pub(super) fn back_off(sign_in: &mut SignIn, now: Millis) {
-    sign_in.retry_at = now + (FIRST_BACKOFF << sign_in.failures.min(10)).min(LONGEST_BACKOFF);
+pub(super) fn back_off(sign_in: &mut SignIn, stated_wait: Millis, now: Millis) {
+    let backoff = (FIRST_BACKOFF << sign_in.failures.min(10)).min(LONGEST_BACKOFF);
+    sign_in.retry_at = now + backoff.max(stated_wait);
     sign_in.failures = sign_in.failures.saturating_add(1);
+}
+
+/// Takes back the times that a fast clock has left in a row. The limits then run from now, and
+/// since nobody knows when the provider last confirmed it, a recheck is overdue.
+pub(super) fn correct_future_times(row: &mut Row, config: &Config, now: Millis) {
+    let is_future = |time: Millis| time > now + CLOCK_TOLERANCE;
+    let lead = row.created_at.max(row.sign_in.checked_at) - now;
+    if is_future(now + lead) || is_future(row.sign_in.retry_at - LONGEST_STATED_WAIT) {
+        let checked_at = confirmed_at(row).min(now - 2 * recheck_interval(config));
+        let sign_in = Arc::make_mut(&mut row.sign_in);
+        (sign_in.checked_at, sign_in.retry_at, sign_in.new_token_refused_at) =
+            (checked_at, 0, None);
+        let Grant { renew_early_at, renew_at, expires_at, .. } = &mut sign_in.grant;
+        for time in renew_early_at.iter_mut().chain([renew_at, expires_at]) {
+            *time -= lead.max(0);
+        }
+        row.created_at = row.created_at.min(now);
+    }
+    row.seen_at = row.seen_at.min(now);
 }
 
 /// A sign-in is always rechecked before it would count as unconfirmed.

@@ -9,40 +9,12 @@ use parking_lot::Mutex;
 use tokio::{sync::watch, time::Instant};
 use tokio_util::task::TaskTracker;
 
-use super::{SignIns, lease, recheck};
-use crate::{
-    Error,
-    store::{Hash, SignIn},
-};
+use super::{SignIns, lease, pace::Need, reason::Reason, recheck};
+use crate::{Error, store::Hash};
 
 /// Beyond this many tasks none starts unless a request waits for it, so a crowd that comes due at
 /// once floods neither the provider nor the database.
 const MAX_IN_BACKGROUND: usize = 128;
-
-/// Why a task runs. A number is the [`SignIn::renewals`] of the token that the caller saw.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Reason {
-    /// The schedule asks for a recheck or a refresh.
-    Due,
-    /// The token is near its end.
-    Expiry(u64),
-    /// Someone has asked for a new token, so no backoff applies.
-    Renew(u64),
-    /// The REST API gave 401, which may be about the token or about the API key.
-    ApiRefusal(u64),
-}
-
-impl Reason {
-    /// Whether the token that the caller saw is still the current one.
-    pub fn concerns(self, sign_in: &SignIn) -> bool {
-        match self {
-            Self::Due => false,
-            Self::Expiry(seen) | Self::Renew(seen) | Self::ApiRefusal(seen) => {
-                seen >= sign_in.renewals
-            }
-        }
-    }
-}
 
 /// The tasks under way in this process, one per sign-in at most.
 #[derive(Default)]
@@ -81,16 +53,16 @@ impl Task {
     }
 }
 
-/// Starts the task for a sign-in, or joins the one under way.
-pub(super) fn start(sign_ins: &Arc<SignIns>, id: Hash, reason: Reason) -> Task {
-    start_or_join(sign_ins, id, reason, false)
+/// Starts the task for a sign-in, or joins the one under way. `None` if the provider must rest.
+pub(super) fn start(sign_ins: &Arc<SignIns>, id: Hash, reason: Reason, need: Need) -> Option<Task> {
+    start_or_join(sign_ins, id, reason, need, false)
 }
 
 /// The same with nobody waiting, if there is room for another task.
 pub(super) fn start_in_background(sign_ins: &Arc<SignIns>, id: Hash, reason: Reason) {
     let tasks = &sign_ins.tasks;
     if tasks.tracker.len() < MAX_IN_BACKGROUND && !tasks.is_finishing() {
-        start_or_join(sign_ins, id, reason, true);
+        start_or_join(sign_ins, id, reason, Need::Routine, true);
     }
 }
 
@@ -98,23 +70,28 @@ fn start_or_join(
     sign_ins: &Arc<SignIns>,
     id: Hash,
     reason: Reason,
+    need: Need,
     is_in_background: bool,
-) -> Task {
+) -> Option<Task> {
     let mut running = sign_ins.tasks.running.lock();
     // A task that panicked has left its entry behind, with the channel closed.
     if let Some(task) = running.get(&id).filter(|task| task.outcome.has_changed().is_ok()) {
-        return task.clone();
+        return Some(task.clone());
+    }
+    if !sign_ins.pace.admits(need, sign_ins.now()) {
+        return None;
     }
     let (sender, outcome) = watch::channel(None);
     let task = Task { reason, started: Instant::now(), is_in_background, outcome };
     running.insert(id, task.clone());
     let owned = sign_ins.clone();
     sign_ins.tasks.tracker.spawn(async move {
-        let outcome = owned.changing(Some(id), run(&owned, id, reason)).await;
+        let outcome = run(&owned, id, reason).await;
+        owned.rows.forget(Some(id));
         owned.tasks.running.lock().remove(&id);
         sender.send_replace(Some(outcome));
     });
-    task
+    Some(task)
 }
 
 async fn run(sign_ins: &SignIns, id: Hash, reason: Reason) -> Result<(), Error> {

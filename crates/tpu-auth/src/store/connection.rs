@@ -3,15 +3,20 @@
 use std::{io, time::Duration};
 
 use sqlx::{
-    ConnectOptions, Connection as _, FromRow, PgConnection, SqliteConnection,
+    AssertSqlSafe, ConnectOptions, Connection as _, FromRow, PgConnection, Row, SqliteConnection,
     postgres::PgRow,
     sqlite::{SqliteConnectOptions, SqliteRow, SqliteSynchronous},
 };
 
 use super::Location;
 
-/// The longest that one try at a statement may take.
-pub(super) const TIMEOUT: Duration = Duration::from_secs(3);
+/// The database itself gives up on a statement, or on SQLite's lock, after this long.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(3);
+/// So a connection that says nothing for this long is dead.
+pub(super) const TIMEOUT: Duration = Duration::from_secs(4);
+pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(9);
+/// What the WAL shrinks back to, after a long reader has made it grow.
+const WAL_BYTES: &str = "4194304";
 
 pub(super) enum Connection {
     Sqlite(SqliteConnection),
@@ -47,12 +52,13 @@ impl Connection {
                 let options = SqliteConnectOptions::new()
                     .filename(path)
                     .synchronous(SqliteSynchronous::Full)
-                    .busy_timeout(TIMEOUT)
+                    .busy_timeout(BUSY_TIMEOUT)
+                    .pragma("journal_size_limit", WAL_BYTES)
                     .disable_statement_logging();
                 options.connect().await.map(Self::Sqlite)
             }
             Location::Postgres { options, .. } => {
-                let connecting = tokio::time::timeout(TIMEOUT * 3, options.connect());
+                let connecting = tokio::time::timeout(CONNECT_TIMEOUT, options.connect());
                 connecting.await.map_err(io::Error::from)?.map(Self::Postgres)
             }
         }
@@ -87,6 +93,25 @@ impl Connection {
         }
     }
 
+    /// Makes PostgreSQL end statements that we would stop waiting for: a backend that waits for a
+    /// lock does not notice a closed socket. Returns whether the server is read-only.
+    pub async fn limit_statements(&mut self) -> sqlx::Result<bool> {
+        let Self::Postgres(connection) = self else { return Ok(false) };
+        // Not a start-up parameter, which PgBouncer would refuse.
+        let limit = BUSY_TIMEOUT.as_millis();
+        let sql = format!("SET statement_timeout = {limit}; SHOW transaction_read_only");
+        let rows = sqlx::raw_sql(AssertSqlSafe(sql)).fetch_all(connection).await?;
+        Ok(!rows.iter().any(|row| row.try_get(0).is_ok_and(|it: &str| it == "off")))
+    }
+
+    /// Waits for the statement under way, if there is one.
+    pub async fn finish(&mut self) {
+        let _ = match self {
+            Self::Sqlite(connection) => tokio::time::timeout(TIMEOUT, connection.ping()).await,
+            Self::Postgres(connection) => tokio::time::timeout(TIMEOUT, connection.ping()).await,
+        };
+    }
+
     /// A connection that cannot say goodbye is dropped all the same.
     pub async fn close(self) {
         let _ = match self {
@@ -104,4 +129,9 @@ pub(super) fn code_of(error: &sqlx::Error) -> String {
 /// Two writes can lock the same rows in different orders. The loser has changed nothing.
 pub(super) fn is_deadlock(error: &sqlx::Error) -> bool {
     code_of(error) == "40P01"
+}
+
+/// SQLite's `SQLITE_BUSY`, or PostgreSQL's `query_canceled`.
+pub(super) fn is_busy(error: &sqlx::Error) -> bool {
+    matches!(&*code_of(error), "5" | "57014")
 }

@@ -22,6 +22,7 @@ const SEVERAL_HOSTS: &str =
     "names several hosts; give one address that follows the primary, such as a virtual IP";
 const MALFORMED: &str = "is malformed; percent-encode any symbols in the password";
 
+#[derive(Clone)]
 pub(crate) enum Location {
     Sqlite(PathBuf),
     Postgres { options: Box<PgConnectOptions>, ignored_options: Vec<String> },

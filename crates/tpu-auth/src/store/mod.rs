@@ -1,6 +1,7 @@
 //! The store: statements, connections, keys and the sealed format. It never calls the provider.
 
 mod connection;
+mod files;
 mod keys;
 mod location;
 mod open;
@@ -15,7 +16,7 @@ use std::{collections::BTreeMap, ops::RangeInclusive, sync::Arc};
 pub use keys::Keys;
 pub(crate) use keys::{Hash, hash, random};
 pub(crate) use location::Location;
-pub(crate) use open::{open_to_inspect, open_to_serve};
+pub(crate) use open::{open_to_inspect, open_to_serve, rehearse};
 pub(crate) use record::{Grant, Row, SignIn};
 
 use self::{
@@ -132,15 +133,32 @@ impl Store {
         Ok(rows.into_iter().map(open).collect())
     }
 
-    /// Compare-and-swap: false if the row is gone or has changed. It never inserts.
-    pub async fn swap(&self, id: Hash, row: &Row) -> Result<bool, Error> {
+    /// Compare-and-swap: false if the row is gone or has changed. It never inserts. Activity later
+    /// than `now` is from a wrong clock, and is set back.
+    pub async fn swap(&self, id: Hash, row: &Row, now: Millis) -> Result<bool, Error> {
         let id = hex::encode(id);
         let sealed = row.sign_in.seal(self.keys(), &id, row.created_at);
-        let sql = "UPDATE sign_ins SET sealed = $3, key_id = $4, lease = $5, version = version + 1
+        let sql = "UPDATE sign_ins SET sealed = $3, key_id = $4, lease = $5, created_at = $6,
+                       seen_at = CASE WHEN seen_at > $7 THEN $7 ELSE seen_at END,
+                       version = version + 1
                    WHERE id = $1 AND version = $2 RETURNING 1";
-        let key_id = Number(self.keys().newest_id());
-        let values = [Text(&id), Number(row.version), Bytes(&sealed), key_id, Number(row.lease)];
+        let values = [
+            Text(&id),
+            Number(row.version),
+            Bytes(&sealed),
+            Number(self.keys().newest_id()),
+            Number(row.lease),
+            Number(row.created_at),
+            Number(now),
+        ];
         Ok(self.change(sql, &values).await? == 1)
+    }
+
+    /// The rows that were made or seen after `time`.
+    pub async fn later_than(&self, time: Millis) -> Result<Vec<Hash>, Error> {
+        let sql = "SELECT id FROM sign_ins WHERE seen_at > $1 OR created_at > $1";
+        let ids: Vec<(String,)> = self.reads.run(sql, &[Number(time)]).await?;
+        Ok(ids.iter().filter_map(|(id,)| hex::FromHex::from_hex(id).ok()).collect())
     }
 
     /// Takes the lease if the row is still exactly as it was read.
@@ -196,9 +214,9 @@ impl Store {
         self.change(sql, &[Text(&hex::encode(id)), Number(version)]).await
     }
 
-    pub async fn remove_own(&self, user_id: i64, id: &str) -> Result<u64, Error> {
+    pub async fn remove_own(&self, user_id: i64, id: Hash) -> Result<u64, Error> {
         let sql = "DELETE FROM sign_ins WHERE user_id = $1 AND id = $2 RETURNING 1";
-        self.change(sql, &[Number(user_id), Text(id)]).await
+        self.change(sql, &[Number(user_id), Text(&hex::encode(id))]).await
     }
 
     /// Removes one user's rows, but for `kept`.
@@ -244,6 +262,11 @@ impl Store {
         Ok(true)
     }
 
+    pub async fn is_state_used(&self, state: Hash) -> Result<bool, Error> {
+        let sql = "SELECT 1 FROM spent_states WHERE id = $1";
+        Ok(!self.reads.run::<()>(sql, &[Text(&hex::encode(state))]).await?.is_empty())
+    }
+
     pub async fn sweep_states(&self, used_before: Millis) -> Result<(), Error> {
         let sql = "DELETE FROM spent_states WHERE spent_at < $1";
         self.change(sql, &[Number(used_before)]).await.map(drop)
@@ -269,6 +292,16 @@ impl Store {
         self.writes.try_run::<()>(sql, &[]).await.map(drop)
     }
 
+    /// Tries each kind of statement within the limits that requests have.
+    pub async fn check_usable(&self) -> Result<(), OpenError> {
+        let check = async {
+            self.check_writable().await?;
+            let prepared = "DELETE FROM spent_states WHERE id = $1";
+            self.writes.try_run::<()>(prepared, &[Text("probe")]).await.map(drop)
+        };
+        check.await.map_err(|error| files::explain(&self.location, database_error(error)))
+    }
+
     pub async fn check_keys(&self) -> Result<(), OpenError> {
         rotate::check_keys(self.reads.try_run(rotate::KEYS_IN_USE, &[]).await, self.keys.as_ref())
     }
@@ -292,8 +325,6 @@ impl Store {
     }
 }
 
-pub(crate) fn database_error(
-    error: impl Into<Box<dyn std::error::Error + Send + Sync>>,
-) -> OpenError {
+fn database_error(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> OpenError {
     OpenError::Database(error.into())
 }

@@ -5,6 +5,7 @@
 //! connection with no time limit, so silent ones fill it for good.
 
 use std::{
+    io,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering::Relaxed},
@@ -12,12 +13,20 @@ use std::{
     time::Duration,
 };
 
-use deadpool::managed::{self, Metrics, Object, PoolError, RecycleError, RecycleResult};
-use tokio::time::{Instant, timeout_at};
+use deadpool::{
+    Runtime,
+    managed::{self, Metrics, Object, PoolError, RecycleError, RecycleResult},
+};
+use tokio::{
+    runtime::Handle,
+    time::{Instant, timeout},
+};
 
 use super::{
     Location,
-    connection::{Connection, Output, TIMEOUT, Value, code_of, is_deadlock},
+    connection::{
+        CONNECT_TIMEOUT, Connection, Output, TIMEOUT, Value, code_of, is_busy, is_deadlock,
+    },
 };
 use crate::{Error, event::Event};
 
@@ -40,21 +49,27 @@ struct Pooled {
     lifetime: Duration,
 }
 
-/// Closes its connection when dropped. A statement that fails or is cut off may leave a
-/// transaction open, and with it a lock.
+/// A statement that is cut off may leave a transaction open, so its connection is closed. Until the
+/// statement has ended it keeps its place, or impatient clients would each add a backend.
 struct InUse(Option<Object<Manager>>);
 
 impl Drop for InUse {
     fn drop(&mut self) {
-        drop(self.0.take().map(Object::take));
+        if let (Some(mut pooled), Ok(runtime)) = (self.0.take(), Handle::try_current()) {
+            runtime.spawn(async move {
+                pooled.connection.finish().await;
+                drop(Object::take(pooled));
+            });
+        }
     }
 }
 
 impl Pool {
     pub fn new(location: &Arc<Location>, size: usize) -> Self {
         let manager = Manager { location: location.clone(), generation: AtomicU64::new(0) };
-        let pool = managed::Pool::builder(manager).max_size(size).build();
-        Self(pool.expect("a pool with no time-outs of its own needs no runtime"))
+        // Every place may be taken by a connection that is slow to open.
+        let pool = managed::Pool::builder(manager).max_size(size).runtime(Runtime::Tokio1);
+        Self(pool.wait_timeout(Some(CONNECT_TIMEOUT)).build().expect("it has a runtime"))
     }
 
     /// The statement must be safe to run twice. A failure is logged.
@@ -64,7 +79,11 @@ impl Pool {
         values: &[Value<'_>],
     ) -> Result<Vec<T>, Error> {
         self.try_run(sql, values).await.map_err(|error| {
-            tracing::error!(%error, "the store failed");
+            if is_busy(&error) || matches!(error, sqlx::Error::PoolTimedOut) {
+                tracing::error!(%error, "the store failed: the database is locked or overloaded");
+            } else {
+                tracing::error!(%error, "the store failed");
+            }
             Event::StoreFailure.count();
             Error::StoreUnavailable
         })
@@ -75,41 +94,42 @@ impl Pool {
         sql: &'static str,
         values: &[Value<'_>],
     ) -> sqlx::Result<Vec<T>> {
-        let (mut is_retry, mut deadline) = (false, Instant::now() + TIMEOUT);
+        let (mut is_retry, started) = (false, Instant::now());
         loop {
-            match self.run_once(sql, values, is_retry, deadline).await {
-                Err(error) if is_deadlock(&error) => {}
-                Err(error) if !is_retry && blames_the_connection(&error) => {
-                    (is_retry, deadline) = (true, Instant::now() + TIMEOUT);
+            match self.run_once(sql, values, is_retry).await {
+                Err(error) if is_deadlock(&error) && started.elapsed() < TIMEOUT => {}
+                Err(error) if !is_retry && (is_busy(&error) || blames_the_connection(&error)) => {
+                    is_retry = true;
                 }
                 result => return result,
             }
         }
     }
 
+    /// The wait for a place, the connecting and the statement each have a time limit of their own.
     async fn run_once<T: Output>(
         &self,
         sql: &'static str,
         values: &[Value<'_>],
         is_retry: bool,
-        deadline: Instant,
     ) -> sqlx::Result<Vec<T>> {
-        let pooled = match timeout_at(deadline, self.0.get()).await {
-            Ok(Ok(pooled)) => pooled,
-            Ok(Err(PoolError::Backend(error))) => return Err(error),
-            Ok(Err(_)) => return Err(sqlx::Error::PoolClosed),
-            Err(_) => return Err(sqlx::Error::PoolTimedOut),
-        };
+        let pooled = self.0.get().await.map_err(|error| match error {
+            PoolError::Backend(error) => error,
+            PoolError::Timeout(_) => sqlx::Error::PoolTimedOut,
+            _ => sqlx::Error::PoolClosed,
+        })?;
         let mut in_use = InUse(None);
         let pooled = in_use.0.insert(pooled);
-        let result = timeout_at(deadline, pooled.connection.run(sql, values, is_retry)).await;
+        let result = timeout(TIMEOUT, pooled.connection.run(sql, values, is_retry)).await;
         let result = result.unwrap_or_else(|elapsed| Err(sqlx::Error::Io(elapsed.into())));
+        if result.as_ref().is_err_and(blames_the_connection) {
+            self.0.manager().generation.fetch_max(pooled.generation + 1, Relaxed);
+        }
         match &result {
+            // PostgreSQL has rolled back, and SQLite has not got its lock.
+            Err(error) if is_busy(error) => drop(in_use.0.take()),
+            Err(_) => drop(in_use.0.take().map(Object::take)),
             Ok(_) => drop(in_use.0.take()),
-            Err(error) if blames_the_connection(error) => {
-                self.0.manager().generation.fetch_max(pooled.generation + 1, Relaxed);
-            }
-            Err(_) => {}
         }
         result
     }
@@ -130,9 +150,8 @@ impl managed::Manager for Manager {
     async fn create(&self) -> sqlx::Result<Pooled> {
         let generation = self.generation.load(Relaxed);
         let mut connection = Connection::open(&self.location).await?;
-        let is_read_only = matches!(connection, Connection::Postgres(_))
-            && connection.run::<(String,)>("SHOW transaction_read_only", &[], false).await?
-                != [("off".into(),)];
+        let limiting = timeout(TIMEOUT, connection.limit_statements());
+        let is_read_only = limiting.await.map_err(io::Error::from)??;
         let lifetime = if is_read_only { READ_ONLY_LIFETIME } else { LIFETIME };
         Ok(Pooled { connection, generation, lifetime })
     }
@@ -146,9 +165,9 @@ impl managed::Manager for Manager {
 
 /// Whether a new connection might fare better.
 fn blames_the_connection(error: &sqlx::Error) -> bool {
-    use sqlx::Error::{Io, PoolTimedOut, Protocol, Tls};
+    use sqlx::Error::{Io, Protocol, Tls};
     // Connection exceptions, a server that shuts down or ends the session, and a read-only one.
     let states = ["08", "57P", "25006"];
-    matches!(error, Io(_) | Tls(_) | Protocol(_) | PoolTimedOut)
+    matches!(error, Io(_) | Tls(_) | Protocol(_))
         || states.iter().any(|state| code_of(error).starts_with(state))
 }

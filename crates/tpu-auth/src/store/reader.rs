@@ -7,7 +7,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{
     Hash,
-    connection::{TIMEOUT, Value::Text},
+    connection::{CONNECT_TIMEOUT, TIMEOUT, Value::Text},
     pool::Pool,
 };
 use crate::{Error, config::Millis};
@@ -43,8 +43,8 @@ impl Reader {
     pub async fn read(&self, id: Hash) -> Result<Option<Columns>, Error> {
         let (reply, answer) = oneshot::channel();
         self.0.send((id, reply)).map_err(|_| Error::StoreUnavailable)?;
-        // Room for the batch ahead to find its connection silent, and for two tries of our own.
-        let answer = tokio::time::timeout(TIMEOUT * 3, answer).await;
+        // Room for the batch ahead to find its connection silent, to open another, and for our own try.
+        let answer = tokio::time::timeout(TIMEOUT + CONNECT_TIMEOUT + TIMEOUT, answer).await;
         answer.ok().and_then(Result::ok).unwrap_or(Err(Error::StoreUnavailable))
     }
 }

@@ -23,10 +23,10 @@ pub(super) fn check_keys(
     in_use.map_err(database_error)?.iter().all(is_ours).then_some(()).ok_or(OpenError::WrongKey)
 }
 
-/// Moves every row to the newest key, so that the older ones can be dropped.
-pub(super) async fn reseal_all(connection: &mut Connection, keys: &Keys) -> sqlx::Result<()> {
+/// Moves every row to the newest key, so that the older ones can be dropped, and counts them.
+pub(super) async fn reseal_all(connection: &mut Connection, keys: &Keys) -> sqlx::Result<usize> {
+    let mut total = 0;
     for old_key in keys.ids().filter(|id| *id != keys.newest_id()) {
-        let mut total = 0;
         loop {
             match reseal_some(connection, keys, old_key).await {
                 Ok(0) => break,
@@ -39,7 +39,7 @@ pub(super) async fn reseal_all(connection: &mut Connection, keys: &Keys) -> sqlx
         }
         tracing::info!(rows = total, "moved sign-ins to the newest key");
     }
-    Ok(())
+    Ok(total)
 }
 
 /// Leaves `version` alone: the content is the same, and a refresh under way must still land.

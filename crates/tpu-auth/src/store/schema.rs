@@ -1,6 +1,6 @@
 //! Setting the database up at start, on a connection of its own.
 
-use std::{fs, io, path::Path, time::Duration};
+use std::time::Duration;
 
 use sqlx::{
     Connection as _, SqlSafeStr,
@@ -92,6 +92,25 @@ pub(super) async fn migrate(connection: &mut Connection) -> Result<(), MigrateEr
     }
 }
 
+/// Migrates and rolls back, which shows whether this user may.
+pub(super) async fn rehearse(connection: &mut Connection) -> Result<(), MigrateError> {
+    macro_rules! rehearse_on {
+        ($begin:expr, $pick:expr) => {{
+            let mut transaction = $begin.await?;
+            for migrator in migrators($pick) {
+                migrator.run_direct(None, &mut *transaction, false).await?;
+            }
+            Ok(transaction.rollback().await?)
+        }};
+    }
+    match connection {
+        Connection::Postgres(it) => rehearse_on!(it.begin(), |[_, postgres]| postgres),
+        Connection::Sqlite(it) => {
+            rehearse_on!(it.begin_with("BEGIN IMMEDIATE"), |[sqlite, _]| sqlite)
+        }
+    }
+}
+
 fn migrators(pick: fn(Scripts) -> &'static str) -> [Migrator; 2] {
     let migration = |(version, scripts): (i64, &Scripts)| {
         let sql = pick(*scripts).into_sql_str();
@@ -102,16 +121,4 @@ fn migrators(pick: fn(Scripts) -> &'static str) -> [Migrator; 2] {
     additions.dangerous_set_table_name("_sqlx_additions");
     additions.set_ignore_missing(true);
     [formats, additions]
-}
-
-pub(super) fn create_private_file(path: &Path) -> io::Result<()> {
-    fs::create_dir_all(path.parent().unwrap_or(path))?;
-    let mut options = fs::OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    // Closing a handle to a file that is in use would drop this process's SQLite locks on it.
-    match options.write(true).create_new(true).open(path) {
-        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
-        _ => Ok(()),
-    }
 }

@@ -17,11 +17,19 @@ async fn an_allow_list_in_the_query_only_narrows() {
         ("allow=,", 403),
         ("allow=ivanov&allow=kim", 403),
         ("allow=kim&allow=ivanov", 403),
+        ("allow=kim;1002", 403),
+        ("Allow=kim", 403),
+        ("alow=kim", 403),
+        ("allow[]=kim", 403),
+        ("allow:kim", 403),
+        ("allowed_emails=kim@example.edu", 403),
+        ("page=2&all=1", 202),
     ] {
         let url = app.url(&format!("/auth/verify?{query}"));
         assert_eq!(ivanov.get(&url).await.status, status, "{query}");
         assert_eq!(world.stranger.get(&url).await.status, 401);
     }
+    assert_eq!(ivanov.get(&app.url("/auth/identify?allow=kim")).await.status, 403);
     let strict = world.app_with(|config, _| config.allow = vec!["kim".into()]).await.unwrap();
     assert_eq!(ivanov.get(&strict.url("/auth/verify?allow=ivanov")).await.status, 403);
 }

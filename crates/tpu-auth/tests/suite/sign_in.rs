@@ -40,14 +40,14 @@ async fn state_is_single_use_short_lived_and_bound_to_the_browser(engine: Engine
     let (thief, victim) = (browser.snapshot(), Browser::default());
 
     victim.get(&app.url("/auth/login")).await;
-    assert_eq!(victim.get(&callback().await).await.status, 400);
+    assert!(victim.get(&callback().await).await.starts_a_sign_in());
     assert_eq!(browser.get(&callback().await).await.status, 303);
     assert_eq!(thief.get(&callback().await).await.status, 400);
 
     let slow = victim.get(&app.url("/auth/login")).await;
     world.provider.advance(10 * MINUTE);
     let late = app.url(&victim.authorize(slow.location(), "kim").await);
-    assert_eq!(victim.get(&late).await.status, 400);
+    assert!(victim.get(&late).await.starts_a_sign_in());
     assert_eq!(world.calls().exchange, 1);
 }
 

@@ -1,13 +1,14 @@
-use std::{net::SocketAddr, time::Duration};
+use std::{net::SocketAddr, ops::Range, time::Duration};
 
 use axum::{
     Router,
     extract::Path,
     routing::{get, post},
 };
+use futures_util::future::join_all;
 use testkit::{Browser, Database, Engine, eventually};
 use tpu_auth::{Auth, Clock, Config, Error, Keys, OpenError, SignedIn, Visitor, oauth};
-use tpu_emulator::{Calls, Dialect, Emulator};
+use tpu_emulator::{Account, Calls, Dialect, Emulator};
 
 pub const SECOND: Duration = Duration::from_secs(1);
 pub const MINUTE: Duration = Duration::from_secs(60);
@@ -91,6 +92,15 @@ impl World {
 
     pub async fn sign_in(&self, app: &App, login: &str) -> Browser {
         self.stranger.signed_in(&app.base, login).await
+    }
+
+    /// Signs in that many different students.
+    pub async fn crowd(&self, app: &App, ids: Range<i64>) -> Vec<Browser> {
+        let sign_in = async |id: i64| {
+            self.provider.put_account(Account::new(id, &format!("student{id}"), "A B"));
+            self.sign_in(app, &format!("student{id}")).await
+        };
+        join_all(ids.map(sign_in)).await
     }
 
     /// Changes the provider's dialect from that of a new world.
