@@ -35,6 +35,7 @@ impl Text {
             AuthError::CrossOrigin => [self.cross_origin, self.cross_origin_why],
             AuthError::Declined => [self.declined, self.declined_why],
             AuthError::LinkExpired => [self.link_expired, self.link_expired_why],
+            AuthError::CookiesRefused => [self.cookies_refused, self.cookies_refused_why],
             AuthError::NotFound => [self.not_found, self.not_found_why],
             AuthError::Busy => [self.busy, self.try_in_a_minute],
             AuthError::TpuUnavailable => [self.tpu_unavailable, self.try_in_a_minute],
@@ -146,8 +147,13 @@ catalogue! {
     declined: "Вход отменён", "Sign-in declined";
     declined_why: "Вы не разрешили вход, и ваши данные не были переданы.", "You did not allow the sign-in, so none of your details were shared.";
     link_expired: "Ссылка для входа устарела", "This sign-in link has expired";
-    link_expired_why: "Она действует один раз, десять минут и только в том браузере, где начат вход. Для входа нужны cookie.",
-        "It works once, for ten minutes, and only in the browser where you started. Signing in needs cookies.";
+    link_expired_why: "Она действует только один раз. Начните вход заново.", "It works only once. Start the sign-in again.";
+    cookies_refused: "Для входа нужны cookie", "Signing in needs cookies";
+    cookies_refused_why: "Этот браузер не сохранил наши cookie. Разрешите их для этого сайта или откройте ссылку в другом браузере.",
+        "This browser has not kept ours. Allow them for this site, or open the link in another browser.";
+    framed: "Эта страница открывается отдельно", "This page needs a tab of its own";
+    framed_why: "Вход через ТПУ не работает внутри другой страницы.", "Sign-in with TPU does not work inside another page.";
+    open_in_a_tab: "Открыть в новой вкладке", "Open in a new tab";
     not_found: "Страница не найдена", "Page not found";
     not_found_why: "Возможно, в адресе опечатка или страницы больше нет.", "The address may be mistyped, or the page is gone.";
     busy: "Слишком много запросов", "Too many requests";

@@ -1,7 +1,7 @@
 //! The HTML documents: the app's, and the plain one of an error or a question.
 
 use leptos::prelude::*;
-use leptos_meta::MetaTags;
+use leptos_meta::{MetaTags, Title};
 use tpu_leptos::{AuthError, auth::login_path};
 
 use crate::{
@@ -23,8 +23,17 @@ pub struct Links {
 /// auth, where none of our pages and server functions exist.
 #[derive(Clone)]
 pub enum PlainPage {
-    Error { error: AuthError, return_to: String, request_id: Option<String> },
+    Error {
+        error: AuthError,
+        return_to: String,
+        request_id: Option<String>,
+    },
     ConfirmLogout,
+    /// Takes any page's place in a frame. It has no control, so any site may show it.
+    Framed {
+        error: Option<AuthError>,
+        link: String,
+    },
 }
 
 pub fn shell(links: Links) -> impl IntoView {
@@ -44,6 +53,7 @@ pub fn plain_document(links: Links, page: PlainPage) -> impl IntoView {
                     view! { <ErrorPage error return_to request_id /> }.into_any()
                 }
                 PlainPage::ConfirmLogout => view! { <ConfirmLogout /> }.into_any(),
+                PlainPage::Framed { error, link } => view! { <Framed error link /> }.into_any(),
             }}
         </Document>
     }
@@ -82,6 +92,25 @@ fn ConfirmLogout() -> impl IntoView {
                 <a class="quiet" href="/">{text.go_home}</a>
             </Message>
         </Layout>
+    }
+}
+
+#[component]
+fn Framed(error: Option<AuthError>, link: String) -> impl IntoView {
+    let text = use_text();
+    let [title, explanation] = match error {
+        None | Some(AuthError::SignedOut) => [text.framed, text.framed_why],
+        Some(error) => text.describe(error),
+    };
+    view! {
+        <Title text=title />
+        <main>
+            <div class="card message">
+                <h1>{title}</h1>
+                <p>{explanation}</p>
+                <div class="actions"><a class="primary" href=link target="_blank">{text.open_in_a_tab}</a></div>
+            </div>
+        </main>
     }
 }
 

@@ -56,6 +56,10 @@ pub fn after_effects(then: impl FnOnce() + 'static) {
     set_timeout(then, Duration::ZERO);
 }
 
+pub fn is_in_a_frame() -> bool {
+    !window().top().is_ok_and(|top| top == Some(window()))
+}
+
 pub fn go_to(url: String) {
     after_effects(move || drop(window().location().assign(&url)));
 }

@@ -22,7 +22,8 @@ pub fn SignInLink(
     let (href, is_pending) = (login_path(return_to.as_deref(), remember), RwSignal::new(false));
     let plain_link = href.clone();
     let click = move |event: ev::MouseEvent| {
-        if event.ctrl_key() || event.meta_key() || event.shift_key() {
+        // In a frame, only the plain link lets the server see whether a sign-in can work there.
+        if event.ctrl_key() || event.meta_key() || event.shift_key() || browser::is_in_a_frame() {
             return;
         }
         event.prevent_default();

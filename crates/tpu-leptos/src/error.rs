@@ -38,6 +38,8 @@ pub enum AuthError {
     Internal,
     #[error("the server could not be reached")]
     Offline,
+    #[error("the browser has not kept our cookie")]
+    CookiesRefused,
 }
 
 impl FromServerFnError for AuthError {
@@ -73,7 +75,9 @@ mod on_the_server {
     impl AuthError {
         pub(super) fn status(self) -> StatusCode {
             match self {
-                Self::LinkExpired | Self::Unreadable => StatusCode::BAD_REQUEST,
+                Self::LinkExpired | Self::CookiesRefused | Self::Unreadable => {
+                    StatusCode::BAD_REQUEST
+                }
                 Self::SignedOut => StatusCode::UNAUTHORIZED,
                 Self::NotAllowed | Self::CrossOrigin | Self::Declined => StatusCode::FORBIDDEN,
                 Self::NotFound => StatusCode::NOT_FOUND,
@@ -101,6 +105,7 @@ mod on_the_server {
                 Error::CrossOrigin => Self::CrossOrigin,
                 Error::Declined => Self::Declined,
                 Error::LinkExpired => Self::LinkExpired,
+                Error::CookiesRefused => Self::CookiesRefused,
                 Error::NotFound => Self::NotFound,
                 Error::Busy => Self::Busy,
                 Error::ProviderUnavailable => Self::TpuUnavailable,

@@ -1,5 +1,6 @@
 //! What a server function or a rendering page can ask of its request.
 
+mod abandoned;
 mod router;
 
 use std::sync::{

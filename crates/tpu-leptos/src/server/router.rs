@@ -7,7 +7,7 @@ use axum::{
     body::{Body, to_bytes},
     extract::{MatchedPath, Request, State},
     http::{HeaderValue, StatusCode, header},
-    middleware::{Next, from_fn_with_state},
+    middleware::{Next, from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
     routing::{any, get, get_service},
 };
@@ -18,7 +18,11 @@ use leptos::{
 use leptos_axum::ResponseOptions;
 use tpu_auth::{Asker, Auth, Error, Visitor};
 
-use super::{Handover, leptos_redirects};
+use super::{
+    Handover,
+    abandoned::{self, Lane},
+    leptos_redirects,
+};
 use crate::{AuthError, ExchangeCode, LOGIN_PATH, LOGOUT_PATH, User};
 
 /// Adds sign-in to a Leptos app's router.
@@ -39,6 +43,7 @@ impl WithSignIn for Router {
             .route(ExchangeCode::PATH, any(async || Error::NotFound))
             .fallback_service(rest)
             .layer(auth.layer())
+            .layer(from_fn(abandoned::finish_changes))
     }
 }
 
@@ -68,7 +73,12 @@ async fn around_leptos(
     keep_referer_local(&auth, &mut request);
     let uri = request.uri().clone();
 
-    let mut response = next.run(request).await;
+    let mut response = if may_be_a_page {
+        let lane = Lane::enter(handover.user.as_ref().map(|user| user.user_id)).await;
+        lane.render(next.run(request), || handover.is_user_shown.load(Relaxed)).await
+    } else {
+        next.run(request).await
+    };
     if let Some(options) = handover.may_redirect_late.get() {
         response = wait_for_redirect(response, options).await;
     }
@@ -80,7 +90,7 @@ async fn around_leptos(
     }
     let login = response.headers().get(header::LOCATION).filter(|it| is_login(it)).cloned();
     let own_response = handover.response.lock().take();
-    let replacement = match (signed_in, login) {
+    match (signed_in, login) {
         // To show the page as signed out would be a lie.
         (Err(error), _) if is_user_shown => error.into_response(),
         // Leptos's redirect has a body, and for a client such as curl the status 200.
@@ -94,13 +104,10 @@ async fn around_leptos(
         }
         _ => match (own_response, visitor.rejection()) {
             (Some(own), _) => own,
-            (None, Some(error)) => return with_true_status(response, error).await,
-            (None, None) => return response,
+            (None, Some(error)) => with_true_status(response, error).await,
+            (None, None) => response,
         },
-    };
-    // Leptos frees what a page holds only when its stream has been read to the end.
-    leptos::task::spawn(async { drop(to_bytes(response.into_body(), usize::MAX).await) });
-    replacement
+    }
 }
 
 /// Holds the head back until the page is whole. Only a signed-out visitor's page can be held.
