@@ -33,11 +33,15 @@ const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     // The usual soft limit of 1,024 files is below ours. If it stays, accepting just waits.
     let _ = rlimit::increase_nofile_limit(2 * MAX_CONNECTIONS as u64);
+    socket_at(address)?.listen(MAX_CONNECTIONS_PER_ADDRESS as u32)
+}
+
+pub fn socket_at(address: SocketAddr) -> io::Result<TcpSocket> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     socket.set_reuseaddr(cfg!(unix))?;
     socket.set_nodelay(true)?;
     socket.bind(address)?;
-    socket.listen(MAX_CONNECTIONS_PER_ADDRESS as u32)
+    Ok(socket)
 }
 
 /// Serves until `stop`, then lets the requests under way finish.

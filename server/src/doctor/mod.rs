@@ -1,6 +1,9 @@
-//! `doctor`: each check says ok, FAIL with its remedy, or unknown.
+//! `doctor`: each check says ok, unknown, or with proof FAIL and what may have caused it.
 
+mod listeners;
 mod provider;
+mod remedy;
+mod route;
 mod sign_in;
 
 use std::fmt::Display;
@@ -16,6 +19,8 @@ use crate::{
 #[derive(Default)]
 struct Report {
     failures: usize,
+    /// Set while the provider has shown neither that a sign-in can work nor that it cannot.
+    is_inconclusive: bool,
 }
 
 impl Report {
@@ -34,6 +39,7 @@ impl Report {
 
     fn conclude(&self) -> Result<()> {
         ensure!(self.failures == 0, "failed checks: {}", self.failures);
+        ensure!(!self.is_inconclusive, "TPU gave no usable answer; try later, or with --sign-in");
         Ok(())
     }
 }
@@ -50,7 +56,8 @@ pub async fn run(walk_a_sign_in: bool) -> Result<()> {
     };
     report.ok("settings", "valid");
     check_store(&mut report, &settings).await;
-    provider::check(&mut report, &settings.provider).await;
+    listeners::check(&mut report, &settings).await;
+    provider::check(&mut report, &settings).await;
     if !settings.auth.bearer_clients.is_empty() {
         report.unknown(
             "bearer tokens",
@@ -82,7 +89,11 @@ async fn check_store(report: &mut Report, settings: &Settings) {
     for option in Admin::ignored_options(&settings.auth).unwrap_or_default() {
         report.fail("database URL", format!("{option} is not honoured. Remove it."));
     }
-    match Admin::open(settings.auth.clone()).await {
+    let opened = async {
+        let admin = Admin::open(settings.auth.clone()).await?;
+        Admin::check_migrations(&settings.auth).await.map(|()| admin)
+    };
+    match opened.await {
         Ok(Some(admin)) => {
             match admin.check_writable().await {
                 Ok(()) => report.ok("database", "it can store a sign-in, in a known schema"),
@@ -94,7 +105,8 @@ async fn check_store(report: &mut Report, settings: &Settings) {
             }
         }
         Ok(None) => {
-            report.unknown("database", "not set up yet; `serve` does that on its first start");
+            report
+                .unknown("database", "not set up yet; `serve` may do that, and will at its start");
             match settings.auth.keys {
                 Some(_) => report.ok("key", "PORTAL_KEYS is well-formed"),
                 None => report.unknown("key", "`serve` makes a key file on its first start"),

@@ -1,19 +1,38 @@
 //! The checks that call the provider.
 
-use std::{
-    env,
-    time::{Duration, SystemTime},
+use std::time::{Duration, SystemTime};
+
+use tpu_oauth::{Attempt, Cause, Client, Config, Error, TokenMethod};
+
+use super::{
+    Report,
+    remedy::{refused_grant_type, with_remedy},
+    route,
 };
-
-use tpu_oauth::{Attempt, Cause, Client, Config, Error, TokenMethod, Url};
-
-use super::Report;
+use crate::settings::Settings;
 
 const MAX_CLOCK_SKEW: Duration = Duration::from_secs(60);
 
-pub async fn check(report: &mut Report, config: &Config) {
-    let server_time = async { Client::new(config.clone())?.server_time().await }.await;
-    check_route(report, config, server_time.err());
+/// As `serve` makes one: its redirect URI, and a `state` with a sealed link's length and alphabet.
+pub fn attempt(settings: &Settings) -> Attempt {
+    let mut redirect_uri = settings.auth.origin.clone();
+    redirect_uri.set_path("/auth/callback");
+    let mut attempt = Attempt::new(redirect_uri);
+    attempt.state = format!("{}.{}", attempt.state.expose(), "a-link_0".repeat(7)).into();
+    attempt
+}
+
+pub async fn check(report: &mut Report, settings: &Settings) {
+    let config = &settings.provider;
+    let client = match Client::new(config.clone()) {
+        Ok(client) => client,
+        Err(error) => {
+            report.fail("environment", with_remedy(error));
+            return report.unknown("the provider", "it needs a valid environment");
+        }
+    };
+    let server_time = client.server_time().await;
+    route::check(report, &config.oauth_url, server_time.err()).await;
     let Ok(server_time) = server_time else {
         for check in ["clock", "credentials", "token method"] {
             report.unknown(check, "it needs a connection");
@@ -29,40 +48,11 @@ pub async fn check(report: &mut Report, config: &Config) {
             report.ok("clock", "within a minute of the server's")
         }
         Some(skew) => {
-            report.fail("clock", format!("{} s off the server's. Turn on NTP.", skew.as_secs()));
+            report.fail("clock", format!("{} s off the server's. Turn on NTP; if it is on, the server's clock is the wrong one.", skew.as_secs()));
         }
     }
-    if let Err(error) = check_credentials(report, config).await {
+    if let Err(error) = check_credentials(report, config, &attempt(settings)).await {
         report.fail("credentials", with_remedy(error));
-    }
-}
-
-fn check_route(report: &mut Report, config: &Config, failure: Option<Error>) {
-    let is_https = config.oauth_url.scheme() == "https";
-    let proxy_names = ["HTTPS_PROXY", "https_proxy", "ALL_PROXY", "all_proxy"];
-    let is_proxied = is_https && proxy_names.iter().any(|name| env::var_os(name).is_some());
-    let cause = failure.map(|error| error.cause());
-    match (cause, config.oauth_url.domain()) {
-        (Some(Cause::Dns), _) => report.fail("DNS", with_remedy(Error::Unavailable(Cause::Dns))),
-        (_, None) => report.ok("DNS", "not needed for an IP address"),
-        (Some(_), _) if is_proxied => report.unknown("DNS", "the proxy resolves the name"),
-        (Some(Cause::Timeout | Cause::Setting(_)), _) => {
-            report.unknown("DNS", "there was no answer")
-        }
-        (_, Some(name)) => report.ok("DNS", format!("{name} resolves")),
-    }
-    match (failure, cause) {
-        (None, _) if is_https => report.ok("TLS", "the certificate is trusted"),
-        (None, _) => report.unknown("TLS", "not used: the URL is plain http on loopback"),
-        (Some(error), Some(Cause::Tls | Cause::Setting(_))) => {
-            report.fail("TLS", with_remedy(error))
-        }
-        (Some(error), _) => {
-            if cause != Some(Cause::Dns) {
-                report.fail("connection", with_remedy(error));
-            }
-            report.unknown("TLS", "it needs a connection");
-        }
     }
 }
 
@@ -75,14 +65,13 @@ struct Probe {
 
 impl Probe {
     /// Uses the client as `serve` does, so the secret goes into a URL only where it would there.
-    async fn send(config: Config) -> Result<Self, Error> {
+    async fn send(config: Config, attempt: &Attempt) -> Result<Self, Error> {
         let client = Client::new(config)?;
-        let attempt = Attempt::new(Url::parse("http://localhost/").expect("a valid constant"));
         let made_up = "made-up-by-doctor".into();
         let accepted = Error::Misconfigured(Cause::Setting("a made-up token was accepted"));
         let refresh = client.refresh(&made_up).await.err().unwrap_or(accepted);
         let code =
-            client.exchange(&attempt, &attempt.state, &made_up).await.err().unwrap_or(accepted);
+            client.exchange(attempt, &attempt.state, &made_up).await.err().unwrap_or(accepted);
         let by_grant_type = [("refresh_token", refresh), ("authorization_code", code)];
         Ok(Self { by_grant_type, method: client.token_method() })
     }
@@ -92,16 +81,23 @@ impl Probe {
     }
 }
 
-async fn check_credentials(report: &mut Report, config: &Config) -> Result<(), Error> {
-    let probe = Probe::send(config.clone()).await?;
+async fn check_credentials(
+    report: &mut Report,
+    config: &Config,
+    attempt: &Attempt,
+) -> Result<(), Error> {
+    let probe = Probe::send(config.clone(), attempt).await?;
     let [(_, outcome), _] = probe.by_grant_type;
     if probe.has(Cause::DeadGrant) {
         let mut impostor = config.clone();
         (impostor.client_secret, impostor.token_method) = ("not-the-secret".into(), probe.method);
-        if Probe::send(impostor).await?.has(Cause::DeadGrant) {
-            report.unknown("credentials", "a wrong secret gets no clearer answer; use --sign-in");
-        } else {
+        let impostor = Probe::send(impostor, attempt).await?;
+        let is_refused =
+            impostor.by_grant_type.iter().all(|(_, it)| matches!(it, Error::Misconfigured(_)));
+        if is_refused {
             report.ok("credentials", "accepted, and a wrong secret is not");
+        } else {
+            report.unknown("credentials", "a wrong secret gets no clearer answer; use --sign-in");
         }
         match probe.method {
             TokenMethod::Get => report.ok("token method", "GET is understood"),
@@ -125,6 +121,12 @@ async fn check_credentials(report: &mut Report, config: &Config) -> Result<(), E
                 report.unknown(check, "the server's refusal does not say; use --sign-in");
             }
         }
+        // A server may also choke on a made-up token, and take a real one.
+        Cause::ServerError(_) | Cause::Timeout | Cause::Connection => {
+            report.unknown("credentials", with_remedy(outcome));
+            report.unknown("token method", "it needs an answer");
+            report.is_inconclusive = true;
+        }
         cause => {
             report.unknown("credentials", "it needs a working token method");
             let is_pinned = config.token_method != TokenMethod::Auto;
@@ -141,43 +143,10 @@ fn check_grant_types(report: &mut Report, probe: &Probe) {
         match (error.cause(), refused_grant_type(grant_type, error)) {
             (Cause::DeadGrant, _) => report.ok("grant types", format!("{grant_type} is allowed")),
             (_, Some(problem)) => report.fail("grant types", problem),
-            (cause, None) => report.unknown("grant types", format!("{grant_type}: {cause}")),
+            (cause, None) => {
+                report.unknown("grant types", format!("{grant_type}: {cause}"));
+                report.is_inconclusive = true;
+            }
         }
     }
-}
-
-/// For a client whose credentials work: league 8 words this refusal like a wrong secret.
-pub fn refused_grant_type(grant_type: &str, error: Error) -> Option<String> {
-    let remedy = "Allow this grant type in the dashboard's OAuth settings";
-    matches!(error.cause(), Cause::WrongClient | Cause::Forbidden(400) | Cause::NotUnderstood(400))
-        .then(|| format!("{grant_type} is not allowed. {remedy}."))
-}
-
-pub fn with_remedy(error: Error) -> String {
-    let remedy = match error.cause() {
-        Cause::Dns => "Check the host in TPU_OAUTH_URL, and this machine's DNS",
-        Cause::Tls => {
-            "Check the host in TPU_OAUTH_URL. If your network has its own CA, add it to the \
-             system's store or name it in SSL_CERT_FILE"
-        }
-        Cause::Timeout | Cause::Connection => "Check TPU_OAUTH_URL, the firewall and HTTPS_PROXY",
-        Cause::WrongClient | Cause::Unauthorized => {
-            "Copy TPU_CLIENT_ID and TPU_CLIENT_SECRET from the dashboard again (the api_key is \
-             neither), and check that TPU has reviewed the application and allows its grant types"
-        }
-        Cause::Forbidden(_) | Cause::NotJson(401 | 403) => {
-            "Add this server's IP address to the trusted zone, and check the allowed grant types"
-        }
-        Cause::NotUnderstood(_) | Cause::Redirected(_) | Cause::NotJson(_) => "Check TPU_OAUTH_URL",
-        Cause::DeadToken => {
-            return "TPU refuses a token that it has just issued. Check that no proxy on the way \
-                    strips the Authorization header; otherwise the fault is TPU's."
-                .into();
-        }
-        Cause::DeadGrant => "Check the redirect URI in the dashboard, or try TPU_PKCE=false",
-        Cause::ServerError(_) => "Try again later",
-        Cause::Setting(_) => "Check TPU_OAUTH_URL and the system's CA certificates",
-        _ => "Report this, with the output of `doctor --sign-in`",
-    };
-    format!("{}. {remedy}.", error.cause())
 }

@@ -13,8 +13,8 @@ use tracing::{Level, instrument::WithSubscriber};
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
 use super::{
-    Report,
-    provider::{refused_grant_type, with_remedy},
+    Report, provider,
+    remedy::{refused_grant_type, with_remedy},
 };
 use crate::{serve, settings::Settings};
 
@@ -22,7 +22,7 @@ const PATIENCE: Duration = Duration::from_secs(600);
 
 pub async fn walk(report: &mut Report, settings: &Settings) -> Result<()> {
     let client = Client::new(settings.provider.clone())?;
-    let attempt = Attempt::new(settings.auth.origin.join("/auth/callback")?);
+    let attempt = provider::attempt(settings);
     let code = wait_for_callback(settings, &client, &attempt).await?;
 
     println!("\n--- tpu-portal {} sign-in report: safe to share ---", env!("CARGO_PKG_VERSION"));
@@ -85,6 +85,7 @@ async fn steps(
 ) -> Result<(), (&'static str, Error)> {
     let at = |step: &'static str| move |error: Error| (step, error);
     let tokens = client.exchange(attempt, &attempt.state, code).await.map_err(at("exchange"))?;
+    report.is_inconclusive = false;
     report.ok("exchange", format!("the access token lives {} s", tokens.expires_in.as_secs()));
 
     client.user(&tokens.access_token).await.map_err(at("user"))?;

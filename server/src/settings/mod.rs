@@ -1,6 +1,7 @@
 //! The settings. `.env.example` and `docs/reference.md` describe them.
 
 mod env_file;
+mod names;
 mod source;
 mod values;
 
@@ -153,6 +154,8 @@ fn auth(source: &mut Source, default_port: u16) -> tpu_auth::Config {
     source.set("PORTAL_BEARER_CLIENTS", &mut config.bearer_clients, values::list);
     source.set("PORTAL_TRUSTED_PROXIES", &mut config.trusted_proxies, values::networks);
     source.set("PORTAL_API_PATHS", &mut config.api_paths, values::api_paths);
+    source.refuse_blank("PORTAL_ALLOW");
+    source.refuse_blank("PORTAL_API_PATHS");
     config
 }
 

@@ -4,14 +4,18 @@ use std::{collections::BTreeMap, env, fmt::Display, fs, io};
 
 use tpu_oauth::Secret;
 
-use super::env_file::{self, Assignment};
+use super::{
+    env_file::{self, Assignment},
+    names::{self, Verdict},
+};
 
 const PROXY_NAMES: [&str; 4] = ["HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR"];
-const MAX_TYPO_DISTANCE: usize = 2;
 
 #[derive(Default)]
 pub struct Source {
     entries: BTreeMap<String, Entry>,
+    /// The names that are there with no value, and their lines.
+    blanks: BTreeMap<String, Option<usize>>,
     /// The names that have been asked for, and so are spelt right.
     known: Vec<String>,
     pub problems: Vec<String>,
@@ -35,10 +39,14 @@ impl Source {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => source.problems.push(format!(".env cannot be read: {error}")),
         }
-        for (name, value) in env::vars_os().filter(|(_, value)| !value.is_empty()) {
-            let value = value.into_string().map_err(|_| "the value is not UTF-8".into());
-            let entry = Entry { value, lost_comment: false, line: None };
-            source.entries.insert(name.to_string_lossy().into(), entry);
+        for (name, value) in env::vars_os() {
+            let name = name.to_string_lossy().into();
+            if value.is_empty() {
+                source.blanks.entry(name).or_default();
+            } else {
+                let value = value.into_string().map_err(|_| "the value is not UTF-8".into());
+                source.entries.insert(name, Entry { value, lost_comment: false, line: None });
+            }
         }
         source
     }
@@ -47,8 +55,11 @@ impl Source {
         for line in env_file::parse(text) {
             match line.content {
                 Err(problem) => self.problems.push(format!(".env line {}: {problem}", line.number)),
-                Ok(Assignment { value: Ok(value), lost_comment: false, .. })
-                    if value.is_empty() => {}
+                Ok(Assignment { name, value: Ok(value), lost_comment: false })
+                    if value.is_empty() =>
+                {
+                    self.blanks.insert(name, Some(line.number));
+                }
                 Ok(Assignment { name, mut value, lost_comment }) => {
                     let earlier = self.entries.get(&name).filter(|it| it.value != value);
                     if let Some(earlier) = earlier.and_then(|it| it.line) {
@@ -93,6 +104,18 @@ impl Source {
         }
     }
 
+    /// For a list whose default lets more through than an empty one would. A script that has lost
+    /// the value must not get that default.
+    pub fn refuse_blank(&mut self, name: &str) {
+        let is_blank = match self.entries.get(name) {
+            Some(entry) => entry.value.as_ref().is_ok_and(|value| value.trim().is_empty()),
+            None => self.blanks.contains_key(name),
+        };
+        if is_blank {
+            self.reject(name, "it is empty; fill it in, or remove it to get the default");
+        }
+    }
+
     /// From `NAME`, or from the file that `NAME_FILE` names.
     pub fn secret(&mut self, name: &str) -> Option<Secret> {
         let file_name = format!("{name}_FILE");
@@ -120,20 +143,16 @@ impl Source {
     pub fn check_names(&mut self) {
         let unknown = self.entries.iter().filter(|(name, _)| !self.known.contains(name));
         for (name, entry) in unknown {
-            let (upper, place) = (name.to_uppercase(), self.locate(name));
-            let likeness = |known: &&String| (strsim::jaro_winkler(known, &upper) * 1e6) as u32;
-            let Some(nearest) = self.known.iter().max_by_key(likeness) else { return };
-            let is_typo = strsim::damerau_levenshtein(nearest, &upper) <= MAX_TYPO_DISTANCE;
-            let is_prefixed = upper.starts_with("TPU_") || upper.starts_with("PORTAL_");
-            let is_in_file = entry.line.is_some();
-            let complaint = format!("{place}: no such setting; did you mean {nearest}?");
-            if is_prefixed && (is_typo || is_in_file) {
-                self.problems.push(complaint);
-            } else if is_prefixed || is_typo {
-                // It may be someone else's: Kubernetes makes up names such as PORTAL_PORT.
-                self.warnings.push(complaint);
-            } else if is_in_file && PROXY_NAMES.contains(&&*upper) {
-                self.problems.push(format!("{place}: set this in the environment, not in .env"));
+            let (place, is_in_file) = (self.locate(name), entry.line.is_some());
+            let complaint = |nearest| format!("{place}: no such setting; did you mean {nearest}?");
+            match names::judge(name, &self.known, is_in_file) {
+                Verdict::Slip(nearest) => self.problems.push(complaint(nearest)),
+                Verdict::Doubtful(nearest) => self.warnings.push(complaint(nearest)),
+                Verdict::Foreign if is_in_file && PROXY_NAMES.contains(&&*name.to_uppercase()) => {
+                    self.problems
+                        .push(format!("{place}: set this in the environment, not in .env"));
+                }
+                Verdict::Foreign => {}
             }
         }
     }
@@ -145,7 +164,8 @@ impl Source {
     }
 
     fn locate(&self, name: &str) -> String {
-        match self.entries.get(name).and_then(|entry| entry.line) {
+        let blank = || self.blanks.get(name).copied().flatten();
+        match self.entries.get(name).map_or_else(blank, |entry| entry.line) {
             Some(line) => format!("{name} (.env line {line})"),
             None => name.into(),
         }

@@ -1,4 +1,4 @@
-//! Failures, from whichever layer: one log line and one page for each.
+//! Failures, from whichever layer: one log line and one page for each. A frame is one too.
 
 use std::sync::Arc;
 
@@ -10,10 +10,13 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use serde::Deserialize;
-use tpu_auth::{Asker, CallbackError, Error};
+use tpu_auth::{CallbackError, Error, login_path};
 use tpu_leptos::AuthError;
 
-use super::{AppState, language, pages};
+use super::{
+    AppState, language,
+    pages::{self, Said, wants_page},
+};
 
 const X_REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -27,30 +30,25 @@ pub struct Asked {
     is_safe: bool,
     /// `None` if it wants no page.
     language: Option<Language>,
+    is_in_a_frame: bool,
 }
 
 impl Asked {
     pub fn of<B>(request: &Request<B>) -> Self {
+        let destination = request.headers().get("sec-fetch-dest");
+        let frames = ["iframe", "frame", "embed", "object"];
         Self {
             uri: request.uri().clone(),
             is_safe: request.method().is_safe(),
             language: wants_page(request).then(|| language::of(request.headers())),
+            is_in_a_frame: destination.is_some_and(|it| frames.iter().any(|frame| it == frame)),
         }
     }
-}
 
-/// A client that does not say what it is gets what the route is meant for.
-pub fn wants_page<B>(request: &Request<B>) -> bool {
-    let path = request.uri().path();
-    let is_for_programs = || {
-        ["/api/", "/tpu-api/"].iter().any(|prefix| path.starts_with(prefix))
-            || ["/auth/me", "/auth/verify", "/auth/identify", "/auth/refresh", "/readyz"]
-                .contains(&path)
-    };
-    match Asker::of(request.headers()) {
-        Asker::Person => true,
-        Asker::Undeclared => !is_for_programs(),
-        _ => false,
+    /// Whether a frame is about to get a page, which may have controls and so could not be shown.
+    pub fn is_framing(&self, response: &Response) -> bool {
+        let kind = || response.headers().get(header::CONTENT_TYPE)?.to_str().ok();
+        self.is_in_a_frame && kind().is_some_and(|it| it.starts_with("text/html"))
     }
 }
 
@@ -65,21 +63,35 @@ pub async fn explain(state: &Arc<AppState>, response: Response, asked: Asked) ->
         tracing::error!(request_id, path, problem, "request failed");
         parts.headers.extend(HeaderValue::try_from(request_id).map(|id| (X_REQUEST_ID, id)));
     }
-    let (Some(error), Some(language)) = (error, asked.language) else {
-        return Response::from_parts(parts, body);
-    };
+    let Some(language) = asked.language else { return Response::from_parts(parts, body) };
 
     let named = parts.extensions.remove::<CallbackError>().map(|it| it.return_to);
-    let named = named.or(parts.extensions.remove::<ReturnTo>().and_then(|it| it.0));
-    let this_page =
-        asked.uri.path_and_query().filter(|it| asked.is_safe && !it.path().starts_with("/auth/"));
-    let return_to = named.as_deref().or(this_page.map(|it| it.as_str())).unwrap_or("/");
-    let page = PlainPage::Error { error, return_to: state.auth.local_path(return_to), request_id };
+    let page = match error {
+        _ if asked.is_in_a_frame => {
+            // An empty link is the frame's own address, which behind a proxy only the browser knows.
+            let own_address = if asked.is_safe { "" } else { "/" };
+            let error = error.or(parts.extensions.remove().map(|Said(error)| error));
+            PlainPage::Framed {
+                error,
+                link: named.map_or(own_address.into(), |it| login_path(&it)),
+            }
+        }
+        Some(error) => {
+            let named = named.or(parts.extensions.remove::<ReturnTo>().and_then(|it| it.0));
+            let this_page = asked.uri.path_and_query();
+            let this_page =
+                this_page.filter(|it| asked.is_safe && !it.path().starts_with("/auth/"));
+            let return_to = named.as_deref().or(this_page.map(|it| it.as_str())).unwrap_or("/");
+            PlainPage::Error { error, return_to: state.auth.local_path(return_to), request_id }
+        }
+        None => return Response::from_parts(parts, body),
+    };
     let (page, body) =
         pages::render_plain(state.clone(), page, language, Request::default()).await.into_parts();
     parts.headers.remove(header::CONTENT_LENGTH);
     parts.headers.remove(header::CONTENT_ENCODING);
     parts.headers.extend(page.headers);
+    parts.extensions.extend(page.extensions);
     Response::from_parts(parts, body)
 }
 

@@ -8,7 +8,7 @@ use axum::{
 };
 use tpu_auth::Config;
 
-use super::failure::wants_page;
+use super::pages::wants_page;
 
 /// The answer to someone who has opened a page under another name than `PORTAL_URL` has.
 pub fn misdirected<B>(config: &Config, request: &Request<B>, peer: IpAddr) -> Option<Response> {

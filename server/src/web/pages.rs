@@ -8,9 +8,10 @@ use app::{
     text::Language,
 };
 use axum::{
-    Router,
+    Extension, Router,
+    body::to_bytes,
     extract::{Request, State},
-    http::{StatusCode, header, request::Parts},
+    http::{HeaderValue, StatusCode, header, request::Parts},
     middleware::from_fn,
     response::{IntoResponse, Response},
 };
@@ -20,10 +21,33 @@ use leptos::{
     prelude::{provide_context, use_context, with_context},
 };
 use leptos_axum::{LeptosRoutes, ResponseOptions, generate_route_list};
-use tpu_auth::Remember;
+use tpu_auth::{Asker, Remember};
 use tpu_leptos::AuthError;
 
-use super::{AppState, failure, language};
+use super::{AppState, language};
+
+/// A client that does not say what it is gets what the route is meant for.
+pub fn wants_page<B>(request: &Request<B>) -> bool {
+    let path = request.uri().path();
+    let is_for_programs = || {
+        ["/api/", "/tpu-api/"].iter().any(|prefix| path.starts_with(prefix))
+            || ["/auth/me", "/auth/verify", "/auth/identify", "/auth/refresh", "/readyz"]
+                .contains(&path)
+    };
+    match Asker::of(request.headers()) {
+        Asker::Person => true,
+        Asker::Undeclared => !is_for_programs(),
+        _ => false,
+    }
+}
+
+/// The error that a response has worded itself.
+#[derive(Clone)]
+pub struct Said(pub AuthError);
+
+/// Marks the one page that has no control.
+#[derive(Clone)]
+pub struct MayBeFramed;
 
 /// The app's pages and every server function.
 pub fn leptos_routes(state: &Arc<AppState>) -> Router {
@@ -49,12 +73,14 @@ pub async fn confirm_logout(State(state): State<Arc<AppState>>, request: Request
 
 /// Rendered for the request's user, so that the menu stays.
 pub async fn not_found(State(state): State<Arc<AppState>>, request: Request) -> Response {
-    if !failure::wants_page(&request) {
+    if !wants_page(&request) {
         return tpu_auth::Error::NotFound.into_response();
     }
     let (error, language) = (AuthError::NotFound, language::of(request.headers()));
     let page = PlainPage::Error { error, return_to: "/".into(), request_id: None };
-    (StatusCode::NOT_FOUND, render_plain(state, page, language, request).await).into_response()
+    let page = render_plain(state, page, language, request).await;
+    // A frame gets another page, which must know what this one said.
+    (StatusCode::NOT_FOUND, Extension(Said(error)), page).into_response()
 }
 
 pub async fn render_plain(
@@ -63,12 +89,23 @@ pub async fn render_plain(
     language: Language,
     request: Request,
 ) -> Response {
-    let links = state.assets.links.clone();
-    leptos_axum::render_app_async_with_context(
+    let (links, is_framed) = (state.assets.links.clone(), matches!(page, PlainPage::Framed { .. }));
+    let render = leptos_axum::render_app_async_with_context(
         move || provide_site(&state, language),
         move || plain_document(links.clone(), page.clone()),
-    )(request)
-    .await
+    )(request);
+    // Leptos frees a page only once it is read to its end, so a client that leaves must not stop it.
+    let whole = tokio::spawn(async move {
+        let (mut parts, body) = render.await.into_parts();
+        if is_framed {
+            let policy =
+                HeaderValue::from_static("default-src 'none'; style-src 'self'; img-src 'self'");
+            parts.headers.insert(header::CONTENT_SECURITY_POLICY, policy);
+            parts.extensions.insert(MayBeFramed);
+        }
+        (parts, to_bytes(body, usize::MAX).await.unwrap_or_default()).into_response()
+    });
+    whole.await.unwrap_or_else(|_| AuthError::Internal.into_response())
 }
 
 fn provide_site(state: &AppState, language: Language) {

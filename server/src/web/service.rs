@@ -21,6 +21,7 @@ use super::{
     AppState,
     failure::{self, Asked},
     host,
+    pages::MayBeFramed,
 };
 use crate::settings::Settings;
 
@@ -40,6 +41,9 @@ static DEFAULT_HEADERS: [(HeaderName, HeaderValue); 5] = [
     // A plain form is sent back to its `Referer`, and no other site needs to see ours.
     (header::REFERRER_POLICY, HeaderValue::from_static("same-origin")),
 ];
+
+/// A crawler that followed the links there would start sign-ins, and load TPU with them.
+const ROBOTS: &str = "User-agent: *\nDisallow: /auth/\n";
 
 /// The busiest requests, which need nothing but `tpu-auth`.
 const IDENTITY_CHECKS: [&str; 3] = ["/auth/me", "/auth/verify", "/auth/identify"];
@@ -69,10 +73,13 @@ impl Service {
         let asked = Asked::of(&request);
         let routed = AssertUnwindSafe(self.route(request, peer)).catch_unwind().await;
         let mut response = routed.unwrap_or_else(|_| AuthError::Internal.into_response());
-        if response.status().as_u16() >= 400 {
+        if response.status().as_u16() >= 400 || asked.is_framing(&response) {
             response = Box::pin(failure::explain(&self.state, response, asked)).await;
         }
         self.secure(response.headers_mut());
+        if response.extensions().get::<MayBeFramed>().is_some() {
+            response.headers_mut().remove(header::X_FRAME_OPTIONS);
+        }
         if let Some(counter) = self.responses.get(usize::from(response.status().as_u16() / 100 - 1))
         {
             counter.increment(1);
@@ -89,6 +96,9 @@ impl Service {
             && let Some(answer) = host::misdirected(self.state.auth.config(), &request, peer.ip())
         {
             return answer;
+        }
+        if asks_for_robots(&request) {
+            return ROBOTS.into_response();
         }
         let (mut parts, body) = request.into_parts();
         // A proxy may pass on, or only announce, the body of the request that it asks about.
@@ -118,6 +128,15 @@ impl Service {
             let two_years = HeaderValue::from_static("max-age=63072000");
             headers.insert(header::STRICT_TRANSPORT_SECURITY, two_years);
         }
+    }
+}
+
+/// For an app that guards its own file, a proxy asks us to sign the crawler in.
+fn asks_for_robots<B>(request: &Request<B>) -> bool {
+    let wanted_by_proxy = || request.headers().get("x-auth-request-redirect");
+    match request.uri().path() {
+        "/auth/login" => wanted_by_proxy().is_some_and(|page| page == "/robots.txt"),
+        path => path == "/robots.txt",
     }
 }
 

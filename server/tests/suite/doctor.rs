@@ -6,7 +6,8 @@ use crate::site::{Site, assert_shows};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn it_finds_the_method_and_judges_the_credentials_in_every_dialect() {
-    let site = Site::new(Engine::Sqlite).await;
+    let mut site = Site::new(Engine::Sqlite).await;
+    site.trust_only("app.example").await;
     for (methods, name) in [(TokenMethods::Get, "GET"), (TokenMethods::Post, "POST")] {
         for errors in [ErrorStyle::League8, ErrorStyle::League9, ErrorStyle::Yii] {
             let mut dialect = Dialect::default();
@@ -180,4 +181,37 @@ async fn it_warns_that_bearer_clients_take_the_authorization_header() {
     let (passed, output) = site.run("doctor", &[("PORTAL_BEARER_CLIENTS", "mobile")]).await;
     assert_shows(&output, &["unknown bearer tokens", "goes to TPU"]);
     assert!(passed);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_untrusted_redirect_uri_is_named_as_a_possible_cause() {
+    let site = Site::new(Engine::Sqlite).await;
+    let (passed, output) = site.run("doctor", &[("PORTAL_URL", "https://app.example")]).await;
+    assert_shows(&output, &["ok credentials", "or the redirect URI is not trusted"]);
+    assert!(!passed);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_provider_in_trouble_proves_nothing_either_way() {
+    let site = Site::new(Engine::Sqlite).await;
+    for status in [429, 500] {
+        site.provider.inject(Fault::status(status));
+        let (passed, output) = site.run("doctor", &[]).await;
+        assert_shows(&output, &["unknown credentials", &format!("({status})")]);
+        assert!(!passed && !output.contains("FAIL"), "{output}");
+        site.provider.recover(None);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_address_that_serve_could_not_listen_on_fails() {
+    let (site, portal, _) = Site::signed_in(&[]).await;
+    let taken = site.provider.url().replace("http://", "");
+    for name in ["PORTAL_LISTEN", "PORTAL_METRICS_LISTEN"] {
+        let (passed, output) = site.run("doctor", &[(name, &taken)]).await;
+        assert_shows(&output, &["FAIL listen", name]);
+        assert!(!passed);
+    }
+    let ours = format!("127.0.0.1:{}", portal.port);
+    assert!(site.run("doctor", &[("PORTAL_LISTEN", &ours)]).await.0);
 }

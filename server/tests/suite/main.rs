@@ -1,11 +1,14 @@
 //! The binary, as an administrator and an HTTP client meet it.
 #![expect(clippy::unwrap_used)]
 
+mod abandoned;
 mod commands;
 mod database;
 mod dialects;
 mod doctor;
+mod files;
 mod http;
+mod network;
 mod pages;
 mod processes;
 mod settings;

@@ -85,3 +85,33 @@ async fn the_choice_to_stay_signed_in_is_offered_only_under_ask() {
         );
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn crawlers_are_kept_from_the_sign_in() {
+    let (_site, portal, _) = Site::signed_in(&[]).await;
+    let robots = Browser::default().get(&portal.url("/robots.txt")).await;
+    assert_eq!((robots.status, &*robots.text), (200, "User-agent: *\nDisallow: /auth/\n"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_frame_gets_words_and_a_link_and_never_a_control() {
+    let (_site, portal, browser) = Site::signed_in(&[]).await;
+    for (path, status) in [
+        ("/", 200),
+        ("/sessions", 200),
+        ("/auth/logout", 200),
+        ("/auth/login", 401),
+        ("/nowhere", 404),
+        ("/auth/problem?kind=not-allowed", 403),
+    ] {
+        let framed = |request: reqwest::RequestBuilder| {
+            let request = request.header("sec-fetch-mode", "navigate");
+            request.header("sec-fetch-dest", "iframe").header("sec-fetch-site", "cross-site")
+        };
+        let page = browser.send(Method::GET, &portal.url(path), framed).await;
+        assert_eq!((page.status, page.header("x-frame-options")), (status, ""), "{path}");
+        assert!(!page.header("content-security-policy").contains("frame-ancestors"));
+        assert!(page.text.contains(r#"target="_blank""#), "{}", page.text);
+        assert!(!["<form", "<button", "ivanov"].iter().any(|it| page.text.contains(it)));
+    }
+}

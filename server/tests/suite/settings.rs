@@ -81,3 +81,32 @@ async fn all_problems_are_reported_at_once_with_no_value_in_them() {
     );
     assert!(!started && !output.contains("hunter2") && !output.contains("line 12"));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_slip_in_a_setting_that_restricts_access_is_refused() {
+    let site = Site::new(Engine::Sqlite).await;
+    for (name, value) in [
+        ("PORTAL_ALLOWED_USERS", "kim"),
+        ("PORTAL_WHITELIST", "kim"),
+        ("PORTAL_ALLOW_FILE", "users.txt"),
+        ("PROTAL_ALLOW", "kim"),
+        ("TPU_PORTAL_ALLOW", "kim"),
+        ("portal_allow", "kim"),
+        ("PORTAL_SESSION_MAX_AGE", "1h"),
+        ("PORTAL_IDLE", "5m"),
+        ("PORTAL_ALLOW", ""),
+        ("PORTAL_ALLOW", " "),
+        ("PORTAL_ALLOW", "kim;ivanov"),
+        ("PORTAL_API_PATHS", ""),
+    ] {
+        let (passed, output) = site.run("doctor", &[(name, value)]).await;
+        assert!(!passed, "{name}={value}");
+        assert_shows(&output, &[&format!("FAIL settings {name}")]);
+    }
+    // What Kubernetes, Google's accelerators and a Compose file's own variables put there.
+    for name in ["PORTAL_ADMIN_SERVICE_HOST", "PORTAL_USERS_PORT", "TPU_NAME", "PORTAL_IMAGE"] {
+        assert!(site.run("doctor", &[(name, "x")]).await.0, "{name}");
+    }
+    fs::write(site.database.folder.path().join(".env"), "PORTAL_ALLOW= # to do").unwrap();
+    assert_shows(&site.run("doctor", &[]).await.1, &["FAIL settings PORTAL_ALLOW (.env line 1)"]);
+}

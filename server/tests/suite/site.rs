@@ -33,6 +33,13 @@ impl Site {
         (site, portal, browser)
     }
 
+    /// Replaces the provider with one whose client trusts this domain alone.
+    pub async fn trust_only(&mut self, domain: &str) {
+        let mut config = tpu_emulator::Config::default();
+        config.clients[0].trusted_domains = vec![domain.into()];
+        self.provider = Emulator::start(config).await.unwrap();
+    }
+
     pub fn command(&self, arguments: &str, settings: Settings) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tpu-portal"));
         command.args(arguments.split(' ')).current_dir(&self.database.folder).env_clear();
@@ -41,6 +48,7 @@ impl Site {
             ("TPU_CLIENT_SECRET", "demo-secret"),
             ("TPU_OAUTH_URL", &self.provider.url()),
             ("TPU_API_URL", &format!("{}/v2", self.provider.url())),
+            ("PORTAL_LISTEN", "127.0.0.1:0"),
             ("PORTAL_DATABASE_URL", &self.database.url),
             ("PORTAL_KEYS", self.key.as_deref().unwrap_or_default()),
         ]);

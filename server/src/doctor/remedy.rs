@@ -1,0 +1,65 @@
+//! What may lie behind each failure of a call to the provider.
+
+use tpu_oauth::{Cause, Error};
+
+pub fn with_remedy(error: Error) -> String {
+    let remedy = match error.cause() {
+        Cause::Dns => "Check the host in TPU_OAUTH_URL, and this machine's DNS",
+        Cause::Tls => {
+            "Check that TPU_OAUTH_URL names a server that speaks TLS, and that nothing on the way \
+             intercepts it with a CA that the system's store or SSL_CERT_FILE lacks"
+        }
+        Cause::CertificateExpired => {
+            "Check this machine's clock. If that is right, only the server's owner can mend it"
+        }
+        Cause::CertificateMisnamed => {
+            "Check the host in TPU_OAUTH_URL, and that no DNS entry or captive portal diverts it"
+        }
+        Cause::CertificateUntrusted => {
+            "If your network has its own CA, add it to the system's store or name it in \
+             SSL_CERT_FILE. If the server leaves out its intermediate, which browsers fetch for \
+             themselves, add that there too"
+        }
+        Cause::ProxyUnreachable => "Check HTTPS_PROXY, or name TPU's host in NO_PROXY",
+        Cause::ProxyAuthentication => {
+            "Put them into HTTPS_PROXY, percent-encoded: http://user:password@host:port"
+        }
+        Cause::ProxyRefused => "It forbids TPU's host or cannot reach it. Ask its administrator",
+        Cause::Timeout | Cause::Connection => {
+            "Check TPU_OAUTH_URL, the firewall and HTTPS_PROXY; or TPU is down"
+        }
+        Cause::WrongClient | Cause::Unauthorized => {
+            "Copy TPU_CLIENT_ID and TPU_CLIENT_SECRET from the dashboard again (the api_key is \
+             neither). If they are right, check that TPU has reviewed the application, allows its \
+             grant types and trusts the redirect URI"
+        }
+        Cause::Forbidden(_) | Cause::NotJson(401 | 403) => {
+            "Add this server's IP address to the trusted zone, and check the allowed grant types"
+        }
+        Cause::NotUnderstood(_) | Cause::Redirected(_) | Cause::NotJson(_) => "Check TPU_OAUTH_URL",
+        Cause::DeadToken => {
+            return "TPU refuses a token that it has just issued. Check that no proxy on the way \
+                    strips the Authorization header; otherwise the fault is TPU's."
+                .into();
+        }
+        Cause::DeadGrant => "Check the redirect URI in the dashboard, or try TPU_PKCE=false",
+        Cause::ServerError(_) => "TPU is down or limiting calls; try again later",
+        Cause::Setting(problem) => return format!("{problem}."),
+        _ => "Report this, with the output of `doctor --sign-in`",
+    };
+    format!("{}. {remedy}.", error.cause())
+}
+
+/// For a client whose credentials work: league 8 words these refusals like a wrong secret.
+pub fn refused_grant_type(grant_type: &str, error: Error) -> Option<String> {
+    match error.cause() {
+        Cause::WrongClient if grant_type == "authorization_code" => Some(format!(
+            "{grant_type} is not allowed, or the redirect URI is not trusted. Check both in the \
+             dashboard's OAuth settings, and PORTAL_URL."
+        )),
+        Cause::WrongClient | Cause::Forbidden(400) | Cause::NotUnderstood(400) => Some(format!(
+            "{grant_type} is not allowed. Allow this grant type in the dashboard's OAuth settings."
+        )),
+        _ => None,
+    }
+}
