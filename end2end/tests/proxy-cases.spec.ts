@@ -2,8 +2,9 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { type Echo, echoApp } from "../apps/echo";
-import { expect, expectHeading, fullName, study } from "../fixtures/portal";
-import { freePort, root } from "../fixtures/processes";
+import { openFromFrame } from "../fixtures/frame";
+import { expect, expectHeading, fullName, Portal, study } from "../fixtures/portal";
+import { freePort, root, type Settings } from "../fixtures/processes";
 import { jsonOf, proxies, test } from "../fixtures/proxies";
 
 const apps: Record<string, (port: number) => string[]> = {
@@ -253,6 +254,28 @@ for (const proxy of proxies) {
       });
     }
 
+    test("a crawler is kept from the sign-in", async ({ page, tpu, servers, behind }) => {
+      const site = await behind(proxy, await servers.serve(echoApp()));
+      const robots = await site.raw("GET /robots.txt");
+      expect([robots.status, robots.text]).toEqual([
+        200,
+        expect.stringContaining("Disallow: /auth/"),
+      ]);
+      await tpu.signInAs({}, `${site.url}/page`);
+      expect(await (await page.request.get(`${site.url}/robots.txt`)).json()).toMatchObject({
+        url: "/robots.txt",
+      });
+    });
+
+    test("a frame on another site offers a tab", async ({ page, tpu, servers, behind, watch }) => {
+      watch.allow(401);
+      const site = await behind(proxy, await servers.serve(echoApp()));
+      const tab = await openFromFrame(page, servers, `${site.url}/page?a=1`);
+      await tpu.submitForm(tab);
+      await expect(tab).toHaveURL(`${site.url}/page?a=1`);
+      await expectHeading(tab, "Marks");
+    });
+
     test("the proxy closes an idle connection before the portal does", async ({
       portal,
       servers,
@@ -288,5 +311,59 @@ test("nginx that lets odd header names through gets a refusal", async ({
     for (const header of ["X_Auth_Request_User: 1", "X.Auth.Request.User: 1"]) {
       expect((await site.raw(`GET ${path}`, [header])).status).toBe(403);
     }
+  }
+});
+
+const adminSlips: Settings[] = [
+  { SIGN_IN_ADMIN_PATHS: "/admin,/admin/*" },
+  { SIGN_IN_ADMIN_PATHS: "/admin, /admin/*" },
+  { SIGN_IN_ADMIN_PATHS: "/admin;/admin/*" },
+  { SIGN_IN_ADMIN_PATHS: "admin admin/*" },
+  { SIGN_IN_ADMIN_PATH: "/admin /admin/*" },
+  { SIGN_IN_ADMIN_PATHS: "/admin", SIGN_IN_ADMINS: "" },
+  { SIGN_IN_ADMIN_PATHS: "/admin", SIGN_IN_ADMINS: "kim petrova" },
+];
+for (const slip of adminSlips) {
+  test(`Caddy opens no admin page with ${JSON.stringify(slip)}`, async ({
+    tpu,
+    page,
+    servers,
+    behind,
+  }) => {
+    const caddy = { SIGN_IN_ADMINS: "kim", ...slip };
+    const site = await behind("Caddy", await servers.serve(echoApp()), { caddy });
+    await tpu.update();
+    const form = (await page.request.get(`${site.url}/auth/login?rd=/auth/me`)).url();
+    const me = await page.request.post(form, {
+      form: { login: tpu.account.login, password: "demo" },
+    });
+    expect(await me.json()).toMatchObject({ login: tpu.account.login });
+    expect((await site.raw("GET /admin")).status).toBeGreaterThanOrEqual(400);
+  });
+}
+
+test("Caddy does not start with an empty list of paths", async ({ behind }) => {
+  for (const name of ["SIGN_IN_ADMIN_PATHS", "SIGN_IN_PUBLIC_PATHS"]) {
+    await expect(behind("Caddy", await freePort(), { caddy: { [name]: "" } })).rejects.toThrow(
+      "caddy ended",
+    );
+  }
+});
+
+test("behind nginx, replicas that restart in turn lose no request", async ({
+  servers,
+  portal,
+  behind,
+}) => {
+  const second = new Portal(servers, await freePort());
+  await second.start();
+  const portalAddress = `${portal.address} ${second.address}`;
+  const site = await behind("nginx", await servers.serve(echoApp()), { portalAddress });
+  for (const replica of [portal, second]) {
+    await replica.stop();
+    for (let request = 0; request < 6; request++) {
+      expect((await site.raw("GET /page", ["Sec-Fetch-Mode: cors"])).status).toBe(401);
+    }
+    await replica.start();
   }
 });
