@@ -48,3 +48,10 @@ async fn the_log_has_one_line_for_an_outage_at_the_provider() {
     assert_eq!(log.matches("backing off").count(), 1, "{log}");
     assert!(log.matches("WARN").count() < 8, "{log}");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_page_that_is_read_to_its_end_can_be_compressed() {
+    let (_site, portal, browser) = Site::signed_in(&[]).await;
+    let page = browser.get_with(&portal.url("/profile"), "accept-encoding", "gzip").await;
+    assert_eq!((page.status, page.header("content-encoding")), (200, "gzip"));
+}

@@ -65,11 +65,13 @@ impl Lane {
 
     fn read_to_the_end(self, body: Body) -> Body {
         let chunks = Unfinished::new(body.into_data_stream(), move |rest| self.finish(drain(rest)));
-        Body::from_stream(stream::unfold(chunks, async |mut chunks| {
+        let chunks = stream::unfold(chunks, async |mut chunks| {
             let chunk = chunks.rest.as_mut()?.next().await;
             chunks.rest.take_if(|_| chunk.is_none());
             Some((chunk?, chunks))
-        }))
+        });
+        // A compression layer reads once more after the end.
+        Body::from_stream(chunks.fuse())
     }
 
     fn finish(self, rest: impl Future<Output = ()> + Send + 'static) {
