@@ -11,7 +11,7 @@ use axum::{
     Extension, Router,
     body::to_bytes,
     extract::{Request, State},
-    http::{HeaderValue, StatusCode, header, request::Parts},
+    http::{StatusCode, header, request::Parts},
     middleware::from_fn,
     response::{IntoResponse, Response},
 };
@@ -55,7 +55,7 @@ pub fn leptos_routes(state: &Arc<AppState>) -> Router {
     let options = LeptosOptions::builder().output_name("tpu-portal").build();
     let context = move || {
         let language = with_context(|parts: &Parts| language::of(&parts.headers));
-        provide_site(&state, language.unwrap_or_default());
+        provide_site(&state, language.unwrap_or_default(), false);
     };
     Router::new()
         .leptos_routes_with_context(&options, generate_route_list(App), context, move || {
@@ -91,16 +91,13 @@ pub async fn render_plain(
 ) -> Response {
     let (links, is_framed) = (state.assets.links.clone(), matches!(page, PlainPage::Framed { .. }));
     let render = leptos_axum::render_app_async_with_context(
-        move || provide_site(&state, language),
+        move || provide_site(&state, language, is_framed),
         move || plain_document(links.clone(), page.clone()),
     )(request);
     // Leptos frees a page only once it is read to its end, so a client that leaves must not stop it.
     let whole = tokio::spawn(async move {
         let (mut parts, body) = render.await.into_parts();
         if is_framed {
-            let policy =
-                HeaderValue::from_static("default-src 'none'; style-src 'self'; img-src 'self'");
-            parts.headers.insert(header::CONTENT_SECURITY_POLICY, policy);
             parts.extensions.insert(MayBeFramed);
         }
         (parts, to_bytes(body, usize::MAX).await.unwrap_or_default()).into_response()
@@ -108,7 +105,7 @@ pub async fn render_plain(
     whole.await.unwrap_or_else(|_| AuthError::Internal.into_response())
 }
 
-fn provide_site(state: &AppState, language: Language) {
+fn provide_site(state: &AppState, language: Language, may_be_framed: bool) {
     provide_context(Site {
         language,
         build: state.assets.version().into(),
@@ -123,9 +120,10 @@ fn provide_site(state: &AppState, language: Language) {
         let policy = format!(
             "default-src 'none'; script-src 'self' 'nonce-{nonce}' 'wasm-unsafe-eval'; \
              style-src 'self'; img-src 'self'; connect-src 'self'{}; form-action 'self' {}; \
-             base-uri 'none'; frame-ancestors 'none'",
+             base-uri 'none'{}",
             if state.assets.is_watched { " ws:" } else { "" },
             state.provider_origin,
+            if may_be_framed { "" } else { "; frame-ancestors 'none'" },
         );
         if let Ok(policy) = policy.try_into() {
             response.insert_header(header::CONTENT_SECURITY_POLICY, policy);
