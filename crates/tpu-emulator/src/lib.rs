@@ -3,9 +3,12 @@
 
 mod browser;
 mod call;
+#[doc(hidden)]
+pub mod command;
 mod config;
 mod control;
 mod control_api;
+mod endpoints;
 mod refusal;
 mod resources;
 mod state;
@@ -50,7 +53,7 @@ impl Emulator {
         let address = listener.local_addr()?;
         let state = Arc::new(Mutex::new(state::State::new(config, address.port())));
         let routes = browser::routes()
-            .merge(call::routes())
+            .merge(endpoints::routes())
             .nest("/control", control_api::routes())
             .with_state(state.clone());
         let server = tokio::spawn(async { axum::serve(listener, routes).await }).abort_handle();
