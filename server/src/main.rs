@@ -1,5 +1,6 @@
 #![recursion_limit = "256"]
 
+mod demo;
 mod doctor;
 mod health;
 mod listener;
@@ -7,15 +8,24 @@ mod observe;
 mod serve;
 mod sessions;
 mod settings;
+mod signals;
 mod web;
 
-use std::{env, process::ExitCode};
+use std::{
+    env,
+    io::{IsTerminal, stdin},
+    process::ExitCode,
+};
 
-use anyhow::anyhow;
-use clap::Parser;
-use tpu_auth::{Keys, OpenError};
+use anyhow::{Context, Result};
+use clap::{CommandFactory, Parser};
+use tpu_auth::Keys;
 
-use crate::settings::{Purpose, Settings};
+use crate::{
+    demo::Demo,
+    settings::{Purpose, Settings},
+    signals::until_stopped,
+};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -29,7 +39,9 @@ enum Command {
     /// Run the portal against the provider at TPU_OAUTH_URL
     Serve,
     /// Run the portal with a built-in emulator, on loopback, with data of its own
-    Demo(serve::Demo),
+    Demo(Demo),
+    /// Run the emulator alone, for an app that has its own OAuth code
+    Emulator(tpu_emulator::command::Arguments),
     /// Check the set-up, and print what to enter in TPU's dashboard
     Doctor {
         /// Also walk through one real sign-in, and report how the server behaves
@@ -43,16 +55,20 @@ enum Command {
     /// List or end sign-ins
     #[command(subcommand)]
     Sessions(sessions::Command),
-    /// For scripts/run and cargo-leptos: `serve` if a credential is set, else `demo`
+    /// For `cargo run` and cargo-leptos: `serve` if a credential is set, else `demo`
     #[command(hide = true)]
     Dev,
 }
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    // cargo-leptos starts us with its variables and no arguments.
-    let is_leptos = env::args_os().len() == 1 && env::var_os("LEPTOS_SITE_ROOT").is_some();
-    match run(if is_leptos { Command::Dev } else { Command::parse() }).await {
+    let command = match env::args_os().len() {
+        // cargo-leptos starts us with its variables and no arguments.
+        1 if env::var_os("LEPTOS_SITE_ROOT").is_some() => Command::Dev,
+        1 => return say_what_to_type(),
+        _ => Command::parse(),
+    };
+    match run(command).await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error:#}");
@@ -61,33 +77,41 @@ async fn main() -> ExitCode {
     }
 }
 
-async fn run(command: Command) -> anyhow::Result<()> {
+async fn run(command: Command) -> Result<()> {
     match command {
-        Command::Serve => serve::serve(Settings::load(Purpose::Serve)?, false).await,
+        Command::Serve => serve::serve(Settings::load(Purpose::Serve)?, None).await,
         Command::Dev if Settings::has_credentials() => Box::pin(run(Command::Serve)).await,
-        Command::Dev => serve::Demo::default().run().await,
+        Command::Dev => Demo::default().run().await,
         Command::Demo(demo) => demo.run().await,
-        Command::Doctor { sign_in } => doctor::run(sign_in).await,
-        Command::Health => health::run(Settings::load(Purpose::Administer)?.listen).await,
+        Command::Emulator(arguments) => until_stopped(arguments.run()).await?.unwrap_or(Ok(())),
+        Command::Doctor { sign_in } => unless_stopped(doctor::run(sign_in)).await,
+        Command::Health => {
+            unless_stopped(health::run(Settings::load(Purpose::Administer)?.listen)).await
+        }
         Command::Keygen => {
             println!("{}", Keys::generate().expose());
             Ok(())
         }
-        Command::Sessions(command) => command.run(Settings::load(Purpose::Administer)?).await,
+        Command::Sessions(command) => {
+            unless_stopped(command.run(Settings::load(Purpose::Administer)?)).await
+        }
     }
 }
 
-/// Adds the remedy in terms of this program's settings, which `tpu-auth` does not know.
-fn with_remedy(error: OpenError) -> anyhow::Error {
-    let remedy = match error {
-        OpenError::WrongKey => {
-            "Nothing was deleted. Put the old key back, in PORTAL_KEYS or in the key file beside \
-             the database. If it is lost, run `tpu-portal sessions revoke --all`"
-        }
-        OpenError::KeyFile(..) => "Repair the file, or set PORTAL_KEYS",
-        OpenError::NewerSchema(_) => "Nothing was changed",
-        OpenError::Setting(_) => "Check PORTAL_DATABASE_URL",
-        _ => "Check PORTAL_DATABASE_URL, and that this user may reach and write the database",
-    };
-    anyhow!("{:#}. {remedy}.", anyhow!(error))
+async fn unless_stopped(work: impl Future<Output = Result<()>>) -> Result<()> {
+    until_stopped(work).await?.context("interrupted")?
+}
+
+fn say_what_to_type() -> ExitCode {
+    let program = if cfg!(windows) { r".\tpu-portal" } else { "./tpu-portal" };
+    eprintln!("{}", Command::command().render_help());
+    eprintln!(
+        "To try it, open a terminal in this program's folder and type:\n\n  {program} demo\n"
+    );
+    // The window of a double click closes with the program.
+    if cfg!(windows) && stdin().is_terminal() {
+        eprintln!("Press Enter to close.");
+        stdin().lines().next();
+    }
+    ExitCode::from(2)
 }

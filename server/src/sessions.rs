@@ -4,9 +4,9 @@ use std::io::{Write, stdout};
 
 use anyhow::{Context, Result};
 use app::{server::device_name, text::Language};
-use tpu_auth::Admin;
+use tpu_auth::{Admin, SetupError};
 
-use crate::{settings::Settings, with_remedy};
+use crate::settings::Settings;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -30,7 +30,7 @@ pub enum Command {
 
 impl Command {
     pub async fn run(self, settings: Settings) -> Result<()> {
-        let admin = Admin::open(settings.auth).await.map_err(with_remedy)?;
+        let admin = Admin::open(settings.auth).await.map_err(SetupError::Open)?;
         let admin =
             admin.context("no portal has run on this database; check PORTAL_DATABASE_URL")?;
         let (Self::List { user } | Self::Revoke { user, .. }) = &self;
@@ -53,7 +53,7 @@ async fn find_user(admin: &Admin, user: &str) -> Result<i64> {
         return Ok(user_id);
     }
     // Logins are encrypted, so finding one means opening every row.
-    admin.check_keys().await.map_err(with_remedy)?;
+    admin.check_keys().await.map_err(SetupError::Open)?;
     let devices = admin.list(None).await?;
     let is_theirs = |login: &String| login.eq_ignore_ascii_case(user);
     let found = devices.iter().find(|device| device.login.as_ref().is_some_and(is_theirs));

@@ -1,6 +1,9 @@
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
+// Reads the settings, and opens what follows.
+mod settings;
+
 // Three layers, each of which uses only those after it.
 mod http;
 mod sign_ins;
@@ -16,6 +19,10 @@ pub use error::{Error, OpenError};
 pub use http::{
     Asker, Auth, AuthLayer, AuthService, Callback, CallbackError, SignedIn, Visitor, login_path,
 };
+pub use settings::{Settings, SetupError};
+/// For the `tpu-portal` binary, which has settings of its own. No part of the public API.
+#[doc(hidden)]
+pub use settings::{Source, values};
 pub use sign_ins::{Admin, Device};
 pub use store::Keys;
 pub use tpu_oauth as oauth;

@@ -9,12 +9,9 @@ mod sign_in;
 use std::fmt::Display;
 
 use anyhow::{Result, ensure};
-use tpu_auth::{Admin, OpenError};
+use tpu_auth::{Admin, OpenError, SetupError};
 
-use crate::{
-    settings::{Purpose, Settings},
-    with_remedy,
-};
+use crate::settings::{Purpose, Settings};
 
 #[derive(Default)]
 struct Report {
@@ -48,11 +45,12 @@ pub async fn run(walk_a_sign_in: bool) -> Result<()> {
     let mut report = Report::default();
     let settings = match Settings::load(Purpose::Serve) {
         Ok(settings) => settings,
-        Err(problems) => {
-            problems.0.iter().for_each(|problem| report.fail("settings", problem));
+        Err(SetupError::Settings(problems)) => {
+            problems.iter().for_each(|problem| report.fail("settings", problem));
             report.unknown("the rest", "it needs valid settings");
             return report.conclude();
         }
+        Err(error) => return Err(error.into()),
     };
     report.ok("settings", "valid");
     check_store(&mut report, &settings).await;
@@ -97,11 +95,11 @@ async fn check_store(report: &mut Report, settings: &Settings) {
         Ok(Some(admin)) => {
             match admin.check_writable().await {
                 Ok(()) => report.ok("database", "it can store a sign-in, in a known schema"),
-                Err(error) => report.fail("database", with_remedy(error)),
+                Err(error) => report.fail("database", SetupError::Open(error)),
             }
             match admin.check_keys().await {
                 Ok(()) => report.ok("key", "no stored sign-in needs another key"),
-                Err(error) => report.fail("key", with_remedy(error)),
+                Err(error) => report.fail("key", SetupError::Open(error)),
             }
         }
         Ok(None) => {
@@ -114,10 +112,10 @@ async fn check_store(report: &mut Report, settings: &Settings) {
         }
         Err(error @ OpenError::KeyFile(..)) => {
             report.unknown("database", "it needs the key");
-            report.fail("key", with_remedy(error));
+            report.fail("key", SetupError::Open(error));
         }
         Err(error) => {
-            report.fail("database", with_remedy(error));
+            report.fail("database", SetupError::Open(error));
             report.unknown("key", "it needs the database");
         }
     }

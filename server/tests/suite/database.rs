@@ -17,7 +17,7 @@ async fn on_a_full_disk_readiness_fails_no_later_than_sign_ins() {
     let (port, serve) = (free_port(), site.command("serve", &[]));
     let mut command = Command::new("sh");
     command.args(["-c", "trap '' XFSZ; exec $0 serve"]).arg(serve.get_program());
-    command.envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    command.env_clear().envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
     command.current_dir(&site.database.folder).env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
     let process = Process::listening(&mut command, port).await;
     let portal = Portal { process, port, base: format!("http://127.0.0.1:{port}") };

@@ -4,6 +4,7 @@
 mod abandoned;
 mod commands;
 mod database;
+mod demo;
 mod dialects;
 mod doctor;
 mod files;

@@ -6,7 +6,8 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::{any, get, post},
 };
-use tpu_oauth::Secret;
+use serde_json::{Value, json};
+use tpu_oauth::{Secret, Study};
 use url::form_urlencoded;
 
 use super::{
@@ -59,9 +60,20 @@ async fn callback(visitor: Visitor, RawQuery(query): RawQuery) -> Response {
     }
 }
 
-async fn me(visitor: Visitor) -> Result<Response, Error> {
+async fn me(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Response, Error> {
     let signed_in = visitor.peek().await?.ok_or(Error::SignedOut)?;
-    Ok(Json(signed_in.user()).into_response())
+    if parameter(&query, "with").is_none_or(|it| it != "studies") {
+        return Ok(Json(signed_in.user()).into_response());
+    }
+    let has_key = visitor.sign_ins().client.config().api_key.is_some();
+    let studies = if has_key { signed_in.studies().await.ok() } else { None };
+    let mut user = json!(signed_in.user());
+    user["studies"] = json!(studies.map(|all| all.iter().map(study_json).collect::<Value>()));
+    Ok(Json(user).into_response())
+}
+
+fn study_json(it: &Study) -> Value {
+    json!({ "group": it.group, "school": it.school, "programme": it.programme, "form": it.form })
 }
 
 async fn refresh(visitor: Visitor) -> Result<Response, Error> {

@@ -21,4 +21,5 @@ mod refresh;
 mod refusals;
 mod sign_in;
 mod storage;
+mod studies;
 mod world;

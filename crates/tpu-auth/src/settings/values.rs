@@ -1,12 +1,8 @@
 //! Parsers for the kinds of value that settings take.
 
-use std::{
-    net::{IpAddr, SocketAddr},
-    time::Duration,
-};
+use std::{net::IpAddr, time::Duration};
 
 use ipnet::IpNet;
-use tracing_subscriber::filter::Targets;
 use url::Url;
 
 const LONGEST_DURATION: Duration = Duration::from_secs(366 * 24 * 3600);
@@ -20,11 +16,6 @@ pub fn url(text: &str) -> Result<Url, String> {
 pub fn origin(text: &str) -> Result<Url, String> {
     let no_path = "the URL must have no path: a portal runs at the root of one host";
     Some(url(text)?).filter(|url| url.path() == "/").ok_or(no_path.into())
-}
-
-pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
-    let text = text.replace("localhost:", "127.0.0.1:");
-    text.parse().map_err(|_| "expected an address and a port, such as 127.0.0.1:3000")
 }
 
 pub fn duration(text: &str) -> Result<Duration, &'static str> {
@@ -69,13 +60,4 @@ pub fn api_paths(text: &str) -> Result<Vec<String>, &'static str> {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"/-_".contains(&byte);
     let are_plain = paths.iter().all(|path| path.bytes().all(is_plain));
     are_plain.then_some(paths).ok_or("expected exact paths, such as auth/user, student/info")
-}
-
-pub fn log_filter(text: &str) -> Result<Targets, &'static str> {
-    let filter: Option<Targets> = text.replace(' ', "").parse().ok();
-    // A misspelt level reads as a target, and would silence the log.
-    let is_useful = |filter: &Targets| {
-        filter.default_level().is_some() || filter.iter().any(|(name, _)| name.starts_with("tpu"))
-    };
-    filter.filter(is_useful).ok_or("expected a level such as info, or info,tpu_oauth=debug")
 }

@@ -9,8 +9,12 @@ use super::{
     names::{self, Verdict},
 };
 
+pub const CREDENTIALS: [&str; 2] = ["TPU_CLIENT_ID", "TPU_CLIENT_SECRET"];
+/// Another app leaves these unread, and may still share its `.env` with the portal.
+const PORTAL_ONLY: [&str; 3] = ["PORTAL_LISTEN", "PORTAL_METRICS_LISTEN", "PORTAL_LOG_FORMAT"];
 const PROXY_NAMES: [&str; 4] = ["HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR"];
 
+#[doc(hidden)]
 #[derive(Default)]
 pub struct Source {
     entries: BTreeMap<String, Entry>,
@@ -18,8 +22,7 @@ pub struct Source {
     blanks: BTreeMap<String, Option<usize>>,
     /// The names that have been asked for, and so are spelt right.
     known: Vec<String>,
-    pub problems: Vec<String>,
-    pub warnings: Vec<String>,
+    problems: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -33,7 +36,7 @@ struct Entry {
 impl Source {
     /// Reads `./.env`, then the environment, which wins.
     pub fn read() -> Self {
-        let mut source = Self::default();
+        let mut source = Self { known: PORTAL_ONLY.map(String::from).into(), ..Self::default() };
         match fs::read(".env") {
             Ok(bytes) => source.add_file(&env_file::decode(&bytes)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
@@ -70,6 +73,16 @@ impl Source {
                 }
             }
         }
+    }
+
+    /// Overrides the environment, as a flag does.
+    pub fn put(&mut self, name: &str, value: String) {
+        let entry = Entry { value: Ok(value), lost_comment: false, line: None };
+        self.entries.insert(name.into(), entry);
+    }
+
+    pub fn has_credentials(&self) -> bool {
+        CREDENTIALS.iter().any(|name| self.is_set(name))
     }
 
     pub fn is_set(&self, name: &str) -> bool {
@@ -139,15 +152,15 @@ impl Source {
         None
     }
 
-    /// Call it last: it reports the names that look like ours and were never asked for.
-    pub fn check_names(&mut self) {
+    /// Fails with every problem met, and with the names that look like ours and were never asked for.
+    pub fn finish(mut self) -> Result<(), Vec<String>> {
         let unknown = self.entries.iter().filter(|(name, _)| !self.known.contains(name));
         for (name, entry) in unknown {
             let (place, is_in_file) = (self.locate(name), entry.line.is_some());
             let complaint = |nearest| format!("{place}: no such setting; did you mean {nearest}?");
             match names::judge(name, &self.known, is_in_file) {
                 Verdict::Slip(nearest) => self.problems.push(complaint(nearest)),
-                Verdict::Doubtful(nearest) => self.warnings.push(complaint(nearest)),
+                Verdict::Doubtful(nearest) => eprintln!("warning: {}", complaint(nearest)),
                 Verdict::Foreign if is_in_file && PROXY_NAMES.contains(&&*name.to_uppercase()) => {
                     self.problems
                         .push(format!("{place}: set this in the environment, not in .env"));
@@ -155,6 +168,7 @@ impl Source {
                 Verdict::Foreign => {}
             }
         }
+        if self.problems.is_empty() { Ok(()) } else { Err(self.problems) }
     }
 
     fn text(&mut self, name: &str) -> Option<String> {

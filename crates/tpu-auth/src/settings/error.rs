@@ -1,0 +1,51 @@
+use std::{error::Error, fmt, iter};
+
+use crate::OpenError;
+
+/// Why an app cannot start on its settings, and what to change. It never quotes a value.
+#[derive(thiserror::Error)]
+#[non_exhaustive]
+pub enum SetupError {
+    /// Everything that is wrong with them, so that one round of fixes is enough.
+    #[error("the settings need attention:\n  {}", .0.join("\n  "))]
+    Settings(Vec<String>),
+    /// No call to TPU could be made.
+    #[error(transparent)]
+    Client(#[from] tpu_oauth::Error),
+    /// The database or the keys cannot be used.
+    #[error("{}. {}.", with_causes(.0), remedy(.0))]
+    Open(OpenError),
+}
+
+impl From<OpenError> for SetupError {
+    fn from(error: OpenError) -> Self {
+        Self::Open(error)
+    }
+}
+
+/// `main` and `unwrap` print this form, so it is the readable one too.
+impl fmt::Debug for SetupError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+fn with_causes(error: &(dyn Error + 'static)) -> String {
+    let chain = iter::successors(Some(error), |&error| error.source());
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}
+
+fn remedy(error: &OpenError) -> &'static str {
+    match error {
+        OpenError::WrongKey => {
+            "Nothing was deleted. Put the old key back, in PORTAL_KEYS or in the key file beside \
+             the database. If it is lost, run `tpu-portal sessions revoke --all`"
+        }
+        OpenError::KeyFile(..) => "Repair the file, or set PORTAL_KEYS",
+        OpenError::NewerSchema(_) => "Nothing was changed",
+        OpenError::Setting(_) => "Check PORTAL_DATABASE_URL",
+        OpenError::Database(_) => {
+            "Check PORTAL_DATABASE_URL, and that this user may reach and write the database"
+        }
+    }
+}
