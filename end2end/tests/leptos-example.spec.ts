@@ -1,32 +1,8 @@
 // examples/leptos: what a Leptos developer gets, with our components and with Leptos's own.
 import { readFileSync } from "node:fs";
-import type { Page } from "@playwright/test";
-import { test as base, expect, expectHeading, fullName, provider } from "../fixtures/portal";
-import { freePort, root } from "../fixtures/processes";
-
-const test = base.extend({
-  baseURL: async ({ servers }, use) => {
-    const port = await freePort();
-    await servers.start(port, [`${root}/target/debug/example-leptos`], {
-      ...provider,
-      APP_URL: `http://localhost:${port}`,
-      LEPTOS_OUTPUT_NAME: "example-leptos",
-      LEPTOS_SITE_ROOT: `${root}/target/example-site`,
-      LEPTOS_SITE_ADDR: `127.0.0.1:${port}`,
-    });
-    await use(`http://localhost:${port}`);
-  },
-});
-
-/** The example has no mark of hydration, but a hydrated page greets the other tabs. */
-async function open(page: Page, path: string): Promise<void> {
-  await page.addInitScript(() => {
-    new BroadcastChannel("tpu-portal").onmessage = () =>
-      document.body.setAttribute("data-greeted", "");
-  });
-  await page.goto(path);
-  await page.locator("body[data-greeted]").waitFor();
-}
+import { open, test } from "../fixtures/example";
+import { test as base, expect, expectHeading, fullName } from "../fixtures/portal";
+import { root } from "../fixtures/processes";
 
 test("an extractor in a server function gives 401 and no dump", async ({ page, tpu, watch }) => {
   watch.allow(401);
@@ -144,11 +120,11 @@ for (const javaScriptEnabled of [true, false]) {
   });
 }
 
-base("sign-in adds at most 25 lines, and the crate's README opens with them", () => {
+base("sign-in adds at most 15 lines, and the crate's README opens with them", () => {
   const read = (path: string) => readFileSync(`${root}/${path}`, "utf8");
   const source = read("examples/leptos/src/main.rs") + read("examples/leptos/src/app.rs");
   const added = [...source.matchAll(/^ *(.+) \/\/ sign-in$/gm)].map((match) => match[1]);
   const [, firstBlock] = read("crates/tpu-leptos/README.md").split("```");
-  expect([added.length > 10, added.length <= 25]).toEqual([true, true]);
+  expect([added.length > 10, added.length <= 15]).toEqual([true, true]);
   expect(added.filter((line) => !firstBlock.includes(line))).toEqual([]);
 });

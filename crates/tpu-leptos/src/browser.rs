@@ -4,11 +4,14 @@
 
 use std::time::Duration;
 
-use leptos::{prelude::*, web_sys::Event};
+use leptos::{prelude::*, server_fn::ServerFn, web_sys::Event};
 use wasm_bindgen::{JsCast, JsValue, closure::Closure};
-use web_sys::{BroadcastChannel, MessageEvent, PageTransitionEvent};
+use web_sys::{
+    BroadcastChannel, MessageEvent, PageTransitionEvent, Response,
+    js_sys::{Function, Promise, Reflect},
+};
 
-use crate::AuthContext;
+use crate::{AuthContext, CurrentUser};
 
 thread_local! {
     /// A message is `null` for a logout, or else the id of the user that a new page shows.
@@ -40,6 +43,28 @@ pub fn keep_in_step(auth: AuthContext) {
     TABS.with(|tabs| tabs.iter().for_each(|tabs| tabs.set_onmessage(Some(&on_event))));
     // This page may be where a sign-in, or a logout without the wasm, has just landed.
     tell_other_tabs(&shown().into());
+}
+
+/// Leptos has no hook for the replies of an app's own server functions, so this wraps `fetch`.
+pub fn recheck_after_every_401(auth: AuthContext) {
+    let Ok(fetch) = Reflect::get(&window(), &"fetch".into()).map(Function::from) else { return };
+    let on_reply = Closure::<dyn FnMut(JsValue)>::new(move |reply: JsValue| {
+        let reply: Response = reply.unchecked_into();
+        let is_own_check = reply.url().ends_with(CurrentUser::PATH);
+        if reply.status() == 401 && !is_own_check && untrack(|| auth.user_id()).is_some() {
+            auth.recheck();
+        }
+    });
+    // The caller hears of a failure from the promise that it gets.
+    let on_failure = Closure::<dyn FnMut(JsValue)>::new(drop);
+    let watched = Closure::<dyn Fn(JsValue, JsValue) -> Result<Promise, JsValue>>::new(
+        move |request: JsValue, options: JsValue| {
+            let reply: Promise = fetch.call2(&window(), &request, &options)?.unchecked_into();
+            let _ = reply.then2(&on_reply, &on_failure);
+            Ok(reply)
+        },
+    );
+    let _ = Reflect::set(&window(), &"fetch".into(), &watched.into_js_value());
 }
 
 pub fn announce_logout() {

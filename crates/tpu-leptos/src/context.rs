@@ -55,7 +55,10 @@ pub fn AuthProvider<Children: IntoView + 'static>(
         on_error,
     };
     provide_context(auth);
-    Effect::new(move || browser::keep_in_step(auth));
+    Effect::new(move || {
+        browser::keep_in_step(auth);
+        browser::recheck_after_every_401(auth);
+    });
     follow_navigation(auth);
     children.into_inner()()
 }
@@ -82,7 +85,7 @@ impl AuthContext {
         self.is_logging_out.get()
     }
 
-    /// Asks the server again, for instance after [`AuthError::SignedOut`].
+    /// Asks the server again. That happens by itself after any `fetch` that gets 401.
     pub fn recheck(self) {
         self.ask_server(false);
     }

@@ -1,10 +1,13 @@
 //! A plain link and a plain form, which the wasm turns into server function calls once it is there.
 
 use leptos::{ev, prelude::*, task::spawn_local};
+use leptos_router::hooks::use_location;
 use web_sys::HtmlFormElement;
 
 use crate::{
-    AuthError, LOGOUT_PATH, browser, context::login_path, log_out, start_sign_in, use_auth,
+    AuthError, LOGOUT_PATH, browser,
+    context::{address_of, login_path},
+    log_out, start_sign_in, use_auth,
 };
 
 /// A link that signs in. Style it with `attr:class`; it is `aria-disabled` while it waits.
@@ -13,14 +16,18 @@ pub fn SignInLink(
     /// The page to come back to. Default: the `landing_path` of the configuration.
     #[prop(optional, into)]
     return_to: Option<String>,
+    /// Come back to the address that is open, whatever `return_to` says.
+    #[prop(optional)]
+    return_here: bool,
     /// Whether the user stays signed in after closing the browser.
     #[prop(optional)]
     remember: bool,
     /// Its text.
     children: Children,
 ) -> impl IntoView {
-    let (href, is_pending) = (login_path(return_to.as_deref(), remember), RwSignal::new(false));
-    let plain_link = href.clone();
+    let (location, is_pending) = (return_here.then(use_location), RwSignal::new(false));
+    let return_to = Signal::derive(move || location.as_ref().map(address_of).or(return_to.clone()));
+    let href = move || login_path(return_to.get().as_deref(), remember);
     let click = move |event: ev::MouseEvent| {
         // In a frame, only the plain link lets the server see whether a sign-in can work there.
         if event.ctrl_key() || event.meta_key() || event.shift_key() || browser::is_in_a_frame() {
@@ -29,7 +36,7 @@ pub fn SignInLink(
         event.prevent_default();
         if !is_pending.get_untracked() {
             is_pending.set(true);
-            let (return_to, plain_link) = (return_to.clone(), plain_link.clone());
+            let (return_to, plain_link) = (return_to.get_untracked(), untrack(href));
             spawn_local(async move {
                 // If the call fails, the plain link leads on, or to a page that says why not.
                 browser::go_to(start_sign_in(return_to, remember).await.unwrap_or(plain_link));

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 /// Why a server function failed. It has no room for internal text, and brings its own HTTP status.
 ///
-/// Match on it to word the failure for your users; `?` also turns it into a `ServerFnError`.
+/// Match on it to word the failure for your users; `?` also turns it into a `ServerFnError`,
+/// which keeps the status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -73,7 +74,24 @@ mod on_the_server {
     use super::{AuthError, ServerFnErrorErr};
 
     impl AuthError {
-        pub(super) fn status(self) -> StatusCode {
+        pub(crate) const ALL: [Self; 14] = [
+            Self::SignedOut,
+            Self::NotAllowed,
+            Self::CrossOrigin,
+            Self::Declined,
+            Self::LinkExpired,
+            Self::NotFound,
+            Self::Busy,
+            Self::TpuUnavailable,
+            Self::Misconfigured,
+            Self::Unavailable,
+            Self::Unreadable,
+            Self::Internal,
+            Self::Offline,
+            Self::CookiesRefused,
+        ];
+
+        pub(crate) fn status(self) -> StatusCode {
             match self {
                 Self::LinkExpired | Self::CookiesRefused | Self::Unreadable => {
                     StatusCode::BAD_REQUEST

@@ -1,12 +1,16 @@
+//! Routes for signed-in users.
+
+use std::fmt::Debug;
+
 use leptos::prelude::*;
 use leptos_router::{
     MatchNestedRoutes, NavigateOptions, PossibleRouteMatch, SsrMode,
-    components::{Redirect, Route},
+    components::{ParentRoute, Redirect, Route, RouteChildren},
     hooks::use_location,
 };
 
 use crate::{
-    LOGIN_PATH, browser,
+    AuthContext, AuthError, LOGIN_PATH, User, browser,
     context::{address_of, login_path},
     use_auth,
 };
@@ -24,37 +28,119 @@ pub fn GuardedRoute<Segments, Page, View>(
     /// What takes its place when the sign-in ends while it is open. Default: go to `/`.
     #[prop(optional, into)]
     signed_out: Option<ViewFn>,
+    /// Which of the signed-in users may see it. Default: all.
+    #[prop(optional, into)]
+    allow: Option<Callback<User, bool>>,
+    /// What the others see, with status 403 on a page load. Default: one line in English.
+    #[prop(optional, into)]
+    forbidden: Option<ViewFn>,
     /// As for `<Route>`.
     #[prop(optional)]
     ssr: SsrMode,
 ) -> impl MatchNestedRoutes + Clone + Send + 'static
 where
-    Segments: PossibleRouteMatch + Clone + Send + std::fmt::Debug + 'static,
+    Segments: PossibleRouteMatch + Clone + Send + Debug + 'static,
     Page: Fn() -> View + Send + Sync + 'static,
     View: IntoView + 'static,
 {
-    let page = ViewFn::from(view);
-    let guarded = move || guard(page.clone(), signed_out.clone());
-    view! { <Route path view=guarded ssr /> }.into_inner()
+    let guard = Guard { page: view.into(), signed_out, allow, forbidden };
+    view! { <Route path view=move || guard.clone().view() ssr /> }.into_inner()
 }
 
-fn guard(page: ViewFn, signed_out: Option<ViewFn>) -> AnyView {
-    let auth = use_auth();
-    if untrack(|| auth.user_id()).is_none() {
-        if cfg!(feature = "ssr") {
-            return view! { <Redirect path=LOGIN_PATH /> }.into_any();
+/// A `<ParentRoute>` that guards a layout and every page in it, as [`GuardedRoute`] guards one.
+#[component(transparent)]
+pub fn GuardedParentRoute<Segments, Layout, View, Children>(
+    /// As for `<ParentRoute>`.
+    path: Segments,
+    /// The layout, with its `<Outlet>`.
+    view: Layout,
+    /// As for `<GuardedRoute>`.
+    #[prop(optional, into)]
+    signed_out: Option<ViewFn>,
+    /// As for `<GuardedRoute>`.
+    #[prop(optional, into)]
+    allow: Option<Callback<User, bool>>,
+    /// As for `<GuardedRoute>`.
+    #[prop(optional, into)]
+    forbidden: Option<ViewFn>,
+    /// As for `<ParentRoute>`.
+    #[prop(optional)]
+    ssr: SsrMode,
+    /// The routes inside.
+    children: RouteChildren<Children>,
+) -> impl MatchNestedRoutes + Clone + Send + 'static
+where
+    Segments: PossibleRouteMatch + Clone + Send + Debug + 'static,
+    Layout: Fn() -> View + Send + Sync + 'static,
+    View: IntoView + 'static,
+    Children: MatchNestedRoutes + Clone + Send + 'static,
+{
+    let guard = Guard { page: view.into(), signed_out, allow, forbidden };
+    view! { <ParentRoute path view=move || guard.clone().view() ssr children /> }.into_inner()
+}
+
+#[derive(Clone)]
+struct Guard {
+    page: ViewFn,
+    signed_out: Option<ViewFn>,
+    allow: Option<Callback<User, bool>>,
+    forbidden: Option<ViewFn>,
+}
+
+/// The view is built anew when this changes, and only then.
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Allowed { user_id: i64 },
+    Forbidden,
+    SignedOut,
+}
+
+impl Guard {
+    fn view(self) -> AnyView {
+        let (auth, allow) = (use_auth(), self.allow);
+        if untrack(|| auth.user_id()).is_none() {
+            return lead_to_sign_in();
         }
-        let here = untrack(|| address_of(&use_location()));
-        browser::sign_in(&login_path(Some(&here), false));
-        return ().into_any();
+        let verdict = Memo::new(move |_| judge(auth, allow));
+        let shown = move || {
+            let verdict = verdict.get();
+            untrack(|| self.show(verdict))
+        };
+        shown.into_any()
     }
-    let shown = move || match (auth.user_id(), &signed_out) {
-        (Some(_), _) => untrack(|| page.run()),
-        (None, Some(signed_out)) => untrack(|| signed_out.run()),
-        (None, None) => untrack(|| {
-            let options = NavigateOptions { replace: true, ..Default::default() };
-            view! { <Redirect path="/" options /> }.into_any()
-        }),
-    };
-    shown.into_any()
+
+    fn show(&self, verdict: Verdict) -> AnyView {
+        match verdict {
+            Verdict::Allowed { .. } => self.page.run(),
+            Verdict::Forbidden => {
+                #[cfg(feature = "ssr")]
+                crate::server::forbid_page();
+                let plain = || AuthError::NotAllowed.to_string().into_any();
+                self.forbidden.as_ref().map_or_else(plain, ViewFn::run)
+            }
+            Verdict::SignedOut => self.signed_out.as_ref().map_or_else(go_home, ViewFn::run),
+        }
+    }
+}
+
+fn judge(auth: AuthContext, allow: Option<Callback<User, bool>>) -> Verdict {
+    let Some(user @ User { user_id, .. }) = auth.user() else { return Verdict::SignedOut };
+    match allow.is_none_or(|allow| allow.run(user)) {
+        true => Verdict::Allowed { user_id },
+        false => Verdict::Forbidden,
+    }
+}
+
+fn lead_to_sign_in() -> AnyView {
+    if cfg!(feature = "ssr") {
+        return view! { <Redirect path=LOGIN_PATH /> }.into_any();
+    }
+    let here = untrack(|| address_of(&use_location()));
+    browser::sign_in(&login_path(Some(&here), false));
+    ().into_any()
+}
+
+fn go_home() -> AnyView {
+    let options = NavigateOptions { replace: true, ..Default::default() };
+    view! { <Redirect path="/" options /> }.into_any()
 }

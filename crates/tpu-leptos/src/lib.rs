@@ -15,7 +15,7 @@ pub use context::{AuthContext, AuthProvider, use_auth};
 pub use controls::{LogoutForm, SignInLink};
 pub use error::AuthError;
 pub use functions::*;
-pub use guard::GuardedRoute;
+pub use guard::{GuardedParentRoute, GuardedRoute};
 #[cfg(feature = "ssr")]
 pub use server::{WithSignIn, require_user, respond_with};
 #[cfg(feature = "ssr")]

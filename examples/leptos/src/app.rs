@@ -6,7 +6,7 @@ use leptos_router::{
 };
 use tpu_leptos::{AuthProvider, GuardedRoute, LogoutForm, SignInLink, use_auth}; // sign-in
 
-use crate::plain_leptos::PlainLeptosRoutes;
+use crate::{plain_leptos::PlainLeptosRoutes, rooms::RoomRoutes};
 
 pub fn shell(options: LeptosOptions) -> impl IntoView {
     view! {
@@ -38,6 +38,7 @@ pub fn App() -> impl IntoView {
                     <Routes fallback=|| "Page not found.">
                         <Route path=path!("") view=HomePage />
                         <GuardedRoute path=path!("private") view=PrivatePage /> // sign-in
+                        <RoomRoutes />
                         <PlainLeptosRoutes />
                     </Routes>
                 </main>
@@ -57,6 +58,7 @@ fn HomePage() -> impl IntoView {
             <LogoutForm><button>"Sign out"</button></LogoutForm> // sign-in
         </ShowLet> // sign-in
         <p><a href="/private">"The private page"</a></p>
+        <p><a href="/rooms">"Book a room"</a></p>
         <p><a href="/plain">"The same in plain Leptos"</a></p>
     }
 }

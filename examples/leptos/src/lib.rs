@@ -1,5 +1,6 @@
 pub mod app;
 mod plain_leptos;
+mod rooms;
 
 #[cfg(feature = "hydrate")]
 #[wasm_bindgen::prelude::wasm_bindgen]

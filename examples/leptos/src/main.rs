@@ -1,22 +1,15 @@
 #[cfg(feature = "ssr")]
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    use std::env::var; // sign-in
-
     use axum::Router;
     use example_leptos::app::{App, shell};
     use leptos::prelude::*;
     use leptos_axum::{LeptosRoutes, generate_route_list};
-    use tpu_leptos::WithSignIn; // sign-in
-    use tpu_leptos::auth::{Auth, Config, oauth}; // sign-in
+    use tpu_leptos::{WithSignIn, auth::Auth}; // sign-in
 
     let options = get_configuration(None)?.leptos_options;
     let address = options.site_addr;
-
-    let mut tpu = oauth::Config::new(var("TPU_CLIENT_ID")?, var("TPU_CLIENT_SECRET")?); // sign-in
-    tpu.oauth_url = var("TPU_OAUTH_URL")?.parse()?; // sign-in
-    let config = Config::new(var("APP_URL")?.parse()?); // sign-in
-    let auth = Auth::open(oauth::Client::new(tpu)?, config).await?; // sign-in
+    let auth = Auth::from_env().await?; // sign-in
 
     let app = Router::new()
         .leptos_routes(&options, generate_route_list(App), {

@@ -2,6 +2,7 @@
 
 mod abandoned;
 mod router;
+mod status;
 
 use std::sync::{
     Arc, OnceLock,
@@ -70,6 +71,12 @@ pub(crate) fn note_signed_out_read() {
         && let (Some(handover), Some(options)) = (extension::<Arc<Handover>>(), use_context())
     {
         handover.may_redirect_late.get_or_init(|| options);
+    }
+}
+
+pub(crate) fn forbid_page() {
+    if let Some(options) = use_context::<ResponseOptions>() {
+        options.set_status(StatusCode::FORBIDDEN);
     }
 }
 

@@ -4,17 +4,14 @@ use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use axum::{
     Router,
-    body::{Body, to_bytes},
+    body::to_bytes,
     extract::{MatchedPath, Request, State},
-    http::{HeaderValue, StatusCode, header},
+    http::{HeaderValue, header},
     middleware::{Next, from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
     routing::{any, get, get_service},
 };
-use leptos::{
-    prelude::{FromServerFnError, ServerFnError},
-    server_fn::{ServerFn, error::SERVER_FN_ERROR_HEADER},
-};
+use leptos::server_fn::ServerFn;
 use leptos_axum::ResponseOptions;
 use tpu_auth::{Asker, Auth, Error, Visitor};
 
@@ -22,8 +19,9 @@ use super::{
     Handover,
     abandoned::{self, Lane},
     leptos_redirects,
+    status::with_true_status,
 };
-use crate::{AuthError, ExchangeCode, LOGIN_PATH, LOGOUT_PATH, User};
+use crate::{ExchangeCode, LOGIN_PATH, LOGOUT_PATH, User};
 
 /// Adds sign-in to a Leptos app's router.
 pub trait WithSignIn {
@@ -102,10 +100,9 @@ async fn around_leptos(
             }
             challenge
         }
-        _ => match (own_response, visitor.rejection()) {
-            (Some(own), _) => own,
-            (None, Some(error)) => with_true_status(response, error).await,
-            (None, None) => response,
+        _ => match own_response {
+            Some(own) => own,
+            None => with_true_status(response, visitor.rejection()).await,
         },
     }
 }
@@ -135,26 +132,4 @@ fn keep_referer_local(auth: &Auth, request: &mut Request) {
             request.headers_mut().insert(header::REFERER, local);
         }
     }
-}
-
-/// Leptos sends any error of a server function as 500, and an extractor's as a dump of a response.
-async fn with_true_status(response: Response, error: Error) -> Response {
-    if !response.headers().contains_key(SERVER_FN_ERROR_HEADER) {
-        return response;
-    }
-    if response.status().is_redirection() {
-        return error.into_response();
-    }
-    let (mut parts, body) = response.into_parts();
-    let mut body = to_bytes(body, usize::MAX).await.unwrap_or_default();
-    let is_dump =
-        |text: &str| text.starts_with("ServerError|") && text.contains("Response { status:");
-    if str::from_utf8(&body).is_ok_and(is_dump) {
-        body = ServerFnError::new(AuthError::from(error)).ser();
-        parts.headers.remove(header::CONTENT_LENGTH);
-    }
-    if parts.status == StatusCode::INTERNAL_SERVER_ERROR {
-        parts.status = error.status();
-    }
-    Response::from_parts(parts, Body::from(body))
 }
