@@ -6,8 +6,6 @@ use leptos::prelude::*;
 use wasm_bindgen::{JsCast, closure::Closure};
 use web_sys::HtmlElement;
 
-use crate::notice::Notice;
-
 pub fn reload() {
     let _ = window().location().reload();
 }
@@ -18,10 +16,10 @@ pub fn focus_heading() {
     }
 }
 
-pub fn copy(value: &str, notice: RwSignal<Option<Notice>>) {
-    notice.set(None);
-    let say = |outcome: Notice| Closure::once(move |_| notice.set(Some(outcome)));
-    let (copied, failed) = (say(Notice::Copied), say(Notice::NotCopied));
+/// Tells `report` whether it has worked.
+pub fn copy(value: &str, report: impl Fn(bool) + Copy + 'static) {
+    let say = |is_copied: bool| Closure::once(move |_| report(is_copied));
+    let (copied, failed) = (say(true), say(false));
     let _ = window().navigator().clipboard().write_text(value).then2(&copied, &failed);
     copied.forget();
     failed.forget();

@@ -2,7 +2,7 @@
 
 use leptos::{prelude::*, server_fn::ServerFn, task::spawn_local};
 use serde::{Deserialize, Serialize};
-use tpu_leptos::{AuthContext, AuthError, use_auth};
+use tpu_leptos::AuthError;
 
 use crate::{Site, browser, functions::current_build, text::Text};
 
@@ -49,7 +49,7 @@ where
     F: ServerFn<Error = AuthError, Output: Send + Sync> + Clone + Send + Sync + 'static,
 {
     let action = ServerAction::<F>::new();
-    let (notice, auth, site) = (use_notice(), use_auth(), Site::current());
+    let (notice, site) = (use_notice(), Site::current());
     Effect::new(move || {
         let outcome = action.value().read().as_ref().map(|it| Notice::of(it, success));
         if action.pending().get() {
@@ -57,26 +57,25 @@ where
         } else if let Some(outcome) = outcome {
             notice.set(Some(outcome));
             if let Notice::Failed(error) = outcome {
-                recover(error, Some(auth), &site);
+                recover(error, &site);
             }
         }
     });
     action
 }
 
-/// For data that could not be loaded: if the sign-in has ended, for instance, the page is cleared.
+/// For data that could not be loaded.
 pub fn recover_from_load(error: AuthError) {
-    let (auth, site) = (use_auth(), Site::current());
-    Effect::new(move || recover(error, Some(auth), &site));
+    let site = Site::current();
+    Effect::new(move || recover(error, &site));
 }
 
 /// Does what a failed call asks of the page, beyond telling the user.
-pub fn recover(error: AuthError, auth: Option<AuthContext>, site: &Site) {
-    match (error, auth) {
-        (AuthError::SignedOut, Some(auth)) => auth.recheck(),
+pub fn recover(error: AuthError, site: &Site) {
+    match error {
         // The server has a page for this.
-        (AuthError::NotAllowed, _) => browser::reload(),
-        (AuthError::Unreadable, _) => {
+        AuthError::NotAllowed => browser::reload(),
+        AuthError::Unreadable => {
             let ours = site.build.clone();
             spawn_local(async move {
                 if current_build().await.is_ok_and(|theirs| theirs != ours) {

@@ -38,7 +38,7 @@ pub fn LogoutButton(label: &'static str, class: &'static str) -> impl IntoView {
     let (auth, notice, site) = (use_auth(), use_notice(), Site::current());
     let on_error = move |error| {
         notice.set(Some(Notice::Failed(error)));
-        recover(error, Some(auth), &site);
+        recover(error, &site);
     };
     view! {
         <LogoutForm on_error>

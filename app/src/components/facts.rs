@@ -2,7 +2,11 @@
 
 use leptos::prelude::*;
 
-use crate::{browser, notice::use_notice, site::use_text};
+use crate::{
+    browser,
+    notice::{Notice, use_notice},
+    site::use_text,
+};
 
 /// A time, already worded in the reader's language: how far off it is, and the exact date.
 pub type Moment = (String, String);
@@ -22,7 +26,11 @@ pub fn Fact(
     let (text, notice) = (use_text(), use_notice());
     let row = value.map(|value| {
         let button = copy.then(|| value.clone()).map(|value| {
-            let click = move |_| browser::copy(&value, notice);
+            let report = move |is_copied| notice.set(Some(if is_copied { Notice::Copied } else { Notice::NotCopied }));
+            let click = move |_| {
+                notice.set(None);
+                browser::copy(&value, report);
+            };
             view! { <button class="copy" aria-label=[text.copy, label].join(": ") on:click=click /> }
         });
         view! {

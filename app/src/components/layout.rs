@@ -34,7 +34,7 @@ pub fn Layout<Page: IntoView + 'static>(
     Effect::new(move || is_hydrated.set(true));
     view! {
         <Router>
-            <AuthProvider on_error=move |error| recover(error, None, &site)>
+            <AuthProvider on_error=move |error| recover(error, &site)>
                 <Header address />
                 <main id="content" tabindex="-1" data-hydrated=is_hydrated>
                     {children.into_inner()()}

@@ -1,4 +1,4 @@
-use leptos::{prelude::*, server_fn::ServerFn};
+use leptos::prelude::*;
 use serde::{Deserialize, Serialize};
 use tpu_leptos::AuthError;
 #[cfg(feature = "ssr")]
@@ -51,9 +51,9 @@ async fn end_other_devices() -> Result<u64, AuthError> {
 }
 
 #[server(endpoint = "remember_device")]
-async fn remember_device(remember: bool) -> Result<(), AuthError> {
+async fn remember_device(remember: bool) -> Result<bool, AuthError> {
     let visitor: tpu_leptos::auth::Visitor = leptos_axum::extract().await?;
-    report(visitor.remember(remember).await, Notice::Saved, "/sessions").await
+    report(visitor.remember(remember).await.map(|()| remember), Notice::Saved, "/sessions").await
 }
 
 #[component]
@@ -123,20 +123,22 @@ fn DeviceCard(device: Device, end: ServerAction<EndDevice>) -> impl IntoView {
     }
 }
 
-/// A plain form: it is used rarely, and one more `ActionForm` would strain the size test.
 #[component]
 fn RememberChoice(is_remembered: bool) -> impl IntoView {
-    let text = use_text();
-    let (state, label, opposite) = match is_remembered {
-        true => (text.is_remembered, text.forget, "false"),
-        false => (text.is_not_remembered, text.remember, "true"),
-    };
+    let (text, choose) = (use_text(), announced_action::<RememberDevice>(Notice::Saved));
+    let is_remembered = Memo::new(move |before| match choose.value().get() {
+        Some(Ok(now)) => now,
+        _ => before.copied().unwrap_or(is_remembered),
+    });
+    let either = move |yes, no| move || if is_remembered.get() { yes } else { no };
     view! {
         <div class="title choice">
-            <p>{state}</p>
-            <form method="post" action=RememberDevice::PATH>
-                <button class="secondary" name="remember" value=opposite>{label}</button>
-            </form>
+            <p>{either(text.is_remembered, text.is_not_remembered)}</p>
+            <ActionForm action=choose>
+                <button class="secondary" name="remember" value=either("false", "true")>
+                    {either(text.forget, text.remember)}
+                </button>
+            </ActionForm>
         </div>
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use leptos::{either::Either, ev::MouseEvent, prelude::*};
 use leptos_router::hooks::use_location;
+use serde::{Deserialize, Serialize};
 use tpu_leptos::AuthError;
 
 use crate::{
@@ -14,27 +15,40 @@ use crate::{
     site::use_text,
 };
 
-/// Group, school, programme and form of study.
-type Study = [Option<String>; 4];
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Study {
+    group: Option<String>,
+    school: Option<String>,
+    programme: Option<String>,
+    form: Option<String>,
+}
 
 #[server(endpoint = "list_studies")]
 async fn list_studies() -> Result<Vec<Study>, AuthError> {
     let studies = tpu_leptos::require_user().await?.studies().await?;
-    Ok(studies.into_iter().map(|it| [it.group, it.school, it.programme, it.form]).collect())
+    let studies = studies.into_iter().map(|it| Study {
+        group: it.group,
+        school: it.school,
+        programme: it.programme,
+        form: it.form,
+    });
+    Ok(studies.collect())
 }
 
 #[component]
 pub fn StudyCard() -> impl IntoView {
     let text = use_text();
     let is_asked_for = use_location().search.get_untracked().trim_start_matches('?') == "studies";
-    let (is_wanted, tries) = (RwSignal::new(is_asked_for), RwSignal::new(0));
+    let is_wanted = RwSignal::new(is_asked_for);
     if !is_asked_for {
         // Hydration is a long task already, so the card gets one of its own.
         Effect::new(move || set_timeout(move || _ = is_wanted.try_set(true), Duration::ZERO));
     }
     let content = move || match is_wanted.get() {
-        true => Either::Left(view! { <Studies tries /> }),
-        false => Either::Right(view! { <LoadLink label=text.show_studies tries /> }),
+        true => Either::Left(view! { <Studies /> }),
+        false => Either::Right(
+            view! { <LoadLink label=text.show_studies load=move || is_wanted.set(true) /> },
+        ),
     };
     view! {
         <section class="card studies" aria-labelledby="studies">
@@ -46,31 +60,32 @@ pub fn StudyCard() -> impl IntoView {
 
 /// Apart from the card, so that a page which does not wait has no resource to render.
 #[component]
-fn Studies(tries: RwSignal<usize>) -> impl IntoView {
-    let (text, studies) = (use_text(), Resource::new(move || tries.get(), |_| list_studies()));
+fn Studies() -> impl IntoView {
+    let (text, studies) = (use_text(), Resource::new(|| (), |()| list_studies()));
     let content = move || {
-        let (list, words, label) = match studies.get()? {
-            Ok(list) if list.is_empty() => (list, Some(text.no_studies), None),
-            Ok(list) => (list, None, None),
+        studies.get().map(|outcome| match outcome {
+            Ok(list) if list.is_empty() => view! { <p>{text.no_studies}</p> }.into_any(),
+            Ok(list) => {
+                list.into_iter().map(|study| view! { <Facts study /> }).collect_view().into_any()
+            }
             Err(error) => {
                 recover_from_load(error);
-                (Vec::new(), Some(text.studies_failed), Some(text.try_again))
+                view! {
+                    <p>{text.studies_failed}</p>
+                    <LoadLink label=text.try_again load=move || studies.refetch() />
+                }
+                .into_any()
             }
-        };
-        Some(view! {
-            {list.into_iter().map(|study| view! { <Facts study /> }).collect_view()}
-            {words.map(|words| view! { <p>{words}</p> })}
-            {label.map(|label| view! { <LoadLink label tries /> })}
         })
     };
     view! { <Suspense fallback=Loading>{content}</Suspense> }
 }
 
 #[component]
-fn LoadLink(label: &'static str, tries: RwSignal<usize>) -> impl IntoView {
+fn LoadLink(label: &'static str, load: impl Fn() + 'static) -> impl IntoView {
     let click = move |event: MouseEvent| {
         event.prevent_default();
-        *tries.write() += 1;
+        load();
     };
     view! {
         <a class="secondary" href="/profile?studies#studies" rel="external" on:click=click>
@@ -81,13 +96,13 @@ fn LoadLink(label: &'static str, tries: RwSignal<usize>) -> impl IntoView {
 
 #[component]
 fn Facts(study: Study) -> impl IntoView {
-    let (text, [group, school, programme, form]) = (use_text(), study);
+    let text = use_text();
     view! {
         <dl>
-            <Fact label=text.group value=group />
-            <Fact label=text.school value=school />
-            <Fact label=text.programme value=programme />
-            <Fact label=text.form_of_study value=form />
+            <Fact label=text.group value=study.group />
+            <Fact label=text.school value=study.school />
+            <Fact label=text.programme value=study.programme />
+            <Fact label=text.form_of_study value=study.form />
         </dl>
     }
 }
