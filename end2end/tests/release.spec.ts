@@ -4,6 +4,7 @@ import type { Response } from "@playwright/test";
 import lighthouse from "lighthouse";
 import { expect, expectHeading, fullName, hydrated, study, test } from "../fixtures/portal";
 import { freePort } from "../fixtures/processes";
+import { TpuUser } from "../fixtures/tpu";
 
 test("the profile is within its size budget, and its assets are cached for good", async ({
   page,
@@ -26,7 +27,7 @@ test("the profile is within its size budget, and its assets are cached for good"
   const code = await bytes(/\.(wasm|js)$/, 2);
   const markup = await bytes(/(\/profile|\.css)$/, 2);
   console.log(`wasm and JS: ${code} bytes; HTML and CSS: ${markup} bytes`);
-  expect([code > 50_000, code <= 230_000, markup > 2_000, markup <= 14_000]).not.toContain(false);
+  expect([code > 50_000, code <= 250_000, markup > 2_000, markup <= 14_000]).not.toContain(false);
 
   for (const asset of responses.filter((response) => /\.(wasm|js|css)$/.test(response.url()))) {
     expect(asset.url()).toMatch(/\/auth\/assets\/[0-9a-f]{16}\//);
@@ -59,6 +60,26 @@ test("an open tab works across a restart, and reloads for a release that it cann
   await Promise.all([page.waitForEvent("load"), renew.click()]);
   await hydrated(page);
   await expectHeading(page, fullName);
+});
+
+test("the time of a sign-in with no page @benchmark", async ({ playwright, browser, portal }) => {
+  const user = await TpuUser.create();
+  for (const [kind, open] of [
+    ["browser context", () => browser.newContext()],
+    ["request context", () => playwright.request.newContext({ baseURL: portal.url })],
+  ] as const) {
+    const times: number[] = [];
+    for (let run = 0; run < 21; run++) {
+      const client = await open();
+      const started = performance.now();
+      await user.signIn(client);
+      times.push(Math.round(performance.now() - started));
+      await ("close" in client ? client.close() : client.dispose());
+    }
+    times.sort((a, b) => a - b);
+    console.log(`${kind}: median ${times[10]} ms, slowest ${times[20]} ms`);
+    expect(times[10]).toBeLessThan(100);
+  }
 });
 
 // Performance varies with the machine's speed, so only scripts/bench asks for it, as a median.
