@@ -60,8 +60,7 @@ test("in development, with Vite and the demo", async ({ page, servers, watch }) 
     PORTAL_ADDRESS: `http://127.0.0.1:${portal}`,
     API_ADDRESS: `http://127.0.0.1:${api}`,
   };
-  const demo = await servers.start(portal, [binary, "demo"], {
-    PORTAL_URL: site,
+  const demo = await servers.start(portal, [binary, "demo", "--url", site], {
     PORTAL_LISTEN: `127.0.0.1:${portal}`,
   });
   const project = copyExample(servers);

@@ -75,10 +75,10 @@ function Note(): ReactNode {
   );
 }
 
-/** The portal adds the API key and the student's token. */
+/** This asks TPU, so it is apart from the plain `/auth/me`. `studies` is null if TPU fails. */
 function Group(): ReactNode {
-  const info = useGet<{ studies?: { gruppa?: string }[] }>("/tpu-api/student/info");
-  const group = info?.data?.studies?.[0]?.gruppa;
+  const me = useGet<{ studies: { group: string | null }[] | null }>("/auth/me?with=studies");
+  const group = me?.data?.studies?.[0]?.group;
   return group && <p>Group {group}</p>;
 }
 
