@@ -12,7 +12,9 @@ RUN rustup target add wasm32-unknown-unknown \
     && scripts/stage-image && mv dist/image /image
 
 FROM scratch AS staged
-COPY dist/image /image
+# Without buildx every stage is built, also where nothing is staged. A pattern may match nothing,
+# if another source is there.
+COPY Dockerfile dist/imag[e] /image/
 
 FROM ${FILES} AS files
 

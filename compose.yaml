@@ -1,9 +1,14 @@
-# docker compose up demo     the portal with its emulator; no account with TPU is needed
-# docker compose up portal   the real one, with its settings in .env
+# docker compose up demo        the portal with its emulator; no account with TPU is needed
+# docker compose up -d portal   the real one, with its settings in .env
+#
+# Each service has a profile, so a bare `up` never starts the demo. With COMPOSE_PROFILES=live in
+# .env, as in .env.example, a bare `up` or `down` means the portal.
 
 x-portal: &portal
   build: .
   image: localhost/tpu-portal
+  # After a `git pull`, `up` would otherwise run the old image. `up --no-build` keeps it.
+  pull_policy: build
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges"]
@@ -13,6 +18,7 @@ x-portal: &portal
 services:
   demo:
     <<: *portal
+    profiles: [demo]
     command: [demo, --in-container]
     environment:
       # The address in the browser: your dev server's, if that passes /auth/ on to the portal.

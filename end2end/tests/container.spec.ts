@@ -1,6 +1,6 @@
 // The image of the Dockerfile, from the files of scripts/stage-image, under Podman.
 import { execFileSync, spawnSync } from "node:child_process";
-import { cpSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, expectHeading, fullName, hydrated, provider, test } from "../fixtures/portal";
 import { freePort, root, type Settings } from "../fixtures/processes";
@@ -90,4 +90,32 @@ test("the Compose file locks both services down and publishes on loopback only",
     expect(run).toContain("--read-only");
     expect(run.match(/ -p \S+/g)?.every((port) => port.includes(" 127.0.0.1:"))).toBe(true);
   }
+});
+
+test("no Compose command starts the demo unless it names it, and none runs an old image", () => {
+  const options = { cwd: root, encoding: "utf8" } as const;
+  const script = "import json, yaml; print(json.dumps(yaml.safe_load(open('compose.yaml'))))";
+  const { services } = JSON.parse(execFileSync("/usr/bin/python3", ["-c", script], options));
+  expect(services).toMatchObject({
+    demo: { profiles: ["demo"], pull_policy: "build" },
+    portal: { profiles: ["live"], pull_policy: "build" },
+  });
+  expect(readFileSync(`${root}/.env.example`, "utf8")).toMatch(/^COMPOSE_PROFILES=live$/m);
+});
+
+test("the staged stage builds where nothing is staged", ({ servers }) => {
+  cpSync(`${root}/Dockerfile`, join(servers.folder, "Dockerfile"));
+  expect(podman(`build --pull-never --target staged ${servers.folder}`)).toContain("COMMIT");
+});
+
+test("as PID 1, a waiting doctor stops on Ctrl-C", async () => {
+  const port = await freePort();
+  const settings = { ...provider, PORTAL_LISTEN: `127.0.0.1:${port}` };
+  const flags = Object.entries(settings).map(([name, value]) => `--env ${name}=${value}`);
+  podman(
+    `run --detach --name doctor --network host ${limits} ${flags.join(" ")} ${image} doctor --sign-in`,
+  );
+  await expect.poll(() => podman("logs doctor")).toContain("Redirect URI");
+  podman("kill --signal INT doctor");
+  expect(podman("wait doctor").trim()).toBe("1");
 });
