@@ -4,14 +4,17 @@
 pub mod peers;
 pub mod wrk;
 
-use std::{fs, process::Command};
+use std::{fs, path::PathBuf, process::Command};
 
 use futures_util::{StreamExt, future::join_all, stream};
 use testkit::{Browser, Database, Engine, Process, free_port};
 use tpu_emulator::{Account, Emulator};
 
+const RELEASE_BINARY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../target/release/tpu-portal");
+
 /// Release binaries of the portal on one database, and their provider.
 pub struct Deployment {
+    pub binary: PathBuf,
     pub provider: Emulator,
     pub database: Database,
     pub ports: Vec<u16>,
@@ -22,7 +25,8 @@ impl Deployment {
     pub async fn new(engine: Engine, replicas: usize, extra: &[(&'static str, &str)]) -> Self {
         let provider = Emulator::start(Default::default()).await.unwrap();
         let database = Database::new(engine).await;
-        let key = String::from_utf8(portal().arg("keygen").output().unwrap().stdout).unwrap();
+        let key = Command::new(RELEASE_BINARY).arg("keygen").output().unwrap().stdout;
+        let key = String::from_utf8(key).unwrap();
         let mut settings = vec![
             ("TPU_CLIENT_ID", "demo".into()),
             ("TPU_CLIENT_SECRET", "demo-secret".into()),
@@ -33,12 +37,14 @@ impl Deployment {
             ("PORTAL_KEYS", key.trim().into()),
         ];
         settings.extend(extra.iter().map(|(name, value)| (*name, (*value).into())));
-        Self { provider, database, ports: (0..replicas).map(|_| free_port()).collect(), settings }
+        let ports = (0..replicas).map(|_| free_port()).collect();
+        Self { binary: RELEASE_BINARY.into(), provider, database, ports, settings }
     }
 
     pub async fn start(&self, replica: usize) -> Process {
-        let (mut command, port) = (portal(), self.ports[replica]);
-        command.arg("serve").current_dir(&self.database.folder).envs(self.settings.clone());
+        let (mut command, port) = (Command::new(&self.binary), self.ports[replica]);
+        command.arg("serve").current_dir(&self.database.folder);
+        command.env_clear().envs(self.settings.clone());
         Process::listening(command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")), port).await
     }
 
@@ -64,13 +70,6 @@ impl Deployment {
         };
         stream::iter(0..count).map(sign_in).buffered(32).collect().await
     }
-}
-
-fn portal() -> Command {
-    let mut command =
-        Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../target/release/tpu-portal"));
-    command.env_clear();
-    command
 }
 
 /// A figure of `/proc/PID/status`, such as `VmRSS`, in MB.

@@ -1,7 +1,7 @@
-//! Prints the tables of `docs/performance.md`.
+//! The portal under a crowd, for `docs/performance.md`. The argument names a static binary to compare.
 #![expect(clippy::unwrap_used)]
 
-use std::{env, process::Command, time::Duration};
+use std::{env, fs, path::PathBuf, process::Command, time::Duration};
 
 use bench::{
     Deployment, megabytes,
@@ -17,31 +17,38 @@ const LARGE_CROWD: usize = 100_000;
 const PROVIDER_DELAY: Duration = Duration::from_millis(300);
 /// After this long, everyone's activity is due to be written again.
 const ACTIVITY_PAUSE: Duration = Duration::from_secs(61);
-/// Longer than the default, so that rechecks start only after the rounds, and get a row of their own.
-const RECHECK_INTERVAL: Duration = Duration::from_secs(7 * 60);
 const ROUNDS: usize = 3;
 
 #[tokio::main]
 async fn main() {
-    let port = free_port();
-    let mut command = Command::new(env::current_exe().unwrap().with_file_name("bare"));
-    let _bare = Process::listening(command.arg(format!("127.0.0.1:{port}")), port).await;
-    let url = format!("http://127.0.0.1:{port}/");
-    let bare = Target::new("bare axum", vec![url], &[Browser::default()]);
-
     let peers = Peers::start(CROWD).await;
-    measure(Engine::Sqlite, 1, &bare, &peers.targets).await;
+    measure(Engine::Sqlite, 1, None, &peers.targets).await;
     peers.stop().await;
-    measure(Engine::Postgres, 2, &bare, &[]).await;
+    if let Some(binary) = env::args_os().nth(1) {
+        measure(Engine::Sqlite, 1, Some(fs::canonicalize(binary).unwrap()), &[]).await;
+    }
+    measure(Engine::Postgres, 2, None, &[]).await;
     measure_memory().await;
     count_waits().await;
 }
 
-async fn measure(engine: Engine, replicas: usize, bare: &Target, peers: &[Target]) {
-    println!("\n## {CROWD} people, {engine:?}, replicas: {replicas}\n");
-    let interval = format!("{}s", RECHECK_INTERVAL.as_secs());
-    let settings = [("PORTAL_RECHECK_INTERVAL", &*interval)];
-    let deployment = Deployment::new(engine, replicas, &settings).await;
+/// As many processes as the portal has, and so as many of `wrk`.
+async fn start_bare(replicas: usize) -> (Target, Vec<Process>) {
+    let (mut urls, mut processes) = (Vec::new(), Vec::new());
+    for port in (0..replicas).map(|_| free_port()) {
+        let mut command = Command::new(env::current_exe().unwrap().with_file_name("bare"));
+        processes.push(Process::listening(command.arg(format!("127.0.0.1:{port}")), port).await);
+        urls.push(format!("http://127.0.0.1:{port}/"));
+    }
+    (Target::new("bare axum", urls, &[Browser::default()]), processes)
+}
+
+async fn measure(engine: Engine, replicas: usize, binary: Option<PathBuf>, peers: &[Target]) {
+    let (bare, _processes) = &start_bare(replicas).await;
+    let mut deployment =
+        Deployment::new(engine, replicas, &[("PORTAL_RECHECK_INTERVAL", "1h")]).await;
+    deployment.binary = binary.unwrap_or(deployment.binary);
+    println!("\n## {CROWD} people, {engine:?}, {replicas} of {}\n", deployment.binary.display());
     let (portals, started) = (deployment.start_all().await, Instant::now());
     let browsers = deployment.sign_in(CROWD).await;
     println!("- {:.0} sign-ins per second", CROWD as f64 / started.elapsed().as_secs_f64());
@@ -69,14 +76,24 @@ async fn measure(engine: Engine, replicas: usize, bare: &Target, peers: &[Target
     }
     wrk::print_table(&targets, &rounds);
 
-    sleep_until(started + RECHECK_INTERVAL).await;
-    let targets = [bare, &target("/auth/verify, recheck due", "/auth/verify", &browsers)];
+    let recheck_due = target("/auth/verify, recheck due", "/auth/verify", &browsers);
+    let earlier_peak = peak_of(&portals);
+    drop(portals);
+    // Rechecks get a row of their own: with this interval the first to sign in has just become due.
+    let interval = format!("{}s", started.elapsed().as_secs());
+    deployment.settings.push(("PORTAL_RECHECK_INTERVAL", interval));
+    let portals = deployment.start_all().await;
+    let targets = [bare, &recheck_due];
     wrk::print_table(&targets, &[(); ROUNDS].map(|()| wrk::run_each(&targets)));
 
-    let peak = portals.iter().map(|portal| megabytes(portal, "VmHWM")).fold(0.0, f64::max);
+    let peak = peak_of(&portals).max(earlier_peak);
     let size = deployment.database.bytes().await / 1_000_000;
     let rechecks = deployment.provider.calls(None).user - CROWD as u64;
     println!("- a portal peaks at {peak:.1} MB; the database has {size} MB; {rechecks} rechecks");
+}
+
+fn peak_of(portals: &[Process]) -> f64 {
+    portals.iter().map(|portal| megabytes(portal, "VmHWM")).fold(0.0, f64::max)
 }
 
 async fn measure_memory() {
