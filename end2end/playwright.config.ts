@@ -2,15 +2,19 @@ import { defineConfig } from "@playwright/test";
 import { freePort, pathOf, root } from "./fixtures/processes";
 
 // Workers inherit this, so they all share one emulator.
-process.env.TPU_EMULATOR_URL ??= `http://127.0.0.1:${await freePort()}`;
-const emulator = new URL(process.env.TPU_EMULATOR_URL);
+if (!process.env.TEST_WORKER_INDEX) {
+  process.env.TPU_EMULATOR_URL = `http://127.0.0.1:${await freePort()}`;
+}
+const emulator = new URL(`${process.env.TPU_EMULATOR_URL}`);
 
 export default defineConfig({
   testDir: "tests",
   projects: [
-    { name: "everyday", testIgnore: /(release|container)\.spec/ },
+    { name: "everyday", testIgnore: /(release|container|archive)\.spec/ },
     // These need the packaged binary; the flow runs on both builds.
     { name: "release", testMatch: /(release|container|flow)\.spec/ },
+    // For scripts/test-archive.
+    { name: "archive", testMatch: /archive\.spec/ },
   ],
   fullyParallel: true,
   workers: 2,

@@ -12,14 +12,16 @@ fail() {
   exit 1
 }
 
-# Runs a command line that changes the system: as root at once, otherwise only after asking.
+# Runs a command line that changes the system: as root or on GitHub at once, otherwise only after asking.
 as_root() {
   local command=$1 answer=
   if [ "$(id -u)" = 0 ]; then
     sh -c "$command"
     return
   fi
-  if [ -t 0 ] && have sudo; then
+  if [ -n "${GITHUB_ACTIONS:-}" ]; then
+    answer=yes
+  elif [ -t 0 ] && have sudo; then
     read -r -p "Run this with sudo?"$'\n'"  $command"$'\n'"[y/N] " answer
   fi
   [[ $answer == [yY]* ]] || fail "run this, then try again:"$'\n'"  sudo sh -c '$command'"
@@ -66,3 +68,21 @@ free_port() {
   while (: <"/dev/tcp/127.0.0.1/$port") 2>/dev/null; do port=$((port + 1)); done
   echo "$port"
 }
+
+version() { sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml; }
+
+binary_of() {
+  case $1 in
+    "") echo target/release/tpu-portal ;;
+    *-windows-*) echo "target/$1/release/tpu-portal.exe" ;;
+    *) echo "target/$1/release/tpu-portal" ;;
+  esac
+}
+
+archive_of() {
+  local extension=tar.gz
+  [[ $1 != *-windows-* ]] || extension=zip
+  echo "dist/tpu-portal-$(version)-$1.$extension"
+}
+
+sha256() { if have sha256sum; then sha256sum "$@"; else shasum -a 256 "$@"; fi; }

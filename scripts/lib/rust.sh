@@ -11,7 +11,8 @@ rust_is_recent() {
 
 # `test` is the last part of the standard library, and Clippy needs it to check tests.
 rust_has_wasm() {
-  compgen -G "$(rustc --print sysroot)/lib/rustlib/$WASM/lib/libtest-*.rlib" >/dev/null
+  local found=("$(rustc --print target-libdir --target $WASM)"/libtest-*.rlib)
+  [ -e "${found[0]}" ]
 }
 
 # Debian's compiler comes without the wasm standard library, but with its source.
@@ -46,7 +47,8 @@ use_debian_rust() {
 }
 
 need_rust() {
-  need_commands cc:build-essential
+  # Elsewhere the linker has another name, and rustup has seen to it.
+  if have apt-get; then need_commands cc:build-essential; fi
   rust_is_recent && rust_has_wasm && return
   if have rustup; then
     rust_is_recent || fail "this needs Rust $RUST_VERSION or later. Run: rustup update"
@@ -55,4 +57,20 @@ need_rust() {
     say "rustup could not add it; using Debian's compiler instead"
   fi
   use_debian_rust
+}
+
+# Installs the standard library and the C compiler for another target.
+need_target() {
+  local libraries
+  libraries=$(rustc --print target-libdir --target "$1" 2>/dev/null) ||
+    fail "Rust knows no target $1. Try x86_64-unknown-linux-musl or x86_64-pc-windows-gnu"
+  [ -d "$libraries" ] || rustup target add "$1"
+  case $1 in
+    *-linux-musl)
+      need_commands musl-gcc:musl-tools
+      # The cc crate tries this name by itself on x86-64 only.
+      if [ "$(uname -m)" = aarch64 ]; then export CC_aarch64_unknown_linux_musl=musl-gcc; fi
+      ;;
+    x86_64-pc-windows-gnu) need_commands x86_64-w64-mingw32-gcc:gcc-mingw-w64-x86-64-posix nasm:nasm ;;
+  esac
 }
