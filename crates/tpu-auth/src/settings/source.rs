@@ -10,8 +10,9 @@ use super::{
 };
 
 pub const CREDENTIALS: [&str; 2] = ["TPU_CLIENT_ID", "TPU_CLIENT_SECRET"];
-/// Another app leaves these unread, and may still share its `.env` with the portal.
-const PORTAL_ONLY: [&str; 3] = ["PORTAL_LISTEN", "PORTAL_METRICS_LISTEN", "PORTAL_LOG_FORMAT"];
+/// The binary's own, and the Playwright fixture's. An app may share its environment with both.
+const READ_BY_OTHERS: [&str; 4] =
+    ["PORTAL_LISTEN", "PORTAL_METRICS_LISTEN", "PORTAL_LOG_FORMAT", "TPU_EMULATOR_URL"];
 const PROXY_NAMES: [&str; 4] = ["HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR"];
 
 #[doc(hidden)]
@@ -36,7 +37,7 @@ struct Entry {
 impl Source {
     /// Reads `./.env`, then the environment, which wins.
     pub fn read() -> Self {
-        let mut source = Self { known: PORTAL_ONLY.map(String::from).into(), ..Self::default() };
+        let mut source = Self { known: READ_BY_OTHERS.map(String::from).into(), ..Self::default() };
         match fs::read(".env") {
             Ok(bytes) => source.add_file(&env_file::decode(&bytes)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
