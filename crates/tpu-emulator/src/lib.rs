@@ -9,6 +9,7 @@ mod config;
 mod control;
 mod control_api;
 mod endpoints;
+mod fault;
 mod refusal;
 mod resources;
 mod state;
@@ -23,7 +24,7 @@ use tokio::{
 };
 
 pub use config::{Account, Application, Config, Dialect, ErrorStyle, Pkce, TokenMethods};
-pub use control::{Calls, Endpoint, Fault};
+pub use fault::{Calls, Endpoint, Fault};
 
 type Shared = Arc<Mutex<state::State>>;
 
