@@ -32,17 +32,24 @@ pub(super) enum Urgency {
 
 /// `asked_at` is when the request left: the token cannot be older than that.
 pub(super) fn grant(tokens: &Tokens, asked_at: Millis, now: Millis) -> Grant {
-    let lifetime = millis(tokens.expires_in);
-    // A provider slower than its tokens' life must not make every request a refresh.
-    let before_expiry = |margin: Millis| (asked_at + lifetime - margin).max(now + lifetime / 2);
+    let (renew_early_at, renew_at, expires_at) =
+        deadlines(millis(tokens.expires_in), asked_at, now);
     Grant {
         access_token: tokens.access_token.expose().into(),
         refresh_token: tokens.refresh_token.as_ref().map(|token| token.expose().into()),
-        renew_early_at: Some(before_expiry((lifetime / 4).min(LONGEST_EARLY_MARGIN))),
-        renew_at: before_expiry((lifetime / 10).min(LONGEST_MARGIN)),
-        expires_at: asked_at + lifetime,
+        renew_early_at: Some(renew_early_at),
+        renew_at,
+        expires_at,
         follows_api_refusal: false,
     }
+}
+
+fn deadlines(lifetime: Millis, asked_at: Millis, now: Millis) -> (Millis, Millis, Millis) {
+    let expires_at = asked_at + lifetime;
+    // A provider slower than its tokens' life must not make every request a refresh.
+    let before_expiry = |margin: Millis| (expires_at - margin).max(now + lifetime / 2);
+    let renew_early_at = before_expiry((lifetime / 4).min(LONGEST_EARLY_MARGIN));
+    (renew_early_at, before_expiry((lifetime / 10).min(LONGEST_MARGIN)), expires_at)
 }
 
 pub(super) fn urgency(row: &Row, config: &Config, now: Millis) -> Urgency {
@@ -117,3 +124,6 @@ fn recheck_interval(config: &Config) -> Millis {
 fn confirmed_at(row: &Row) -> Millis {
     if row.sign_in.checked_at == 0 { row.created_at } else { row.sign_in.checked_at }
 }
+
+#[cfg(test)]
+mod tests;

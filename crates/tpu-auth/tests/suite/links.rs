@@ -53,6 +53,24 @@ async fn a_form_that_stayed_open_still_leads_to_the_link() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_pending_sign_in_is_live_for_ten_minutes_and_its_cookie_for_an_hour() {
+    let world = World::new(Engine::Sqlite).await;
+    let (app, browser) = (world.app().await, Browser::default());
+    let start = browser.get(&app.url("/auth/login")).await;
+    assert!(start.set_cookies()[0].contains("Max-Age=3600"), "{start:?}");
+    world.provider.advance(9 * MINUTE);
+    assert_eq!(come_back(&app, &browser, start.location()).await.location(), "/");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_state_that_only_begins_like_a_restart_blames_no_cookie() {
+    let world = World::new(Engine::Sqlite).await;
+    let url = world.app().await.url("/auth/callback?code=a&state=again-a");
+    let reply = world.stranger.get_with(&url, "accept", "text/html").await;
+    assert!(reply.text.contains("link has expired"), "{reply:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_reload_during_a_slow_exchange_arrives() {
     let world = World::new(Engine::Sqlite).await;
     let (app, browser) = (world.app().await, Browser::default());
