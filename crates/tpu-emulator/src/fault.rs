@@ -23,7 +23,7 @@ pub enum Endpoint {
     Api,
 }
 
-/// A delay or a failure. It lasts until it is used up or [`Emulator::recover`] is called.
+/// A delay or a failure. It lasts until it is used up or [`crate::Emulator::recover`] is called.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Fault {
