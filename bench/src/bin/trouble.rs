@@ -41,7 +41,7 @@ async fn count_calls(name: &str, fault: Option<Fault>) -> String {
         calls.exchange + calls.refresh + calls.check_token + calls.user
     };
     let lines = || portal.output().lines().filter(|line| !line.contains(" INFO ")).count();
-    let before = calls();
+    let (earlier_calls, earlier_lines) = (calls(), lines());
     fault.into_iter().for_each(|fault| deployment.provider.inject(fault));
 
     let click = async |(number, browser): (u32, &Browser)| {
@@ -67,8 +67,8 @@ async fn count_calls(name: &str, fault: Option<Fault>) -> String {
     let [refused, arrived] = [refused, arrived].map(|counts| counts.iter().sum::<u32>());
     format!(
         "| {name} | {} | {arrived} of {NEWCOMERS} | {refused} | {} |",
-        calls() - before,
-        lines()
+        calls() - earlier_calls,
+        lines() - earlier_lines
     )
 }
 
