@@ -7,6 +7,8 @@ use parking_lot::RwLock;
 use crate::{config::Millis, store::Hash};
 
 const CAPACITY: usize = 4_096;
+/// A crowd that is larger than the cache would otherwise spend its time evicting itself.
+const EVICTION_PAUSE: Millis = 250;
 
 pub(crate) struct Cache<T> {
     lifetime: Millis,
@@ -17,6 +19,7 @@ struct Inner<T> {
     entries: HashMap<Hash, (Millis, T)>,
     /// Counts calls that forget something.
     epoch: u64,
+    evicted_at: Millis,
 }
 
 /// Taken before the source is asked. An answer that a change overtook is then never cached.
@@ -28,7 +31,8 @@ pub(crate) struct Ticket {
 
 impl<T: Clone> Cache<T> {
     pub fn new(lifetime: Millis) -> Self {
-        Self { lifetime, inner: RwLock::new(Inner { entries: HashMap::new(), epoch: 0 }) }
+        let inner = Inner { entries: HashMap::new(), epoch: 0, evicted_at: 0 };
+        Self { lifetime, inner: RwLock::new(inner) }
     }
 
     pub fn get(&self, key: Hash, now: Millis) -> Result<T, Ticket> {
@@ -45,9 +49,12 @@ impl<T: Clone> Cache<T> {
             return;
         }
         if inner.entries.len() >= CAPACITY {
-            // Frees at least a quarter, so that a flood pays for this rarely.
-            let mut room = 0..CAPACITY * 3 / 4;
             let now = ticket.asked_at;
+            if (0..EVICTION_PAUSE).contains(&(now - inner.evicted_at)) {
+                return;
+            }
+            inner.evicted_at = now;
+            let mut room = 0..CAPACITY * 3 / 4;
             inner.entries.retain(|_, (at, _)| now - *at < self.lifetime && room.next().is_some());
         }
         inner.entries.insert(key, (ticket.asked_at, value));
@@ -104,5 +111,18 @@ mod tests {
             cache.put(key, (), cache.get(key, 0).unwrap_err());
             assert!(cache.inner.read().entries.len() <= CAPACITY);
         }
+    }
+
+    #[test]
+    fn a_full_cache_makes_room_after_a_pause_or_a_step_back_of_the_clock() {
+        let takes_one_more_at = |now| {
+            let cache = Cache::new(900);
+            for key in (0..2 * CAPACITY as u128).map(u128::to_le_bytes) {
+                cache.put(key, (), cache.get(key, 1000).unwrap_err());
+            }
+            cache.put([255; 16], (), cache.get([255; 16], now).unwrap_err());
+            cache.get([255; 16], now).is_ok()
+        };
+        assert_eq!([999, 1000, 1249, 1250].map(takes_one_more_at), [true, false, false, true]);
     }
 }

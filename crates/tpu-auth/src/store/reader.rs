@@ -1,7 +1,7 @@
 //! Reads of rows by id. Those that wait at the same time share one statement, because the round
 //! trip to the database costs far more than a row does.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, iter::repeat_n};
 
 use tokio::sync::{mpsc, oneshot};
 
@@ -61,8 +61,9 @@ async fn answer(pool: &Pool, sql: &'static str, batch: impl Iterator<Item = (Has
     // A failed `send` is a request that has gone away.
     let rest = pool.run::<Columns>(sql, &[Text(&ids)]).await.map(|rows| {
         for row in rows {
-            for reply in waiting.remove(&row.0).unwrap_or_default() {
-                let _ = reply.send(Ok(Some(row.clone())));
+            let replies = waiting.remove(&row.0).unwrap_or_default();
+            for (row, reply) in repeat_n(row, replies.len()).zip(replies) {
+                let _ = reply.send(Ok(Some(row)));
             }
         }
     });
