@@ -78,6 +78,8 @@ async fn operate(
                 portal.signal("TERM");
                 assert!(portal.wait().await.success());
                 *portal = deployment.start(replica).await;
+                // Or a request that this one has just refused could find the next one stopping.
+                sleep(Duration::from_secs(2)).await;
             }
         }
     }
@@ -101,7 +103,10 @@ async fn read(deployment: &Deployment, tab: &Browser, tally: &Tally, seed: u64) 
         let count = match reply.map(|reply| reply.status) {
             Ok(200 | 202) => &tally.served,
             Ok(303 | 401) => &tally.signed_out,
-            _ => &tally.failed,
+            other => {
+                println!("{path} failed: {other:?}");
+                &tally.failed
+            }
         };
         count.set(count.get() + 1);
     }
