@@ -17,19 +17,79 @@ const LARGE_CROWD: usize = 100_000;
 const PROVIDER_DELAY: Duration = Duration::from_millis(300);
 /// After this long, everyone's activity is due to be written again.
 const ACTIVITY_PAUSE: Duration = Duration::from_secs(61);
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 5;
 
 #[tokio::main]
 async fn main() {
     let peers = Peers::start(CROWD).await;
-    measure(Engine::Sqlite, 1, None, &peers.targets).await;
-    peers.stop().await;
+    let mut crowds = vec![Crowd::sign_in("", Engine::Sqlite, 1, None).await];
     if let Some(binary) = env::args_os().nth(1) {
-        measure(Engine::Sqlite, 1, Some(fs::canonicalize(binary).unwrap()), &[]).await;
+        let binary = fs::canonicalize(binary).unwrap();
+        crowds.push(Crowd::sign_in("static: ", Engine::Sqlite, 1, Some(binary)).await);
     }
-    measure(Engine::Postgres, 2, None, &[]).await;
+    measure(crowds, &peers.targets).await;
+    peers.stop().await;
+    measure(vec![Crowd::sign_in("PostgreSQL: ", Engine::Postgres, 2, None).await], &[]).await;
     measure_memory().await;
     count_waits().await;
+}
+
+/// A running deployment, and the people who have signed in to it.
+struct Crowd {
+    label: &'static str,
+    deployment: Deployment,
+    portals: Vec<Process>,
+    browsers: Vec<Browser>,
+    started: Instant,
+}
+
+impl Crowd {
+    async fn sign_in(
+        label: &'static str,
+        engine: Engine,
+        replicas: usize,
+        binary: Option<PathBuf>,
+    ) -> Self {
+        let mut deployment =
+            Deployment::new(engine, replicas, &[("PORTAL_RECHECK_INTERVAL", "1h")]).await;
+        deployment.binary = binary.unwrap_or(deployment.binary);
+        let (portals, started) = (deployment.start_all().await, Instant::now());
+        let browsers = deployment.sign_in(CROWD).await;
+        let rate = CROWD as f64 / started.elapsed().as_secs_f64();
+        println!("- {label}{CROWD} people signed in, {rate:.0} a second");
+        deployment.provider.inject(Fault::delay(PROVIDER_DELAY));
+        Self { label, deployment, portals, browsers, started }
+    }
+
+    fn target(&self, name: &str, path: &str, people: usize) -> Target {
+        let urls = (0..self.portals.len()).map(|it| self.deployment.url(it, path)).collect();
+        Target::new(&format!("{}{name}", self.label), urls, &self.browsers[..people])
+    }
+
+    fn targets(&self) -> [Target; 4] {
+        [
+            self.target("/auth/verify, activity due", "/auth/verify", CROWD),
+            self.target("/auth/verify, a few seconds later", "/auth/verify", CROWD),
+            self.target("/profile", "/profile", CROWD),
+            self.target("/auth/verify, one cookie repeated", "/auth/verify", 1),
+        ]
+    }
+
+    async fn measure_rechecks(mut self, bare: &Target) {
+        let earlier_peak = peak_of(&self.portals);
+        self.portals.clear();
+        // With this interval the first to sign in has just become due.
+        let interval = format!("{}s", self.started.elapsed().as_secs());
+        self.deployment.settings.push(("PORTAL_RECHECK_INTERVAL", interval));
+        self.portals = self.deployment.start_all().await;
+        let targets = [bare, &self.target("/auth/verify, recheck due", "/auth/verify", CROWD)];
+        wrk::print_table(&targets, &[(); ROUNDS].map(|()| wrk::run_each(&targets)));
+
+        let peak = peak_of(&self.portals).max(earlier_peak);
+        let size = self.deployment.database.bytes().await / 1_000_000;
+        let rechecks = self.deployment.provider.calls(None).user - CROWD as u64;
+        println!("- a peak of {peak:.1} MB, a database of {size} MB, {rechecks} rechecks");
+    }
 }
 
 /// As many processes as the portal has, and so as many of `wrk`.
@@ -43,26 +103,9 @@ async fn start_bare(replicas: usize) -> (Target, Vec<Process>) {
     (Target::new("bare axum", urls, &[Browser::default()]), processes)
 }
 
-async fn measure(engine: Engine, replicas: usize, binary: Option<PathBuf>, peers: &[Target]) {
-    let (bare, _processes) = &start_bare(replicas).await;
-    let mut deployment =
-        Deployment::new(engine, replicas, &[("PORTAL_RECHECK_INTERVAL", "1h")]).await;
-    deployment.binary = binary.unwrap_or(deployment.binary);
-    println!("\n## {CROWD} people, {engine:?}, {replicas} of {}\n", deployment.binary.display());
-    let (portals, started) = (deployment.start_all().await, Instant::now());
-    let browsers = deployment.sign_in(CROWD).await;
-    println!("- {:.0} sign-ins per second", CROWD as f64 / started.elapsed().as_secs_f64());
-    deployment.provider.inject(Fault::delay(PROVIDER_DELAY));
-
-    let target = |name: &str, path: &str, browsers: &[Browser]| {
-        Target::new(name, (0..replicas).map(|it| deployment.url(it, path)).collect(), browsers)
-    };
-    let ours = [
-        target("/auth/verify, activity due", "/auth/verify", &browsers),
-        target("/auth/verify, a few seconds later", "/auth/verify", &browsers),
-        target("/profile", "/profile", &browsers),
-        target("/auth/verify, one cookie repeated", "/auth/verify", &browsers[..1]),
-    ];
+async fn measure(crowds: Vec<Crowd>, peers: &[Target]) {
+    let (bare, _processes) = &start_bare(crowds[0].portals.len()).await;
+    let ours: Vec<Target> = crowds.iter().flat_map(Crowd::targets).collect();
     // Targets take turns, so that a slow spell of the machine hits all.
     let targets: Vec<&Target> = [bare].into_iter().chain(&ours).chain(peers).collect();
     let (mut rounds, mut last_activity) = (Vec::new(), Instant::now());
@@ -75,21 +118,9 @@ async fn measure(engine: Engine, replicas: usize, binary: Option<PathBuf>, peers
         rounds.push(round);
     }
     wrk::print_table(&targets, &rounds);
-
-    let recheck_due = target("/auth/verify, recheck due", "/auth/verify", &browsers);
-    let earlier_peak = peak_of(&portals);
-    drop(portals);
-    // Rechecks get a row of their own: with this interval the first to sign in has just become due.
-    let interval = format!("{}s", started.elapsed().as_secs());
-    deployment.settings.push(("PORTAL_RECHECK_INTERVAL", interval));
-    let portals = deployment.start_all().await;
-    let targets = [bare, &recheck_due];
-    wrk::print_table(&targets, &[(); ROUNDS].map(|()| wrk::run_each(&targets)));
-
-    let peak = peak_of(&portals).max(earlier_peak);
-    let size = deployment.database.bytes().await / 1_000_000;
-    let rechecks = deployment.provider.calls(None).user - CROWD as u64;
-    println!("- a portal peaks at {peak:.1} MB; the database has {size} MB; {rechecks} rechecks");
+    for crowd in crowds {
+        crowd.measure_rechecks(bare).await;
+    }
 }
 
 fn peak_of(portals: &[Process]) -> f64 {
