@@ -13,8 +13,13 @@ use flate2::{Compression, write::GzEncoder};
 use wasm_bindgen_cli_support::Bindgen;
 
 const WASM_TARGET: &str = "wasm32-unknown-unknown";
-const WASM_SOURCES: [&str; 5] =
-    ["app", "frontend", "crates/tpu-leptos", "Cargo.toml", "Cargo.lock"];
+const WASM_SOURCES: [&str; 5] = [
+    "app",
+    "frontend",
+    "crates/tpu-leptos",
+    "Cargo.toml",
+    "Cargo.lock",
+];
 
 /// Each asset's name below the site's root, and its file.
 type Files = Vec<(String, PathBuf)>;
@@ -58,7 +63,10 @@ fn should_build_wasm() -> Result<bool> {
         return Ok(false);
     }
     let arguments = ["--print", "target-libdir", "--target", WASM_TARGET];
-    let folder = Command::new(env::var("RUSTC")?).args(arguments).output()?.stdout;
+    let folder = Command::new(env::var("RUSTC")?)
+        .args(arguments)
+        .output()?
+        .stdout;
     let has_target = Path::new(String::from_utf8(folder)?.trim()).is_dir();
     if !has_target {
         println!("cargo::warning=pages will be script-free; run `rustup target add {WASM_TARGET}`");
@@ -71,9 +79,20 @@ fn build_wasm(root: &Path, out: &Path) -> Result<Files> {
         println!("cargo::rerun-if-changed={}", root.join(source).display());
     }
     // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out, and cargo-leptos builds in TARGET/front too.
-    let target = out.ancestors().nth(4).context("OUT_DIR is not in a target folder")?.join("front");
+    let target = out
+        .ancestors()
+        .nth(4)
+        .context("OUT_DIR is not in a target folder")?
+        .join("front");
     let status = Command::new(env::var("CARGO")?)
-        .args(["build", "--locked", "--package", "frontend", "--profile", "wasm-release"])
+        .args([
+            "build",
+            "--locked",
+            "--package",
+            "frontend",
+            "--profile",
+            "wasm-release",
+        ])
         .args(["--target", WASM_TARGET, "--target-dir"])
         .arg(&target)
         .current_dir(root)
@@ -98,12 +117,18 @@ fn build_wasm(root: &Path, out: &Path) -> Result<Files> {
         "tpu-portal_bg.wasm"
     };
     let mut files = Files::new();
-    for (name, file) in [("tpu-portal.js", "tpu-portal.js"), (wasm, "tpu-portal_bg.wasm")] {
+    for (name, file) in [
+        ("tpu-portal.js", "tpu-portal.js"),
+        (wasm, "tpu-portal_bg.wasm"),
+    ] {
         let (plain, packed) = (out.join(file), out.join(format!("{file}.gz")));
         let mut gzip = GzEncoder::new(fs::File::create(&packed)?, Compression::default());
         gzip.write_all(&fs::read(&plain)?)?;
         gzip.finish()?;
-        files.extend([(format!("pkg/{name}"), plain), (format!("pkg/{name}.gz"), packed)]);
+        files.extend([
+            (format!("pkg/{name}"), plain),
+            (format!("pkg/{name}.gz"), packed),
+        ]);
     }
     Ok(files)
 }

@@ -20,7 +20,11 @@ pub fn focus_heading() {
 pub fn copy(value: &str, report: impl Fn(bool) + Copy + 'static) {
     let say = |is_copied: bool| Closure::once(move |_| report(is_copied));
     let (copied, failed) = (say(true), say(false));
-    let _ = window().navigator().clipboard().write_text(value).then2(&copied, &failed);
+    let _ = window()
+        .navigator()
+        .clipboard()
+        .write_text(value)
+        .then2(&copied, &failed);
     copied.forget();
     failed.forget();
 }

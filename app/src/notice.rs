@@ -51,7 +51,11 @@ where
     let action = ServerAction::<F>::new();
     let (notice, site) = (use_notice(), Site::current());
     Effect::new(move || {
-        let outcome = action.value().read().as_ref().map(|it| Notice::of(it, success));
+        let outcome = action
+            .value()
+            .read()
+            .as_ref()
+            .map(|it| Notice::of(it, success));
         if action.pending().get() {
             notice.set(None);
         } else if let Some(outcome) = outcome {

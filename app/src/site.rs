@@ -32,5 +32,7 @@ impl Site {
 }
 
 pub(crate) fn use_text() -> &'static Text {
-    with_context(|site: &Site| site.language).unwrap_or_default().text()
+    with_context(|site: &Site| site.language)
+        .unwrap_or_default()
+        .text()
 }

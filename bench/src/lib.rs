@@ -25,7 +25,11 @@ impl Deployment {
     pub async fn new(engine: Engine, replicas: usize, extra: &[(&'static str, &str)]) -> Self {
         let provider = Emulator::start(Default::default()).await.unwrap();
         let database = Database::new(engine).await;
-        let key = Command::new(RELEASE_BINARY).arg("keygen").output().unwrap().stdout;
+        let key = Command::new(RELEASE_BINARY)
+            .arg("keygen")
+            .output()
+            .unwrap()
+            .stdout;
         let key = String::from_utf8(key).unwrap();
         let mut settings = vec![
             ("TPU_CLIENT_ID", "demo".into()),
@@ -38,14 +42,24 @@ impl Deployment {
         ];
         settings.extend(extra.iter().map(|(name, value)| (*name, (*value).into())));
         let ports = (0..replicas).map(|_| free_port()).collect();
-        Self { binary: RELEASE_BINARY.into(), provider, database, ports, settings }
+        Self {
+            binary: RELEASE_BINARY.into(),
+            provider,
+            database,
+            ports,
+            settings,
+        }
     }
 
     pub async fn start(&self, replica: usize) -> Process {
         let (mut command, port) = (Command::new(&self.binary), self.ports[replica]);
         command.arg("serve").current_dir(&self.database.folder);
         command.env_clear().envs(self.settings.clone());
-        Process::listening(command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")), port).await
+        Process::listening(
+            command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")),
+            port,
+        )
+        .await
     }
 
     pub async fn start_all(&self) -> Vec<Process> {
@@ -53,7 +67,10 @@ impl Deployment {
     }
 
     pub fn url(&self, replica: usize, path: &str) -> String {
-        format!("http://127.0.0.1:{}{path}", self.ports[replica % self.ports.len()])
+        format!(
+            "http://127.0.0.1:{}{path}",
+            self.ports[replica % self.ports.len()]
+        )
     }
 
     /// Signs in different students, 32 at a time, through the whole flow.
@@ -68,7 +85,11 @@ impl Deployment {
             ));
             shared.signed_in(&self.url(number, ""), &login).await
         };
-        stream::iter(0..count).map(sign_in).buffered(32).collect().await
+        stream::iter(0..count)
+            .map(sign_in)
+            .buffered(32)
+            .collect()
+            .await
     }
 }
 
@@ -76,5 +97,11 @@ impl Deployment {
 pub fn megabytes(process: &Process, field: &str) -> f64 {
     let status = fs::read_to_string(format!("/proc/{}/status", process.id())).unwrap();
     let line = status.lines().find(|line| line.starts_with(field)).unwrap();
-    line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() * 1024.0 / 1e6
+    line.split_whitespace()
+        .nth(1)
+        .unwrap()
+        .parse::<f64>()
+        .unwrap()
+        * 1024.0
+        / 1e6
 }

@@ -29,7 +29,10 @@ impl Peers {
         let issuer = format!("http://localhost:{provider_port}");
         let with = |program: &str, port: u16| {
             let mut command = Command::new(program);
-            command.current_dir(FOLDER).env("ISSUER", &issuer).env("PORT", port.to_string());
+            command
+                .current_dir(FOLDER)
+                .env("ISSUER", &issuer)
+                .env("PORT", port.to_string());
             command
         };
         let mut provider = with("node_modules/.bin/oauth2-mock-server", provider_port);
@@ -37,8 +40,10 @@ impl Peers {
         let provider = Process::listening(&mut provider, provider_port).await;
 
         let (mut cookie, mut file) = (with(APACHE, cookie_port), with(APACHE, file_port));
-        let roots =
-            [set_up_apache(&mut cookie, "client-cookie"), set_up_apache(&mut file, "server-cache")];
+        let roots = [
+            set_up_apache(&mut cookie, "client-cookie"),
+            set_up_apache(&mut file, "server-cache"),
+        ];
         let mut express = with("node", express_port);
         express.arg("express.js").env("NODE_ENV", "production");
         let servers = [
@@ -46,14 +51,28 @@ impl Peers {
             Process::listening(&mut file, file_port).await,
             Process::listening(&mut express, express_port).await,
         ];
-        let cookies =
-            target("Apache, sessions in cookies, activity due", cookie_port, sign_ins).await;
-        let files = target("Apache, sessions in files, activity due", file_port, sign_ins).await;
+        let cookies = target(
+            "Apache, sessions in cookies, activity due",
+            cookie_port,
+            sign_ins,
+        )
+        .await;
+        let files = target(
+            "Apache, sessions in files, activity due",
+            file_port,
+            sign_ins,
+        )
+        .await;
         let express = target("express-openid-connect", express_port, sign_ins).await;
         let [cookies_later, files_later] =
             [&cookies, &files].map(|it| it.again("The same, a few seconds later"));
         let targets = [cookies, cookies_later, files, files_later, express];
-        Self { targets, servers, _provider: provider, _apache_roots: roots }
+        Self {
+            targets,
+            servers,
+            _provider: provider,
+            _apache_roots: roots,
+        }
     }
 
     pub async fn stop(mut self) {
@@ -72,7 +91,9 @@ fn set_up_apache(apache: &mut Command, session_type: &str) -> TempDir {
     fs::set_permissions(cache_folder, PermissionsExt::from_mode(0o777)).unwrap();
     fs::write(root.path().join("me"), r#"{"user_id":1001}"#).unwrap();
     apache.args(["-DFOREGROUND", "-f", &format!("{FOLDER}/apache.conf")]);
-    apache.env("ROOT", root.path()).env("SESSION_TYPE", session_type);
+    apache
+        .env("ROOT", root.path())
+        .env("SESSION_TYPE", session_type);
     // Apache signals its whole group when it stops.
     apache.process_group(0);
     root
@@ -84,12 +105,20 @@ async fn target(name: &str, port: u16, sign_ins: usize) -> Target {
         let (browser, mut url) = (shared.stranger(), format!("{base}/login"));
         // To the provider, which agrees at once, and back to the callback.
         for _ in 0..3 {
-            url = browser.get_with(&url, "accept", "text/html").await.location().into();
+            url = browser
+                .get_with(&url, "accept", "text/html")
+                .await
+                .location()
+                .into();
         }
         assert_eq!(browser.get(&format!("{base}/me")).await.status, 200);
         browser
     };
     assert_eq!(shared.get(&format!("{base}/me")).await.status, 401);
-    let browsers: Vec<Browser> = stream::iter(0..sign_ins).map(sign_in).buffered(4).collect().await;
+    let browsers: Vec<Browser> = stream::iter(0..sign_ins)
+        .map(sign_in)
+        .buffered(4)
+        .collect()
+        .await;
     Target::new(name, vec![format!("{base}/me")], &browsers)
 }

@@ -28,14 +28,25 @@ pub struct Figures {
 impl Target {
     pub fn new(name: &str, urls: Vec<String>, browsers: &[Browser]) -> Self {
         let cookies = NamedTempFile::new().unwrap();
-        let lines: String = browsers.iter().map(|it| it.cookie_header() + "\n").collect();
+        let lines: String = browsers
+            .iter()
+            .map(|it| it.cookie_header() + "\n")
+            .collect();
         std::fs::write(&cookies, lines).unwrap();
-        Self { name: name.into(), urls, cookies: cookies.into() }
+        Self {
+            name: name.into(),
+            urls,
+            cookies: cookies.into(),
+        }
     }
 
     /// The same cookies under another name.
     pub fn again(&self, name: &str) -> Self {
-        Self { name: name.into(), urls: self.urls.clone(), cookies: self.cookies.clone() }
+        Self {
+            name: name.into(),
+            urls: self.urls.clone(),
+            cookies: self.cookies.clone(),
+        }
     }
 
     /// Blocks its thread. The provider's tasks run on others.
@@ -47,8 +58,16 @@ impl Target {
                 &format!("-c{}", CONNECTIONS / self.urls.len()),
                 &format!("-d{seconds}s"),
             ]);
-            wrk.args(["-s", concat!(env!("CARGO_MANIFEST_DIR"), "/rotate.lua"), url, "--"]);
-            wrk.arg(self.cookies.path()).stdout(Stdio::piped()).spawn().unwrap()
+            wrk.args([
+                "-s",
+                concat!(env!("CARGO_MANIFEST_DIR"), "/rotate.lua"),
+                url,
+                "--",
+            ]);
+            wrk.arg(self.cookies.path())
+                .stdout(Stdio::piped())
+                .spawn()
+                .unwrap()
         };
         let mut total = Figures::default();
         for wrk in self.urls.iter().map(start).collect::<Vec<_>>() {

@@ -21,8 +21,13 @@ fn main() -> io::Result<ExitCode> {
         arguments.push("dev".into());
     }
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["run", "--locked", "--package", "tpu-portal"]).env("WASM_IN_DEBUG_BUILDS", "yes");
-    cargo.args((!cfg!(debug_assertions)).then_some("--release")).arg("--").args(arguments);
+    cargo
+        .args(["run", "--locked", "--package", "tpu-portal"])
+        .env("WASM_IN_DEBUG_BUILDS", "yes");
+    cargo
+        .args((!cfg!(debug_assertions)).then_some("--release"))
+        .arg("--")
+        .args(arguments);
     // These describe this package, and some build scripts would run again because of them.
     for (name, _) in env::vars_os() {
         let text = name.to_string_lossy();
@@ -35,7 +40,10 @@ fn main() -> io::Result<ExitCode> {
 
 fn has_wasm_target() -> io::Result<bool> {
     let mut rustc = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()));
-    let folder = rustc.args(["--print", "target-libdir", "--target", WASM]).output()?.stdout;
+    let folder = rustc
+        .args(["--print", "target-libdir", "--target", WASM])
+        .output()?
+        .stdout;
     Ok(Path::new(String::from_utf8_lossy(&folder).trim()).is_dir())
 }
 
@@ -47,5 +55,9 @@ fn hand_over(mut command: Command) -> io::Result<ExitCode> {
 
 #[cfg(not(unix))]
 fn hand_over(mut command: Command) -> io::Result<ExitCode> {
-    Ok(if command.status()?.success() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if command.status()?.success() {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }

@@ -32,7 +32,12 @@ pub struct Demo {
 
 impl Demo {
     pub async fn run(self) -> Result<()> {
-        let Self { url, config, in_container, emulator_port } = self;
+        let Self {
+            url,
+            config,
+            in_container,
+            emulator_port,
+        } = self;
         let mut settings = Settings::load(Purpose::Demo { url, in_container })?;
         let address = match in_container {
             true => SocketAddr::new(settings.listen.ip(), emulator_port.unwrap_or(4000)),
@@ -60,10 +65,15 @@ impl Demo {
 /// The default client, whatever others the file has, unless one of them takes its id.
 fn own_client(config: &mut Config) -> Application {
     let default = Config::default().clients.remove(0);
-    config.clients.iter().find(|client| client.id == default.id).cloned().unwrap_or_else(|| {
-        config.clients.push(default.clone());
-        default
-    })
+    config
+        .clients
+        .iter()
+        .find(|client| client.id == default.id)
+        .cloned()
+        .unwrap_or_else(|| {
+            config.clients.push(default.clone());
+            default
+        })
 }
 
 fn welcome(settings: &Settings, accounts: &str, emulator_url: &str) -> String {

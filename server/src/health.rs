@@ -22,12 +22,18 @@ pub async fn is_alive(listen: SocketAddr) -> bool {
 
 async fn expect_ok(listen: SocketAddr, path: &str) -> Result<()> {
     let address = reachable(listen);
-    let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(TIMEOUT);
+    let client = reqwest::Client::builder()
+        .no_proxy()
+        .tls_certs_only([])
+        .timeout(TIMEOUT);
     let request = client.redirect(reqwest::redirect::Policy::none()).build()?;
     let reply = request.get(format!("http://{address}{path}")).send().await;
     let reply = reply.with_context(|| format!("no portal answers on {address} (PORTAL_LISTEN)"))?;
     let status = reply.status();
-    ensure!(status == 200 && reply.text().await? == "ok", "not ready: {path} gives {status}");
+    ensure!(
+        status == 200 && reply.text().await? == "ok",
+        "not ready: {path} gives {status}"
+    );
     Ok(())
 }
 

@@ -37,7 +37,11 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 pub fn socket_at(address: SocketAddr) -> io::Result<TcpSocket> {
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
     socket.set_reuseaddr(cfg!(unix))?;
     socket.set_nodelay(true)?;
     socket.bind(address)?;
@@ -76,7 +80,9 @@ pub async fn run(
         let is_proxy = proxies.iter().any(|network| network.contains(&address));
         let Some(slot) = Slot::take(&open, address, is_proxy) else {
             // A new socket's buffer is empty, so this does not block.
-            let _ = stream.into_std().and_then(|mut it| io::Write::write(&mut it, TOO_MANY));
+            let _ = stream
+                .into_std()
+                .and_then(|mut it| io::Write::write(&mut it, TOO_MANY));
             continue;
         };
         let service = service.clone();
@@ -93,7 +99,10 @@ pub async fn run(
     }
     drop(socket);
     tracing::info!("finishing the requests and refreshes under way");
-    if tokio::time::timeout(REQUEST_GRACE, graceful.shutdown()).await.is_err() {
+    if tokio::time::timeout(REQUEST_GRACE, graceful.shutdown())
+        .await
+        .is_err()
+    {
         tracing::warn!("some requests did not finish in time");
     }
 }
@@ -120,7 +129,10 @@ impl Slot {
         open.total += 1;
         open.by_address.insert(address, own + 1);
         metrics::gauge!("tpu_portal_connections").set(open.total as f64);
-        Some(Self { open: shared.clone(), address })
+        Some(Self {
+            open: shared.clone(),
+            address,
+        })
     }
 }
 

@@ -103,7 +103,11 @@ async fn unless_stopped(work: impl Future<Output = Result<()>>) -> Result<()> {
 }
 
 fn say_what_to_type() -> ExitCode {
-    let program = if cfg!(windows) { r".\tpu-portal" } else { "./tpu-portal" };
+    let program = if cfg!(windows) {
+        r".\tpu-portal"
+    } else {
+        "./tpu-portal"
+    };
     eprintln!("{}", Command::command().render_help());
     eprintln!(
         "To try it, open a terminal in this program's folder and type:\n\n  {program} demo\n"

@@ -14,7 +14,9 @@ use tracing_subscriber::{Layer, filter::filter_fn, fmt, prelude::*};
 use crate::settings::Settings;
 
 pub fn start_logging(settings: &Settings) {
-    let output = fmt::layer().with_writer(stderr).with_ansi(stderr().is_terminal());
+    let output = fmt::layer()
+        .with_writer(stderr)
+        .with_ansi(stderr().is_terminal());
     let output = match settings.log_as_json {
         true => output.json().flatten_event(true).boxed(),
         false => output.with_target(false).boxed(),

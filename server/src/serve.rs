@@ -20,7 +20,9 @@ pub async fn serve(settings: Settings, welcome: Option<String>) -> Result<()> {
         observe::start_metrics(address).await?;
     }
     let client = Client::new(settings.provider.clone())?;
-    let auth = Auth::open(client, settings.auth.clone()).await.map_err(SetupError::Open)?;
+    let auth = Auth::open(client, settings.auth.clone())
+        .await
+        .map_err(SetupError::Open)?;
     let service = web::Service::new(auth.clone(), &settings, welcome.is_some())?;
     let socket = bind(&settings)?;
     let (address, url) = (socket.local_addr()?, &settings.auth.origin);

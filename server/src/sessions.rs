@@ -56,8 +56,12 @@ async fn find_user(admin: &Admin, user: &str) -> Result<i64> {
     admin.check_keys().await.map_err(SetupError::Open)?;
     let devices = admin.list(None).await?;
     let is_theirs = |login: &String| login.eq_ignore_ascii_case(user);
-    let found = devices.iter().find(|device| device.login.as_ref().is_some_and(is_theirs));
-    Ok(found.with_context(|| format!("nobody with the login {user} is signed in"))?.user_id)
+    let found = devices
+        .iter()
+        .find(|device| device.login.as_ref().is_some_and(is_theirs));
+    Ok(found
+        .with_context(|| format!("nobody with the login {user} is signed in"))?
+        .user_id)
 }
 
 async fn list(admin: &Admin, user_id: Option<i64>) -> Result<()> {
@@ -65,10 +69,14 @@ async fn list(admin: &Admin, user_id: Option<i64>) -> Result<()> {
     for device in admin.list(user_id).await? {
         let columns = [
             device.user_id.to_string(),
-            device.login.map_or("-".into(), |login| login.escape_debug().to_string()),
+            device
+                .login
+                .map_or("-".into(), |login| login.escape_debug().to_string()),
             humantime::format_rfc3339_seconds(device.first_seen).to_string(),
             humantime::format_rfc3339_seconds(device.last_seen).to_string(),
-            device.address.map_or("-".into(), |address| address.to_string()),
+            device
+                .address
+                .map_or("-".into(), |address| address.to_string()),
             device_name(&device.user_agent, Language::English),
         ];
         table += &(columns.join("\t") + "\n");

@@ -31,7 +31,9 @@ impl Settings {
     pub fn load(purpose: Purpose) -> Result<Self, SetupError> {
         let mut source = Source::read();
         // cargo-leptos says here where it expects us.
-        let leptos_address = env::var("LEPTOS_SITE_ADDR").ok().and_then(|it| it.parse().ok());
+        let leptos_address = env::var("LEPTOS_SITE_ADDR")
+            .ok()
+            .and_then(|it| it.parse().ok());
         let listen = source.parse("PORTAL_LISTEN", address).or(leptos_address);
         let listen = listen.unwrap_or(([127, 0, 0, 1], 3000).into());
         match &purpose {
@@ -79,8 +81,14 @@ impl Settings {
         let origin = &self.auth.origin;
         for (name, is_local) in [
             ("PORTAL_LISTEN", is_loopback(self.listen)),
-            ("PORTAL_METRICS_LISTEN", self.metrics_listen.is_none_or(is_loopback)),
-            (url_name, origin.scheme() == "http" || origin.host_str() == Some("localhost")),
+            (
+                "PORTAL_METRICS_LISTEN",
+                self.metrics_listen.is_none_or(is_loopback),
+            ),
+            (
+                url_name,
+                origin.scheme() == "http" || origin.host_str() == Some("localhost"),
+            ),
         ] {
             if !is_local {
                 source.reject(name, "the demo lets anyone in, so it runs on loopback only");
@@ -91,7 +99,8 @@ impl Settings {
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {
     let text = text.replace("localhost:", "127.0.0.1:");
-    text.parse().map_err(|_| "expected an address and a port, such as 127.0.0.1:3000")
+    text.parse()
+        .map_err(|_| "expected an address and a port, such as 127.0.0.1:3000")
 }
 
 fn log_filter(text: &str) -> Result<Targets, &'static str> {
@@ -100,5 +109,7 @@ fn log_filter(text: &str) -> Result<Targets, &'static str> {
     let is_useful = |filter: &Targets| {
         filter.default_level().is_some() || filter.iter().any(|(name, _)| name.starts_with("tpu"))
     };
-    filter.filter(is_useful).ok_or("expected a level such as info, or info,tpu_oauth=debug")
+    filter
+        .filter(is_useful)
+        .ok_or("expected a level such as info, or info,tpu_oauth=debug")
 }

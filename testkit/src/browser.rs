@@ -32,17 +32,27 @@ impl Default for Browser {
 impl Browser {
     /// Another browser with no cookies, on the same connections.
     pub fn stranger(&self) -> Self {
-        Self { http: self.http.clone(), cookies: Arc::default() }
+        Self {
+            http: self.http.clone(),
+            cookies: Arc::default(),
+        }
     }
 
     /// Another browser with a copy of today's cookies.
     pub fn snapshot(&self) -> Self {
-        Self { http: self.http.clone(), cookies: Arc::new(Mutex::new(self.cookies.lock().clone())) }
+        Self {
+            http: self.http.clone(),
+            cookies: Arc::new(Mutex::new(self.cookies.lock().clone())),
+        }
     }
 
     pub fn cookie_header(&self) -> String {
         let cookies = self.cookies.lock();
-        cookies.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join("; ")
+        cookies
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .collect::<Vec<_>>()
+            .join("; ")
     }
 
     pub async fn get(&self, url: &str) -> Reply {
@@ -50,7 +60,8 @@ impl Browser {
     }
 
     pub async fn get_with(&self, url: &str, name: &str, value: &str) -> Reply {
-        self.send(Method::GET, url, |request| request.header(name, value)).await
+        self.send(Method::GET, url, |request| request.header(name, value))
+            .await
     }
 
     pub async fn post(&self, url: &str) -> Reply {
@@ -58,7 +69,8 @@ impl Browser {
     }
 
     pub async fn post_form(&self, url: &str, form: &[(&str, &str)]) -> Reply {
-        self.send(Method::POST, url, |request| request.form(form)).await
+        self.send(Method::POST, url, |request| request.form(form))
+            .await
     }
 
     pub async fn send(
@@ -76,10 +88,17 @@ impl Browser {
         url: &str,
         adjust: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> reqwest::Result<Reply> {
-        let request = self.http.request(method, url).header("cookie", self.cookie_header());
+        let request = self
+            .http
+            .request(method, url)
+            .header("cookie", self.cookie_header());
         let response = adjust(request).send().await?;
         let (status, headers) = (response.status().as_u16(), response.headers().clone());
-        let reply = Reply { status, headers, text: response.text().await? };
+        let reply = Reply {
+            status,
+            headers,
+            text: response.text().await?,
+        };
         for line in reply.set_cookies() {
             let (name, value) = line.split(';').next().unwrap().split_once('=').unwrap();
             match value.is_empty() {
@@ -92,7 +111,9 @@ impl Browser {
 
     /// Sends a request and hangs up after a moment, which must be before the reply has ended.
     pub async fn abandon(&self, method: Method, url: &str, after: Duration) {
-        let reply = self.try_send(method, url, |request| request.timeout(after)).await;
+        let reply = self
+            .try_send(method, url, |request| request.timeout(after))
+            .await;
         assert!(reply.is_err(), "it did not have to wait: {reply:?}");
     }
 
@@ -122,11 +143,16 @@ impl Browser {
 impl Reply {
     /// Empty if absent.
     pub fn header(&self, name: &str) -> &str {
-        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
+        self.headers
+            .get(name)
+            .map_or("", |value| value.to_str().unwrap())
     }
 
     pub fn location(&self) -> &str {
-        assert!((300..400).contains(&self.status), "not a redirect: {self:?}");
+        assert!(
+            (300..400).contains(&self.status),
+            "not a redirect: {self:?}"
+        );
         self.header("location")
     }
 
@@ -136,7 +162,11 @@ impl Reply {
     }
 
     pub fn set_cookies(&self) -> Vec<&str> {
-        self.headers.get_all("set-cookie").iter().map(|line| line.to_str().unwrap()).collect()
+        self.headers
+            .get_all("set-cookie")
+            .iter()
+            .map(|line| line.to_str().unwrap())
+            .collect()
     }
 
     pub fn json(&self) -> Value {

@@ -34,7 +34,10 @@ impl Cluster {
     /// A new server that streams from this one.
     pub fn standby(&self) -> Self {
         let standby = Self::empty();
-        standby.run(&format!("pg_basebackup -D data -R -N -c fast -d {}", self.url()));
+        standby.run(&format!(
+            "pg_basebackup -D data -R -N -c fast -d {}",
+            self.url()
+        ));
         standby.start();
         standby
     }
@@ -81,7 +84,10 @@ impl Cluster {
         );
         fs::write(self.folder.path().join("pgbouncer.ini"), settings).unwrap();
         let mut command = self.shell("PATH=$PATH:/usr/sbin exec pgbouncer pgbouncer.ini");
-        (Process::listening(&mut command, port).await, Self::url_at(port))
+        (
+            Process::listening(&mut command, port).await,
+            Self::url_at(port),
+        )
     }
 
     /// Runs a shell script in the cluster's folder, as its owner.
@@ -92,7 +98,10 @@ impl Cluster {
 
     fn shell(&self, script: &str) -> Command {
         let mut command = Command::new("sh");
-        command.args(["-ec", script]).current_dir(&self.folder).uid(self.owner);
+        command
+            .args(["-ec", script])
+            .current_dir(&self.folder)
+            .uid(self.owner);
         command
     }
 
@@ -103,7 +112,11 @@ impl Cluster {
             user => user,
         };
         chown(&folder, Some(owner), None).unwrap();
-        Self { port: free_port(), folder, owner }
+        Self {
+            port: free_port(),
+            folder,
+            owner,
+        }
     }
 }
 

@@ -30,10 +30,17 @@ impl Relay {
     pub async fn to(target: u16) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let port = listener.local_addr().unwrap().port();
-        let (target, delay_ms) = (Arc::new(AtomicU16::new(target)), Arc::<AtomicU64>::default());
+        let (target, delay_ms) = (
+            Arc::new(AtomicU16::new(target)),
+            Arc::<AtomicU64>::default(),
+        );
         let fate = watch::Sender::new(Fate::Silent);
-        let relay =
-            Self { port, target: target.clone(), delay_ms: delay_ms.clone(), fate: fate.clone() };
+        let relay = Self {
+            port,
+            target: target.clone(),
+            delay_ms: delay_ms.clone(),
+            fate: fate.clone(),
+        };
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 let delay = Duration::from_millis(delay_ms.load(Relaxed));
@@ -68,7 +75,9 @@ async fn carry(mut client: TcpStream, port: u16, delay: Duration, mut fate: watc
     if !delay.is_zero() {
         tokio::time::sleep(delay).await;
     }
-    let Ok(mut server) = TcpStream::connect(("127.0.0.1", port)).await else { return };
+    let Ok(mut server) = TcpStream::connect(("127.0.0.1", port)).await else {
+        return;
+    };
     tokio::select! {
         biased;
         _ = fate.changed() => {}

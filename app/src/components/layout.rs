@@ -98,7 +98,11 @@ fn NoticeLine() -> impl IntoView {
     });
     let line = move || {
         notice.get().map(|notice| {
-            let class = if matches!(notice, Notice::Failed(_)) { "failed" } else { "said" };
+            let class = if matches!(notice, Notice::Failed(_)) {
+                "failed"
+            } else {
+                "said"
+            };
             view! { <p class=class>{notice.words(text)}</p> }
         })
     };

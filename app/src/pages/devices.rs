@@ -42,18 +42,33 @@ async fn list_devices() -> Result<Vec<Device>, AuthError> {
 
 #[server(endpoint = "end_device")]
 async fn end_device(id: String) -> Result<(), AuthError> {
-    report(require_user().await?.end_device(&id).await, Notice::Ended, "/sessions").await
+    report(
+        require_user().await?.end_device(&id).await,
+        Notice::Ended,
+        "/sessions",
+    )
+    .await
 }
 
 #[server(endpoint = "end_other_devices")]
 async fn end_other_devices() -> Result<u64, AuthError> {
-    report(require_user().await?.end_other_devices().await, Notice::EndedOthers, "/sessions").await
+    report(
+        require_user().await?.end_other_devices().await,
+        Notice::EndedOthers,
+        "/sessions",
+    )
+    .await
 }
 
 #[server(endpoint = "remember_device")]
 async fn remember_device(remember: bool) -> Result<bool, AuthError> {
     let visitor: tpu_leptos::auth::Visitor = leptos_axum::extract().await?;
-    report(visitor.remember(remember).await.map(|()| remember), Notice::Saved, "/sessions").await
+    report(
+        visitor.remember(remember).await.map(|()| remember),
+        Notice::Saved,
+        "/sessions",
+    )
+    .await
 }
 
 #[component]
@@ -94,7 +109,16 @@ pub fn Devices() -> impl IntoView {
 
 #[component]
 fn DeviceCard(device: Device, end: ServerAction<EndDevice>) -> impl IntoView {
-    let (text, Device { id, name, is_current, is_remembered, .. }) = (use_text(), device.clone());
+    let (
+        text,
+        Device {
+            id,
+            name,
+            is_current,
+            is_remembered,
+            ..
+        },
+    ) = (use_text(), device.clone());
     let corner = if is_current {
         view! { <span class="badge">{text.this_device}</span> }.into_any()
     } else {
@@ -125,7 +149,10 @@ fn DeviceCard(device: Device, end: ServerAction<EndDevice>) -> impl IntoView {
 
 #[component]
 fn RememberChoice(is_remembered: bool) -> impl IntoView {
-    let (text, choose) = (use_text(), announced_action::<RememberDevice>(Notice::Saved));
+    let (text, choose) = (
+        use_text(),
+        announced_action::<RememberDevice>(Notice::Saved),
+    );
     let is_remembered = Memo::new(move |before| match choose.value().get() {
         Some(Ok(now)) => now,
         _ => before.copied().unwrap_or(is_remembered),

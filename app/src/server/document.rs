@@ -45,7 +45,10 @@ pub fn plain_document(links: Links, page: PlainPage) -> impl IntoView {
     if let Some(context) = Owner::current_shared_context() {
         context.set_is_hydrating(false);
     }
-    let links = Links { hydration: None, ..links };
+    let links = Links {
+        hydration: None,
+        ..links
+    };
     view! {
         <Document links>
             {match page {
@@ -129,7 +132,11 @@ fn ErrorPage(error: AuthError, return_to: String, request_id: Option<String>) ->
         _ => Some((login, text.try_again)),
     };
     let can_switch = error == AuthError::NotAllowed;
-    let home = if remedy.is_some() || can_switch { "quiet" } else { "primary" };
+    let home = if remedy.is_some() || can_switch {
+        "quiet"
+    } else {
+        "primary"
+    };
     view! {
         <Layout address>
             <Message words=text.describe(error)>

@@ -18,7 +18,10 @@ pub async fn report<T>(
     let outcome = outcome.map_err(Into::into);
     if Asker::of(&extract::<HeaderMap>().await?) == Asker::Person {
         let (session, notice) = (extract::<Session>().await?, Notice::of(&outcome, success));
-        session.insert(NOTICE, notice).await.map_err(|_| AuthError::Unavailable)?;
+        session
+            .insert(NOTICE, notice)
+            .await
+            .map_err(|_| AuthError::Unavailable)?;
         leptos_axum::redirect(page);
     }
     outcome

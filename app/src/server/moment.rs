@@ -32,14 +32,21 @@ struct Unit {
     russian: [&'static str; 3],
 }
 
-const MINUTE: Unit =
-    Unit {
-        seconds: 60, english: "minute", russian: ["минуту", "минуты", "минут"]
-    };
-const HOUR: Unit =
-    Unit { seconds: 3_600, english: "hour", russian: ["час", "часа", "часов"] };
-const DAY: Unit =
-    Unit { seconds: 86_400, english: "day", russian: ["день", "дня", "дней"] };
+const MINUTE: Unit = Unit {
+    seconds: 60,
+    english: "minute",
+    russian: ["минуту", "минуты", "минут"],
+};
+const HOUR: Unit = Unit {
+    seconds: 3_600,
+    english: "hour",
+    russian: ["час", "часа", "часов"],
+};
+const DAY: Unit = Unit {
+    seconds: 86_400,
+    english: "day",
+    russian: ["день", "дня", "дней"],
+};
 
 pub fn from_system(time: SystemTime, language: Language) -> Moment {
     describe(OffsetDateTime::from(time).to_offset(TOMSK), language)

@@ -46,7 +46,13 @@ async fn main() {
 
     deployment.provider.recover(None);
     for browser in &browsers {
-        assert_eq!(browser.post(&deployment.url(0, "/auth/refresh")).await.status, 200);
+        assert_eq!(
+            browser
+                .post(&deployment.url(0, "/auth/refresh"))
+                .await
+                .status,
+            200
+        );
     }
     let calls = deployment.provider.calls(None);
     let (signed_out, failed) = (tally.signed_out.get(), tally.failed.get());
@@ -57,8 +63,14 @@ async fn main() {
         calls.spent_refresh,
     );
     assert_eq!((signed_out, failed, calls.spent_refresh), (0, 0, 0));
-    let (warm, last) = (memory[RESTART_AFTER_MINUTE as usize + 1], memory[memory.len() - 1]);
-    assert!(last <= warm * TOLERATED_GROWTH, "memory grew from {warm} MB to {last} MB");
+    let (warm, last) = (
+        memory[RESTART_AFTER_MINUTE as usize + 1],
+        memory[memory.len() - 1],
+    );
+    assert!(
+        last <= warm * TOLERATED_GROWTH,
+        "memory grew from {warm} MB to {last} MB"
+    );
 }
 
 /// Returns the larger replica's memory at the end of each minute.
@@ -71,7 +83,10 @@ async fn operate(
     for minute in 1..=MINUTES {
         sleep((MINUTE * minute).saturating_sub(started.elapsed())).await;
         let [a, b] = portals.each_ref().map(|portal| megabytes(portal, "VmRSS"));
-        println!("minute {minute}: {} requests, {a:.1} MB and {b:.1} MB", tally.served.get());
+        println!(
+            "minute {minute}: {} requests, {a:.1} MB and {b:.1} MB",
+            tally.served.get()
+        );
         memory.push(a.max(b));
         if minute == RESTART_AFTER_MINUTE {
             for (replica, portal) in portals.iter_mut().enumerate() {
@@ -91,10 +106,13 @@ async fn read(deployment: &Deployment, tab: &Browser, tally: &Tally, seed: u64) 
     let mut rng = fastrand::Rng::with_seed(seed);
     loop {
         sleep(Duration::from_millis(rng.u64(..800))).await;
-        let (path, first) =
-            (["/auth/me", "/auth/verify", "/profile"][rng.usize(..3)], rng.usize(..2));
+        let (path, first) = (
+            ["/auth/me", "/auth/verify", "/profile"][rng.usize(..3)],
+            rng.usize(..2),
+        );
         let ask = async |replica| {
-            tab.try_send(Method::GET, &deployment.url(replica, path), |it| it).await
+            tab.try_send(Method::GET, &deployment.url(replica, path), |it| it)
+                .await
         };
         let reply = match ask(first).await {
             Err(_) => ask(first + 1).await,

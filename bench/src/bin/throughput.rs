@@ -29,7 +29,11 @@ async fn main() {
     }
     measure(crowds, &peers.targets).await;
     peers.stop().await;
-    measure(vec![Crowd::sign_in("PostgreSQL: ", Engine::Postgres, 2, None).await], &[]).await;
+    measure(
+        vec![Crowd::sign_in("PostgreSQL: ", Engine::Postgres, 2, None).await],
+        &[],
+    )
+    .await;
     measure_memory().await;
     count_waits().await;
 }
@@ -58,12 +62,24 @@ impl Crowd {
         let rate = CROWD as f64 / started.elapsed().as_secs_f64();
         println!("- {label}{CROWD} people signed in, {rate:.0} a second");
         deployment.provider.inject(Fault::delay(PROVIDER_DELAY));
-        Self { label, deployment, portals, browsers, started }
+        Self {
+            label,
+            deployment,
+            portals,
+            browsers,
+            started,
+        }
     }
 
     fn target(&self, name: &str, path: &str, people: usize) -> Target {
-        let urls = (0..self.portals.len()).map(|it| self.deployment.url(it, path)).collect();
-        Target::new(&format!("{}{name}", self.label), urls, &self.browsers[..people])
+        let urls = (0..self.portals.len())
+            .map(|it| self.deployment.url(it, path))
+            .collect();
+        Target::new(
+            &format!("{}{name}", self.label),
+            urls,
+            &self.browsers[..people],
+        )
     }
 
     fn targets(&self) -> [Target; 4] {
@@ -80,9 +96,14 @@ impl Crowd {
         self.portals.clear();
         // With this interval the first to sign in has just become due.
         let interval = format!("{}s", self.started.elapsed().as_secs());
-        self.deployment.settings.push(("PORTAL_RECHECK_INTERVAL", interval));
+        self.deployment
+            .settings
+            .push(("PORTAL_RECHECK_INTERVAL", interval));
         self.portals = self.deployment.start_all().await;
-        let targets = [bare, &self.target("/auth/verify, recheck due", "/auth/verify", CROWD)];
+        let targets = [
+            bare,
+            &self.target("/auth/verify, recheck due", "/auth/verify", CROWD),
+        ];
         wrk::print_table(&targets, &[(); ROUNDS].map(|()| wrk::run_each(&targets)));
 
         let peak = peak_of(&self.portals).max(earlier_peak);
@@ -100,7 +121,10 @@ async fn start_bare(replicas: usize) -> (Target, Vec<Process>) {
         processes.push(Process::listening(command.arg(format!("127.0.0.1:{port}")), port).await);
         urls.push(format!("http://127.0.0.1:{port}/"));
     }
-    (Target::new("bare axum", urls, &[Browser::default()]), processes)
+    (
+        Target::new("bare axum", urls, &[Browser::default()]),
+        processes,
+    )
 }
 
 async fn measure(crowds: Vec<Crowd>, peers: &[Target]) {
@@ -124,7 +148,10 @@ async fn measure(crowds: Vec<Crowd>, peers: &[Target]) {
 }
 
 fn peak_of(portals: &[Process]) -> f64 {
-    portals.iter().map(|portal| megabytes(portal, "VmHWM")).fold(0.0, f64::max)
+    portals
+        .iter()
+        .map(|portal| megabytes(portal, "VmHWM"))
+        .fold(0.0, f64::max)
 }
 
 async fn measure_memory() {
@@ -160,7 +187,10 @@ async fn count_waits() {
     for _ in 0..clicks {
         sleep(Duration::from_millis(100)).await;
         let started = Instant::now();
-        assert_eq!(browser.get(&deployment.url(0, "/profile")).await.status, 200);
+        assert_eq!(
+            browser.get(&deployment.url(0, "/profile")).await.status,
+            200
+        );
         waits += u32::from(started.elapsed() > PROVIDER_DELAY / 4);
     }
     let calls = deployment.provider.calls(None);

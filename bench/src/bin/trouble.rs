@@ -18,8 +18,14 @@ const CLICKS: u32 = 12;
 async fn main() {
     let rows = [
         ("Healthy", None),
-        ("429 with `Retry-After: 60`", Some(Fault::status(429).retry_after(60))),
-        ("429 beyond 10 calls a second", Some(Fault::status(429).beyond_per_second(10))),
+        (
+            "429 with `Retry-After: 60`",
+            Some(Fault::status(429).retry_after(60)),
+        ),
+        (
+            "429 beyond 10 calls a second",
+            Some(Fault::status(429).beyond_per_second(10)),
+        ),
         ("Down: 503", Some(Fault::status(503))),
     ];
     println!("\n| TPU | Calls | Newcomers who get in | Requests refused | Log lines |");
@@ -40,9 +46,17 @@ async fn count_calls(name: &str, fault: Option<Fault>) -> String {
         let calls = deployment.provider.calls(None);
         calls.exchange + calls.refresh + calls.check_token + calls.user
     };
-    let lines = || portal.output().lines().filter(|line| !line.contains(" INFO ")).count();
+    let lines = || {
+        portal
+            .output()
+            .lines()
+            .filter(|line| !line.contains(" INFO "))
+            .count()
+    };
     let (earlier_calls, earlier_lines) = (calls(), lines());
-    fault.into_iter().for_each(|fault| deployment.provider.inject(fault));
+    fault
+        .into_iter()
+        .for_each(|fault| deployment.provider.inject(fault));
 
     let click = async |(number, browser): (u32, &Browser)| {
         sleep(MINUTE / CLICKS * number / PEOPLE as u32).await;
@@ -79,11 +93,15 @@ async fn abandon_pages() {
     let deployment = Deployment::new(Engine::Sqlite, 1, &[]).await;
     let portal = deployment.start(0).await;
     let browsers = deployment.sign_in(CLIENTS).await;
-    deployment.provider.inject(Fault::delay(Duration::from_millis(500)).at(Endpoint::Api));
+    deployment
+        .provider
+        .inject(Fault::delay(Duration::from_millis(500)).at(Endpoint::Api));
     let url = deployment.url(0, "/profile?studies");
     let leave = async |browser: &Browser| {
         for _ in 0..PAGES_EACH {
-            browser.abandon(Method::GET, &url, Duration::from_millis(150)).await;
+            browser
+                .abandon(Method::GET, &url, Duration::from_millis(150))
+                .await;
         }
     };
     println!();

@@ -82,7 +82,10 @@ impl Config {
     /// A sign-in is over if it was last seen at or before the first time, or made at or before
     /// the second.
     pub(crate) fn cutoffs(&self, now: Millis) -> (Millis, Millis) {
-        (now - millis(self.idle_timeout), now - millis(self.max_session_age))
+        (
+            now - millis(self.idle_timeout),
+            now - millis(self.max_session_age),
+        )
     }
 }
 
@@ -109,7 +112,10 @@ impl Remember {
 pub(crate) fn names_user(entry: &str, user: &User) -> bool {
     match entry.parse::<i64>() {
         Ok(id) => id == user.user_id,
-        Err(_) => user.login.as_ref().is_some_and(|login| login.eq_ignore_ascii_case(entry)),
+        Err(_) => user
+            .login
+            .as_ref()
+            .is_some_and(|login| login.eq_ignore_ascii_case(entry)),
     }
 }
 

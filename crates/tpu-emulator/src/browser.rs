@@ -59,7 +59,9 @@ impl Authorize {
             return Err(Refusal::UnsupportedGrant);
         }
         let client = state.client(&self.client_id).ok_or(Refusal::WrongClient)?;
-        let target = Url::parse(&self.redirect_uri).ok().filter(|url| client.trusts(url));
+        let target = Url::parse(&self.redirect_uri)
+            .ok()
+            .filter(|url| client.trusts(url));
         let target = target.ok_or(Refusal::WrongClient)?;
         let pkce_is_wrong = match (state.dialect.pkce, &self.code_challenge) {
             (Pkce::Ignored, _) | (Pkce::Optional, None) => false,
@@ -81,13 +83,23 @@ impl Authorize {
         let kind = Kind::Code {
             redirect_uri: self.redirect_uri.clone(),
             state: self.state.clone(),
-            challenge: self.code_challenge.clone().filter(|_| state.dialect.pkce != Pkce::Ignored),
+            challenge: self
+                .code_challenge
+                .clone()
+                .filter(|_| state.dialect.pkce != Pkce::Ignored),
         };
-        self.send_back(target, "code", &state.issue(kind, &self.client_id, Some(login)))
+        self.send_back(
+            target,
+            "code",
+            &state.issue(kind, &self.client_id, Some(login)),
+        )
     }
 
     fn send_back(&self, mut target: Url, name: &str, value: &str) -> Response {
-        target.query_pairs_mut().append_pair(name, value).append_pair("state", &self.state);
+        target
+            .query_pairs_mut()
+            .append_pair(name, value)
+            .append_pair("state", &self.state);
         redirect(&target)
     }
 }
@@ -98,7 +110,9 @@ async fn show_form(
     Query(request): Query<Authorize>,
 ) -> Response {
     let mut state = state.lock();
-    let login = session(&state, &headers).and_then(|id| state.sessions.get(id)).cloned();
+    let login = session(&state, &headers)
+        .and_then(|id| state.sessions.get(id))
+        .cloned();
     match (request.check(&state), login) {
         (Err(refusal), _) => refusal.reply(state.dialect),
         (Ok(target), Some(login)) => request.grant(&mut state, target, &login),
@@ -120,16 +134,28 @@ async fn submit_form(
         return request.send_back(target, "error", "access_denied");
     }
     let login = submitted.login.trim();
-    if state.account(Some(login)).is_none_or(|account| account.password != submitted.password) {
+    if state
+        .account(Some(login))
+        .is_none_or(|account| account.password != submitted.password)
+    {
         let alert = r#"<p role="alert">Неверный логин или пароль / Wrong login or password</p>"#;
         return form(&state, alert).into_response();
     }
     let id = random_hex::<16>();
-    let lasting = submitted.remember.map(|_| format!("; Max-Age={REMEMBER_SECONDS}"));
+    let lasting = submitted
+        .remember
+        .map(|_| format!("; Max-Age={REMEMBER_SECONDS}"));
     let name = &state.cookie_name;
-    let cookie = format!("{name}={id}; {COOKIE_ATTRIBUTES}{}", lasting.unwrap_or_default());
+    let cookie = format!(
+        "{name}={id}; {COOKIE_ATTRIBUTES}{}",
+        lasting.unwrap_or_default()
+    );
     state.sessions.insert(id, login.into());
-    ([(header::SET_COOKIE, cookie)], request.grant(&mut state, target, login)).into_response()
+    (
+        [(header::SET_COOKIE, cookie)],
+        request.grant(&mut state, target, login),
+    )
+        .into_response()
 }
 
 async fn log_out(
@@ -140,7 +166,11 @@ async fn log_out(
     let mut state = state.lock();
     session(&state, &headers).and_then(|id| state.sessions.remove(id));
     let trusted = |url: &Url| state.clients.iter().any(|client| client.trusts(url));
-    let reply = match request.redirect.and_then(|url| Url::parse(&url).ok()).filter(trusted) {
+    let reply = match request
+        .redirect
+        .and_then(|url| Url::parse(&url).ok())
+        .filter(trusted)
+    {
         Some(target) => redirect(&target),
         None => Refusal::BadParameter("redirect").reply(state.dialect),
     };
@@ -155,18 +185,28 @@ fn redirect(target: &Url) -> Response {
 fn session<'a>(state: &state::State, headers: &'a HeaderMap) -> Option<&'a str> {
     let cookies = headers.get(header::COOKIE)?.to_str().ok()?;
     let name = &state.cookie_name;
-    cookies.split(';').find_map(|cookie| cookie.trim().strip_prefix(name)?.strip_prefix('='))
+    cookies
+        .split(';')
+        .find_map(|cookie| cookie.trim().strip_prefix(name)?.strip_prefix('='))
 }
 
 fn form(state: &state::State, alert: &str) -> Html<String> {
     let escape = |text: &str| text.replace('&', "&amp;").replace('<', "&lt;");
-    let listed = state.listed.iter().take(20).filter_map(|login| state.accounts.get(login));
+    let listed = state
+        .listed
+        .iter()
+        .take(20)
+        .filter_map(|login| state.accounts.get(login));
     let rows = listed.map(|account| {
         let [login, password, name] =
             [&account.login, &account.password, &account.full_name()].map(|text| escape(text));
         format!("<tr><td>{login}<td>{password}<td>{name}")
     });
-    page(&format!(include_str!("form.html"), alert = alert, rows = rows.collect::<String>()))
+    page(&format!(
+        include_str!("form.html"),
+        alert = alert,
+        rows = rows.collect::<String>()
+    ))
 }
 
 fn page(content: &str) -> Html<String> {

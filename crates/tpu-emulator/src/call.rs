@@ -24,7 +24,10 @@ pub(crate) struct Call {
 
 impl Call {
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.parameters.get(name).map(String::as_str).filter(|value| !value.is_empty())
+        self.parameters
+            .get(name)
+            .map(String::as_str)
+            .filter(|value| !value.is_empty())
     }
 
     pub fn require(&self, name: &'static str) -> Result<&str, Refusal> {
@@ -51,12 +54,20 @@ impl<S: Send + Sync> FromRequest<S> for Call {
             Bytes::new()
         };
         let parameters = form_urlencoded::parse(&encoded).into_owned().collect();
-        Ok(Self { method, parameters, bearer, basic, api_key })
+        Ok(Self {
+            method,
+            parameters,
+            bearer,
+            basic,
+            api_key,
+        })
     }
 }
 
 fn basic_credentials(authorization: &str) -> Option<(String, String)> {
-    let decoded = BASE64_STANDARD.decode(authorization.strip_prefix("Basic ")?).ok()?;
+    let decoded = BASE64_STANDARD
+        .decode(authorization.strip_prefix("Basic ")?)
+        .ok()?;
     let (id, secret) = str::from_utf8(&decoded).ok()?.split_once(':')?;
     Some((id.into(), secret.into()))
 }

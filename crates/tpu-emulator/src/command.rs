@@ -52,7 +52,9 @@ impl Arguments {
 
 /// From the file, or else the default.
 pub fn load_config(path: Option<&Path>) -> Result<Config> {
-    let Some(path) = path else { return Ok(Config::default()) };
+    let Some(path) = path else {
+        return Ok(Config::default());
+    };
     read_config(path).with_context(|| format!("cannot use {}", path.display()))
 }
 
@@ -61,18 +63,42 @@ pub fn list_accounts(config: &Config) -> String {
     if config.accounts.is_empty() {
         return "There is no account yet: add one to the file, or through /control/account.".into();
     }
-    let row = |it: &Account| format!("\n  {:<20} {:<10} {}", it.login, it.password, it.full_name());
-    let rows: String = config.accounts.iter().take(ACCOUNTS_SHOWN).map(row).collect();
-    format!("Sign in as:\n\n  {:<20} {:<10} NAME{rows}\n", "LOGIN", "PASSWORD")
+    let row = |it: &Account| {
+        format!(
+            "\n  {:<20} {:<10} {}",
+            it.login,
+            it.password,
+            it.full_name()
+        )
+    };
+    let rows: String = config
+        .accounts
+        .iter()
+        .take(ACCOUNTS_SHOWN)
+        .map(row)
+        .collect();
+    format!(
+        "Sign in as:\n\n  {:<20} {:<10} NAME{rows}\n",
+        "LOGIN", "PASSWORD"
+    )
 }
 
 fn read_config(path: &Path) -> Result<Config> {
-    let text = String::from_utf8(fs::read(path)?).ok().filter(|text| !text.contains('\0'));
+    let text = String::from_utf8(fs::read(path)?)
+        .ok()
+        .filter(|text| !text.contains('\0'));
     let text = text.context("a TOML file must be UTF-8; save it in that encoding")?;
     // The parser's own report quotes the line, which may hold a secret.
     let config: Config = toml::from_str(&text).map_err(|error| {
-        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-        anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
+        let before = error
+            .span()
+            .and_then(|span| text.get(..span.start))
+            .unwrap_or_default();
+        anyhow!(
+            "line {}: {}",
+            before.matches('\n').count() + 1,
+            error.message()
+        )
     })?;
     config.check().map_err(|problem| anyhow!(problem))?;
     Ok(config)

@@ -152,7 +152,12 @@ impl Application {
 
     /// TPU compares addresses only down to the root domain.
     pub(crate) fn trusts(&self, url: &Url) -> bool {
-        let root = |name: &str| name.rsplit('.').take(2).map(str::to_lowercase).collect::<Vec<_>>();
+        let root = |name: &str| {
+            name.rsplit('.')
+                .take(2)
+                .map(str::to_lowercase)
+                .collect::<Vec<_>>()
+        };
         let matches = |trusted: &String| match url.host() {
             Some(Host::Domain(name)) => root(name) == root(trusted),
             _ => url.host_str() == Some(trusted),
@@ -181,7 +186,11 @@ impl Account {
 
     pub(crate) fn full_name(&self) -> String {
         let names = [&self.last_name, &self.first_name, &self.patronymic];
-        names.into_iter().filter_map(Option::as_deref).collect::<Vec<_>>().join(" ")
+        names
+            .into_iter()
+            .filter_map(Option::as_deref)
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     fn studying(mut self, group: &str, school: &str, programme: &str, form: &str) -> Self {
@@ -197,12 +206,21 @@ impl Account {
 
 impl Config {
     pub(crate) fn check(&self) -> Result<(), String> {
-        let clients = self.clients.iter().map(|client| format!("client id {}", client.id));
+        let clients = self
+            .clients
+            .iter()
+            .map(|client| format!("client id {}", client.id));
         let accounts = self.accounts.iter().flat_map(|account| {
-            [format!("login {}", account.login), format!("user_id {}", account.user_id)]
+            [
+                format!("login {}", account.login),
+                format!("user_id {}", account.user_id),
+            ]
         });
         let mut seen = HashSet::new();
-        match clients.chain(accounts).find(|name| !seen.insert(name.clone())) {
+        match clients
+            .chain(accounts)
+            .find(|name| !seen.insert(name.clone()))
+        {
             Some(name) => Err(format!("the {name} is used twice")),
             None => Ok(()),
         }

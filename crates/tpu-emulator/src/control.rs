@@ -14,7 +14,11 @@ fn concerns(wanted: Option<&str>, login: Option<&str>) -> bool {
 impl State {
     pub fn take_fault(&mut self, endpoint: Endpoint, login: Option<&str>) -> Option<Fault> {
         self.faults.retain(|fault| fault.times != Some(0));
-        let second = self.now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
+        let second = self
+            .now()
+            .duration_since(UNIX_EPOCH)
+            .unwrap_or_default()
+            .as_secs();
         let fault = self.faults.iter_mut().find(|fault| {
             fault.endpoint.is_none_or(|at| at == endpoint)
                 && concerns(fault.login.as_deref(), login)
@@ -30,36 +34,53 @@ impl State {
         &mut self,
         login: Option<&str>,
     ) -> impl Iterator<Item = (&String, &mut Credential)> {
-        self.credentials.iter_mut().filter(move |(_, it)| concerns(login, it.login.as_deref()))
+        self.credentials
+            .iter_mut()
+            .filter(move |(_, it)| concerns(login, it.login.as_deref()))
     }
 
     pub fn expire(&mut self, login: Option<&str>) {
         let now = self.now();
-        let tokens = self.credentials_of(login).filter(|(_, it)| matches!(it.kind, Kind::Access));
+        let tokens = self
+            .credentials_of(login)
+            .filter(|(_, it)| matches!(it.kind, Kind::Access));
         tokens.for_each(|(_, token)| token.expires = now);
     }
 
     pub fn revoke(&mut self, login: Option<&str>) {
-        self.credentials_of(login).for_each(|(_, credential)| credential.revoked = true);
-        self.sessions.retain(|_, owner| !concerns(login, Some(owner)));
+        self.credentials_of(login)
+            .for_each(|(_, credential)| credential.revoked = true);
+        self.sessions
+            .retain(|_, owner| !concerns(login, Some(owner)));
     }
 
     pub fn delete(&mut self, login: Option<&str>) {
-        self.accounts.retain(|owner, _| !concerns(login, Some(owner)));
-        self.sessions.retain(|_, owner| !concerns(login, Some(owner)));
+        self.accounts
+            .retain(|owner, _| !concerns(login, Some(owner)));
+        self.sessions
+            .retain(|_, owner| !concerns(login, Some(owner)));
     }
 
     pub fn recover(&mut self, login: Option<&str>) {
-        self.faults.retain(|fault| !concerns(login, fault.login.as_deref()));
+        self.faults
+            .retain(|fault| !concerns(login, fault.login.as_deref()));
     }
 
     pub fn calls(&self, login: Option<&str>) -> Calls {
-        let theirs = self.calls.iter().filter(|(owner, _)| concerns(login, owner.as_deref()));
-        theirs.map(|(_, calls)| calls).fold(Calls::default(), Calls::plus)
+        let theirs = self
+            .calls
+            .iter()
+            .filter(|(owner, _)| concerns(login, owner.as_deref()));
+        theirs
+            .map(|(_, calls)| calls)
+            .fold(Calls::default(), Calls::plus)
     }
 
     pub fn secrets(&mut self, login: Option<&str>) -> Vec<String> {
-        let mut secrets: Vec<_> = self.credentials_of(login).map(|(it, _)| it.clone()).collect();
+        let mut secrets: Vec<_> = self
+            .credentials_of(login)
+            .map(|(it, _)| it.clone())
+            .collect();
         for client in &self.clients {
             secrets.push(client.secret.clone());
             secrets.extend(client.api_key.iter().chain(&client.signing_key).cloned());

@@ -36,8 +36,14 @@ pub(crate) fn routes() -> Router<Shared> {
         .route("/calls", for_login(|state, login| state.calls(login)))
         .route("/secrets", for_login(state::State::secrets))
         .route("/account", setter(state::State::put_account))
-        .route("/fault", setter(|state, fault: Fault| state.faults.push(fault)))
-        .route("/dialect", setter(|state, dialect: Dialect| state.dialect = dialect))
+        .route(
+            "/fault",
+            setter(|state, fault: Fault| state.faults.push(fault)),
+        )
+        .route(
+            "/dialect",
+            setter(|state, dialect: Dialect| state.dialect = dialect),
+        )
         .route("/token", control(issue_token))
 }
 
@@ -75,7 +81,11 @@ fn setter<In: DeserializeOwned + Send + 'static>(
 fn control<In: DeserializeOwned + Send + 'static, Out: Serialize + Send + 'static>(
     act: impl Fn(&mut state::State, In) -> Result<Out, String> + Clone + Send + Sync + 'static,
 ) -> MethodRouter<Shared> {
-    post(move |State(state): State<Shared>, Json(input): Json<In>| async move {
-        act(&mut state.lock(), input).map(Json).map_err(|why| (StatusCode::NOT_FOUND, why))
-    })
+    post(
+        move |State(state): State<Shared>, Json(input): Json<In>| async move {
+            act(&mut state.lock(), input)
+                .map(Json)
+                .map_err(|why| (StatusCode::NOT_FOUND, why))
+        },
+    )
 }

@@ -23,10 +23,19 @@ pub(crate) fn routes() -> Router<Shared> {
     };
     Router::new()
         .route("/access_token", any(access_token))
-        .route("/check-token", get(with(Endpoint::CheckToken, resources::check_token)))
+        .route(
+            "/check-token",
+            get(with(Endpoint::CheckToken, resources::check_token)),
+        )
         .route("/user", get(with(Endpoint::User, resources::user)))
-        .route("/v2/auth/user", get(with(Endpoint::Api, resources::api_user)))
-        .route("/v2/student/info", get(with(Endpoint::Api, resources::student_info)))
+        .route(
+            "/v2/auth/user",
+            get(with(Endpoint::Api, resources::api_user)),
+        )
+        .route(
+            "/v2/student/info",
+            get(with(Endpoint::Api, resources::student_info)),
+        )
 }
 
 async fn access_token(State(state): State<Shared>, call: Call) -> Response {
@@ -54,12 +63,25 @@ async fn serve(state: Shared, call: Call, endpoint: Endpoint, answer: Answer) ->
     let fault = {
         let mut state = state.lock();
         let names = ["code", "refresh_token", "access_token"];
-        let presented = call.bearer.as_deref().or_else(|| names.iter().find_map(|n| call.get(n)));
-        let credential = presented.and_then(|value| state.credentials.get(value)).cloned();
-        let is_spent = credential.as_ref().is_some_and(|credential| credential.spent);
+        let presented = call
+            .bearer
+            .as_deref()
+            .or_else(|| names.iter().find_map(|n| call.get(n)));
+        let credential = presented
+            .and_then(|value| state.credentials.get(value))
+            .cloned();
+        let is_spent = credential
+            .as_ref()
+            .is_some_and(|credential| credential.spent);
         let login = credential.and_then(|credential| credential.login);
-        state.calls.entry(login.clone()).or_default().count(endpoint, is_spent);
-        state.take_fault(endpoint, login.as_deref()).unwrap_or_default()
+        state
+            .calls
+            .entry(login.clone())
+            .or_default()
+            .count(endpoint, is_spent);
+        state
+            .take_fault(endpoint, login.as_deref())
+            .unwrap_or_default()
     };
     let work = || {
         let mut state = state.lock();
@@ -77,6 +99,8 @@ async fn serve(state: Shared, call: Call, endpoint: Endpoint, answer: Answer) ->
 fn faulty_reply(fault: Fault) -> Option<Response> {
     let status = StatusCode::from_u16(fault.status?).unwrap_or(StatusCode::BAD_GATEWAY);
     let gateway_page = || format!("<html><body><h1>{status}</h1></body></html>");
-    let wait = fault.retry_after.map(|seconds| [(header::RETRY_AFTER, seconds)]);
+    let wait = fault
+        .retry_after
+        .map(|seconds| [(header::RETRY_AFTER, seconds)]);
     Some((status, wait, Html(fault.body.unwrap_or_else(gateway_page))).into_response())
 }

@@ -44,57 +44,88 @@ pub struct Fault {
 impl Fault {
     /// Answers with this status and a gateway's HTML page.
     pub fn status(status: u16) -> Self {
-        Self { status: Some(status), ..Self::default() }
+        Self {
+            status: Some(status),
+            ..Self::default()
+        }
     }
 
     /// Answers with exactly this, labelled `text/html` as PHP does by default.
     pub fn reply(status: u16, body: impl Into<String>) -> Self {
-        Self { body: Some(body.into()), ..Self::status(status) }
+        Self {
+            body: Some(body.into()),
+            ..Self::status(status)
+        }
     }
 
     /// Answers as usual, but late.
     pub fn delay(delay: Duration) -> Self {
-        Self { delay_ms: delay.as_millis().try_into().unwrap_or(u64::MAX), ..Self::default() }
+        Self {
+            delay_ms: delay.as_millis().try_into().unwrap_or(u64::MAX),
+            ..Self::default()
+        }
     }
 
     /// Only at this endpoint.
     #[must_use]
     pub fn at(self, endpoint: Endpoint) -> Self {
-        Self { endpoint: Some(endpoint), ..self }
+        Self {
+            endpoint: Some(endpoint),
+            ..self
+        }
     }
 
     /// Only for calls with this account's code or tokens.
     #[must_use]
     pub fn for_login(self, login: &str) -> Self {
-        Self { login: Some(login.into()), ..self }
+        Self {
+            login: Some(login.into()),
+            ..self
+        }
     }
 
     /// Only this many times.
     #[must_use]
     pub fn times(self, times: u32) -> Self {
-        Self { times: Some(times), ..self }
+        Self {
+            times: Some(times),
+            ..self
+        }
     }
 
     /// Does the work first, so that a token is spent while its reply is late or lost.
     #[must_use]
     pub fn after_work(self) -> Self {
-        Self { after_work: true, ..self }
+        Self {
+            after_work: true,
+            ..self
+        }
     }
 
     /// Adds a `Retry-After` header to the status.
     #[must_use]
     pub fn retry_after(self, seconds: u32) -> Self {
-        Self { retry_after: Some(seconds), ..self }
+        Self {
+            retry_after: Some(seconds),
+            ..self
+        }
     }
 
     /// Only beyond this many calls in a second, like a rate limiter.
     #[must_use]
     pub fn beyond_per_second(self, calls: u32) -> Self {
-        Self { beyond_per_second: Some(calls), ..self }
+        Self {
+            beyond_per_second: Some(calls),
+            ..self
+        }
     }
 
     pub(crate) fn admits(&mut self, second: u64) -> bool {
-        let earlier = if self.admitted.0 == second { self.admitted.1 } else { 0 };
+        let earlier = if self.admitted.0 == second {
+            self.admitted.1
+        } else {
+            0
+        };
         self.admitted = (second, earlier.saturating_add(1));
         self.beyond_per_second.is_some_and(|limit| earlier < limit)
     }

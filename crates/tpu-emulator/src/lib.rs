@@ -49,7 +49,9 @@ impl Emulator {
     /// # Errors
     /// If the address is taken, or two accounts or two clients share an id.
     pub async fn bind(address: impl ToSocketAddrs, config: Config) -> io::Result<Self> {
-        config.check().map_err(|problem| io::Error::new(io::ErrorKind::InvalidInput, problem))?;
+        config
+            .check()
+            .map_err(|problem| io::Error::new(io::ErrorKind::InvalidInput, problem))?;
         let listener = TcpListener::bind(address).await?;
         let address = listener.local_addr()?;
         let state = Arc::new(Mutex::new(state::State::new(config, address.port())));
@@ -58,7 +60,11 @@ impl Emulator {
             .nest("/control", control_api::routes())
             .with_state(state.clone());
         let server = tokio::spawn(async { axum::serve(listener, routes).await }).abort_handle();
-        Ok(Self { address, state, server })
+        Ok(Self {
+            address,
+            state,
+            server,
+        })
     }
 
     /// The base URL, with no trailing slash. The REST API is below it, at `/v2`.

@@ -41,12 +41,18 @@ impl Refusal {
         let (status, error, code, message) = match self {
             Self::DeadCode(_) if is_9 => (400, "invalid_grant", 10, bad_grant),
             Self::BadParameter(_) | Self::DeadCode(_) => (400, "invalid_request", 3, malformed),
-            Self::UnsupportedGrant => {
-                (400, "unsupported_grant_type", 2, "The authorization grant type is not supported.")
-            }
-            Self::GrantNotAllowed if is_9 => {
-                (400, "unauthorized_client", 14, "The client may not use this grant type.")
-            }
+            Self::UnsupportedGrant => (
+                400,
+                "unsupported_grant_type",
+                2,
+                "The authorization grant type is not supported.",
+            ),
+            Self::GrantNotAllowed if is_9 => (
+                400,
+                "unauthorized_client",
+                14,
+                "The client may not use this grant type.",
+            ),
             Self::WrongClient | Self::GrantNotAllowed => {
                 (401, "invalid_client", 4, "Client authentication failed")
             }

@@ -67,24 +67,39 @@ pub(crate) fn student_info(state: &mut State, call: &Call) -> Result<Value, Refu
 }
 
 fn api_caller<'a>(state: &'a State, call: &Call) -> Result<&'a Account, Refusal> {
-    let key = call.api_key.as_deref().or(call.get("apiKey")).ok_or(Refusal::WrongApiKey)?;
-    if !state.clients.iter().any(|client| client.api_key.as_deref() == Some(key)) {
+    let key = call
+        .api_key
+        .as_deref()
+        .or(call.get("apiKey"))
+        .ok_or(Refusal::WrongApiKey)?;
+    if !state
+        .clients
+        .iter()
+        .any(|client| client.api_key.as_deref() == Some(key))
+    {
         return Err(Refusal::WrongApiKey);
     }
     owner(state, call.bearer.as_deref().or(call.get("access_token")))
 }
 
 fn owner<'a>(state: &'a State, token: Option<&str>) -> Result<&'a Account, Refusal> {
-    state.account(access_token(state, token)?.login.as_deref()).ok_or(Refusal::DeadAccessToken)
+    state
+        .account(access_token(state, token)?.login.as_deref())
+        .ok_or(Refusal::DeadAccessToken)
 }
 
 fn access_token<'a>(state: &'a State, token: Option<&str>) -> Result<&'a Credential, Refusal> {
     let found = token.filter(|_| !state.dialect.refuse_access_tokens);
     let found = found.and_then(|token| state.live(token).ok());
-    found.filter(|found| matches!(found.kind, Kind::Access)).ok_or(Refusal::DeadAccessToken)
+    found
+        .filter(|found| matches!(found.kind, Kind::Access))
+        .ok_or(Refusal::DeadAccessToken)
 }
 
 fn tomsk_time(time: SystemTime) -> Option<String> {
     let format = format_description!("[year]-[month]-[day] [hour]:[minute]:[second]");
-    OffsetDateTime::from(time).to_offset(offset!(+7)).format(format).ok()
+    OffsetDateTime::from(time)
+        .to_offset(offset!(+7))
+        .format(format)
+        .ok()
 }

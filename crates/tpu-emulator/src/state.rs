@@ -39,9 +39,15 @@ pub(crate) struct Credential {
 
 #[derive(Clone)]
 pub(crate) enum Kind {
-    Code { redirect_uri: String, state: String, challenge: Option<String> },
+    Code {
+        redirect_uri: String,
+        state: String,
+        challenge: Option<String>,
+    },
     Access,
-    Refresh { access_token: String },
+    Refresh {
+        access_token: String,
+    },
 }
 
 impl State {
@@ -49,7 +55,11 @@ impl State {
         let by_login = |account: Account| (account.login.clone(), account);
         Self {
             clients: config.clients,
-            listed: config.accounts.iter().map(|account| account.login.clone()).collect(),
+            listed: config
+                .accounts
+                .iter()
+                .map(|account| account.login.clone())
+                .collect(),
             accounts: config.accounts.into_iter().map(by_login).collect(),
             dialect: config.dialect,
             cookie_name: format!("emulator_sso_{port}"),
@@ -74,7 +84,9 @@ impl State {
     }
 
     pub fn lifetime(&self, kind: &Kind, login: Option<&str>) -> u32 {
-        let own = self.account(login).and_then(|account| account.access_token_seconds);
+        let own = self
+            .account(login)
+            .and_then(|account| account.access_token_seconds);
         match kind {
             Kind::Code { .. } => self.dialect.code_seconds,
             Kind::Access => own.unwrap_or(self.dialect.access_token_seconds),

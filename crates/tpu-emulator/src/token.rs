@@ -30,7 +30,12 @@ pub(crate) fn exchange(state: &mut State, call: &Call) -> Result<Value, Refusal>
     }
     let code = call.require("code")?;
     let Credential { kind, login, .. } = owned(state, &client, code).map_err(Refusal::DeadCode)?;
-    let Kind::Code { redirect_uri, state: sent, challenge } = kind else {
+    let Kind::Code {
+        redirect_uri,
+        state: sent,
+        challenge,
+    } = kind
+    else {
         return Err(Refusal::DeadCode(Death::Unknown));
     };
     if call.require("redirect_uri")? != redirect_uri {
@@ -42,7 +47,9 @@ pub(crate) fn exchange(state: &mut State, call: &Call) -> Result<Value, Refusal>
     if state.dialect.pkce != Pkce::Ignored {
         verify_pkce(challenge.as_deref(), call.get("code_verifier"))?;
     }
-    state.account(login.as_deref()).ok_or(Refusal::DeletedUser)?;
+    state
+        .account(login.as_deref())
+        .ok_or(Refusal::DeletedUser)?;
     state.spend(code);
     Ok(issue_pair(state, &client.id, login.as_deref()))
 }
@@ -53,7 +60,11 @@ fn verify_pkce(challenge: Option<&str>, verifier: Option<&str>) -> Result<(), Re
         (None, Some(_)) => Err(Refusal::BadParameter("code_challenge")),
         (Some(challenge), Some(verifier)) if is_pkce_value(verifier) => {
             let hash = BASE64_URL_SAFE_NO_PAD.encode(digest(&SHA256, verifier.as_bytes()));
-            if hash == challenge { Ok(()) } else { Err(Refusal::WrongVerifier) }
+            if hash == challenge {
+                Ok(())
+            } else {
+                Err(Refusal::WrongVerifier)
+            }
         }
         (Some(_), _) => Err(Refusal::BadParameter("code_verifier")),
     }
@@ -73,7 +84,9 @@ pub(crate) fn refresh(state: &mut State, call: &Call) -> Result<Value, Refusal> 
     let Kind::Refresh { access_token } = kind else {
         return Err(Refusal::DeadRefreshToken(Death::Unknown));
     };
-    state.account(login.as_deref()).ok_or(Refusal::DeletedUser)?;
+    state
+        .account(login.as_deref())
+        .ok_or(Refusal::DeletedUser)?;
     state.spend(&access_token);
     if state.dialect.rotate_refresh_tokens {
         state.spend(presented);
@@ -89,33 +102,52 @@ pub(crate) fn refresh(state: &mut State, call: &Call) -> Result<Value, Refusal> 
 pub(crate) fn app_token(state: &mut State, call: &Call) -> Result<Value, Refusal> {
     let client = authenticate(state, call, true)?;
     let key = client.signing_key.ok_or(Refusal::UnsupportedGrant)?;
-    let now = state.now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
+    let now = state
+        .now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default()
+        .as_secs();
     let timestamp = call.require("timestamp")?.parse::<u64>();
     if !timestamp.is_ok_and(|timestamp| timestamp.abs_diff(now) <= MAX_CLOCK_SKEW_SECONDS) {
         return Err(Refusal::BadParameter("timestamp"));
     }
-    let sorted: BTreeMap<_, _> =
-        call.parameters.iter().filter(|(name, _)| *name != "sig").collect();
+    let sorted: BTreeMap<_, _> = call
+        .parameters
+        .iter()
+        .filter(|(name, _)| *name != "sig")
+        .collect();
     let query = Serializer::new(String::new()).extend_pairs(sorted).finish();
     let signature = hex::decode(call.require("sig")?).unwrap_or_default();
-    hmac::verify(&hmac::Key::new(hmac::HMAC_SHA256, key.as_bytes()), query.as_bytes(), &signature)
-        .map_err(|_| Refusal::BadParameter("sig"))?;
+    hmac::verify(
+        &hmac::Key::new(hmac::HMAC_SHA256, key.as_bytes()),
+        query.as_bytes(),
+        &signature,
+    )
+    .map_err(|_| Refusal::BadParameter("sig"))?;
     Ok(issue_access(state, &client.id, None).1)
 }
 
 fn authenticate(state: &State, call: &Call, is_allowed: bool) -> Result<Application, Refusal> {
     let (basic_id, basic_secret) = call.basic.as_ref().map(|(a, b)| (&**a, &**b)).unzip();
-    let id = call.get("client_id").or(basic_id).ok_or(Refusal::BadParameter("client_id"))?;
+    let id = call
+        .get("client_id")
+        .or(basic_id)
+        .ok_or(Refusal::BadParameter("client_id"))?;
     let client = state.client(id).ok_or(Refusal::WrongClient)?;
     if !is_allowed {
         return Err(Refusal::GrantNotAllowed);
     }
     let is_authentic = call.get("client_secret").or(basic_secret) == Some(&client.secret);
-    is_authentic.then(|| client.clone()).ok_or(Refusal::WrongClient)
+    is_authentic
+        .then(|| client.clone())
+        .ok_or(Refusal::WrongClient)
 }
 
 fn owned(state: &State, client: &Application, value: &str) -> Result<Credential, Death> {
-    Some(state.live(value)?).filter(|it| it.client_id == client.id).cloned().ok_or(Death::Unknown)
+    Some(state.live(value)?)
+        .filter(|it| it.client_id == client.id)
+        .cloned()
+        .ok_or(Death::Unknown)
 }
 
 fn issue_access(state: &mut State, client_id: &str, login: Option<&str>) -> (String, Value) {
@@ -127,6 +159,8 @@ fn issue_access(state: &mut State, client_id: &str, login: Option<&str>) -> (Str
 
 fn issue_pair(state: &mut State, client_id: &str, login: Option<&str>) -> Value {
     let (access_token, mut reply) = issue_access(state, client_id, login);
-    reply["refresh_token"] = state.issue(Kind::Refresh { access_token }, client_id, login).into();
+    reply["refresh_token"] = state
+        .issue(Kind::Refresh { access_token }, client_id, login)
+        .into();
     reply
 }

@@ -10,18 +10,30 @@ use tpu_emulator::{Dialect, Emulator, Pkce};
 const CALLBACK: &str = "http://localhost/callback";
 
 async fn start() -> (Emulator, Browser) {
-    (Emulator::start(Default::default()).await.unwrap(), Browser::default())
+    (
+        Emulator::start(Default::default()).await.unwrap(),
+        Browser::default(),
+    )
 }
 
 fn authorize_url(base: &str, client_id: &str, redirect_uri: &str) -> String {
     let query = [("client_id", client_id), ("redirect_uri", redirect_uri)];
-    Url::parse_with_params(&format!("{base}/authorize?response_type=code&state=s"), query)
-        .unwrap()
-        .into()
+    Url::parse_with_params(
+        &format!("{base}/authorize?response_type=code&state=s"),
+        query,
+    )
+    .unwrap()
+    .into()
 }
 
 fn code_of(back: &str) -> String {
-    back.split_once("code=").unwrap().1.split('&').next().unwrap().into()
+    back.split_once("code=")
+        .unwrap()
+        .1
+        .split('&')
+        .next()
+        .unwrap()
+        .into()
 }
 
 /// The request of the official text, with `changes`.
@@ -35,7 +47,9 @@ async fn exchange(emulator: &Emulator, code: &str, changes: &[(&str, &str)]) -> 
         ("redirect_uri", CALLBACK),
     ];
     let url = format!("{}/access_token", emulator.url());
-    Browser::default().send(Method::GET, &url, |it| it.query(&query).query(changes)).await
+    Browser::default()
+        .send(Method::GET, &url, |it| it.query(&query).query(changes))
+        .await
 }
 
 #[tokio::test]
@@ -63,22 +77,37 @@ async fn the_oauth2_crate_completes_the_flow() {
         .set_redirect_uri(oauth2::RedirectUrl::new(CALLBACK.into()).unwrap());
 
     let (challenge, verifier) = oauth2::PkceCodeChallenge::new_random_sha256();
-    let request = client.authorize_url(oauth2::CsrfToken::new_random).set_pkce_challenge(challenge);
+    let request = client
+        .authorize_url(oauth2::CsrfToken::new_random)
+        .set_pkce_challenge(challenge);
     let (url, state) = request.url();
     let code = code_of(&browser.authorize(url.as_str(), "ivanov").await);
     let request = client.exchange_code(oauth2::AuthorizationCode::new(code));
-    let request = request.set_pkce_verifier(verifier).add_extra_param("state", state.secret());
+    let request = request
+        .set_pkce_verifier(verifier)
+        .add_extra_param("state", state.secret());
     let old = request.request_async(&http).await.unwrap();
 
-    let refresh =
-        || client.exchange_refresh_token(old.refresh_token().unwrap()).request_async(&http);
+    let refresh = || {
+        client
+            .exchange_refresh_token(old.refresh_token().unwrap())
+            .request_async(&http)
+    };
     let new = refresh().await.unwrap();
-    assert!(matches!(refresh().await, Err(oauth2::RequestTokenError::ServerResponse(_))));
+    assert!(matches!(
+        refresh().await,
+        Err(oauth2::RequestTokenError::ServerResponse(_))
+    ));
     assert_eq!(emulator.calls(Some("ivanov")).spent_refresh, 1);
     for (tokens, status) in [(&old, 401), (&new, 200)] {
         let bearer = format!("Bearer {}", tokens.access_token().secret());
-        let user =
-            browser.get_with(&format!("{}/user", emulator.url()), "authorization", &bearer).await;
+        let user = browser
+            .get_with(
+                &format!("{}/user", emulator.url()),
+                "authorization",
+                &bearer,
+            )
+            .await;
         assert_eq!(user.status, status);
     }
 }
@@ -94,9 +123,16 @@ async fn a_code_needs_every_parameter_and_works_once_for_ten_minutes() {
         (("state", ""), 400),
         (("grant_type", "password"), 400),
     ] {
-        assert_eq!(exchange(&emulator, &code, &[change]).await.status, status, "{change:?}");
+        assert_eq!(
+            exchange(&emulator, &code, &[change]).await.status,
+            status,
+            "{change:?}"
+        );
     }
-    assert_eq!(exchange(&emulator, &code, &[]).await.json()["expires_in"], 86_400);
+    assert_eq!(
+        exchange(&emulator, &code, &[]).await.json()["expires_in"],
+        86_400
+    );
     assert_eq!(exchange(&emulator, &code, &[]).await.status, 400);
 
     let late = code_of(&browser.authorize(&url, "kim").await);
@@ -108,18 +144,26 @@ async fn a_code_needs_every_parameter_and_works_once_for_ten_minutes() {
 async fn pkce_is_verified_required_or_ignored() {
     let (emulator, browser) = start().await;
     let plain = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let challenged =
-        format!("{plain}&code_challenge_method=S256&code_challenge={}", "a".repeat(43));
+    let challenged = format!(
+        "{plain}&code_challenge_method=S256&code_challenge={}",
+        "a".repeat(43)
+    );
     let wrong_verifier = "b".repeat(43);
-    for (pkce, statuses) in
-        [(Pkce::Optional, (200, 400)), (Pkce::Required, (400, 400)), (Pkce::Ignored, (200, 200))]
-    {
+    for (pkce, statuses) in [
+        (Pkce::Optional, (200, 400)),
+        (Pkce::Required, (400, 400)),
+        (Pkce::Ignored, (200, 200)),
+    ] {
         let mut dialect = Dialect::default();
         dialect.pkce = pkce;
         emulator.set_dialect(dialect);
         let code = code_of(&browser.authorize(&challenged, "kim").await);
         let exchanged = exchange(&emulator, &code, &[("code_verifier", &wrong_verifier)]).await;
-        assert_eq!((browser.get(&plain).await.status, exchanged.status), statuses, "{pkce:?}");
+        assert_eq!(
+            (browser.get(&plain).await.status, exchanged.status),
+            statuses,
+            "{pkce:?}"
+        );
     }
 }
 
@@ -134,11 +178,17 @@ async fn redirects_go_to_trusted_domains_only() {
         ("stranger", "https://app.uni.example/", 401),
     ] {
         assert_eq!(
-            browser.get(&authorize_url(&emulator.url(), client_id, target)).await.status,
+            browser
+                .get(&authorize_url(&emulator.url(), client_id, target))
+                .await
+                .status,
             status
         );
     }
-    let logout = format!("{}/auth/logout?redirect=https://evil.example/", emulator.url());
+    let logout = format!(
+        "{}/auth/logout?redirect=https://evil.example/",
+        emulator.url()
+    );
     assert_eq!(browser.get(&logout).await.status, 400);
 }
 
@@ -146,20 +196,42 @@ async fn redirects_go_to_trusted_domains_only() {
 async fn single_sign_on_lasts_until_logout() {
     let (emulator, browser) = start().await;
     let url = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let wrong = browser.post_form(&url, &[("login", "kim"), ("password", "wrong")]).await;
+    let wrong = browser
+        .post_form(&url, &[("login", "kim"), ("password", "wrong")])
+        .await;
     assert!(
         wrong.text.contains("Wrong login") && wrong.text.contains("Never type a real password")
     );
     let declined = browser.post_form(&url, &[("decline", "1")]).await;
-    assert_eq!(declined.location(), format!("{CALLBACK}?error=access_denied&state=s"));
+    assert_eq!(
+        declined.location(),
+        format!("{CALLBACK}?error=access_denied&state=s")
+    );
 
     let form = [("login", "kim"), ("password", "demo"), ("remember", "on")];
-    assert!(!browser.post_form(&url, &form[..2]).await.header("set-cookie").contains("Max-Age"));
-    assert!(browser.post_form(&url, &form).await.header("set-cookie").contains("Max-Age"));
+    assert!(
+        !browser
+            .post_form(&url, &form[..2])
+            .await
+            .header("set-cookie")
+            .contains("Max-Age")
+    );
+    assert!(
+        browser
+            .post_form(&url, &form)
+            .await
+            .header("set-cookie")
+            .contains("Max-Age")
+    );
     assert!(browser.get(&url).await.location().contains("code="));
 
     let copy = browser.snapshot();
-    let logout = browser.get(&format!("{}/auth/logout?redirect={CALLBACK}", emulator.url())).await;
+    let logout = browser
+        .get(&format!(
+            "{}/auth/logout?redirect={CALLBACK}",
+            emulator.url()
+        ))
+        .await;
     assert_eq!(logout.location(), CALLBACK);
     assert_eq!(copy.get(&url).await.status, 200);
 }
@@ -168,23 +240,42 @@ async fn single_sign_on_lasts_until_logout() {
 async fn the_binary_reads_the_example_file_and_is_controlled_over_http() {
     let port = free_port();
     let mut command = Command::new(env!("CARGO_BIN_EXE_tpu-emulator"));
-    command.args(["--config", "example.toml", "--listen", &format!("127.0.0.1:{port}")]);
+    command.args([
+        "--config",
+        "example.toml",
+        "--listen",
+        &format!("127.0.0.1:{port}"),
+    ]);
     let _emulator = Process::listening(&mut command, port).await;
     let (base, browser) = (format!("http://127.0.0.1:{port}"), Browser::default());
     let control = async |name: &str, body: &'static str| {
         let json =
             |it: reqwest::RequestBuilder| it.header("content-type", "application/json").body(body);
-        browser.send(Method::POST, &format!("{base}/control/{name}"), json).await
+        browser
+            .send(Method::POST, &format!("{base}/control/{name}"), json)
+            .await
     };
 
-    let token = control("token", r#"{"client_id":"my-app","login":"smirnova"}"#).await.json();
+    let token = control("token", r#"{"client_id":"my-app","login":"smirnova"}"#)
+        .await
+        .json();
     let bearer = format!("Bearer {}", token["access_token"].as_str().unwrap());
-    let user = async || browser.get_with(&format!("{base}/user"), "authorization", &bearer).await;
+    let user = async || {
+        browser
+            .get_with(&format!("{base}/user"), "authorization", &bearer)
+            .await
+    };
     assert_eq!(user().await.json()["full_name"], "Смирнова Ольга");
     control("fault", r#"{"endpoint":"user","status":503,"times":1}"#).await;
     assert_eq!((user().await.status, user().await.status), (503, 200));
-    assert_eq!(control("revoke", r#"{"login":"smirnov"}"#).await.status, 404);
-    assert_eq!(browser.post(&format!("{base}/control/revoke")).await.status, 415);
+    assert_eq!(
+        control("revoke", r#"{"login":"smirnov"}"#).await.status,
+        404
+    );
+    assert_eq!(
+        browser.post(&format!("{base}/control/revoke")).await.status,
+        415
+    );
     control("expire", r#"{"login":"smirnova"}"#).await;
     assert_eq!(user().await.status, 401);
     assert_eq!(control("calls", "{}").await.json()["user"], 4);
@@ -193,7 +284,11 @@ async fn the_binary_reads_the_example_file_and_is_controlled_over_http() {
 #[test]
 fn a_mistake_in_the_file_is_named_by_its_line() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, "\u{FEFF}[[clients]]\r\nid = 'a'\r\nsecrett = 'hunter2'\r\n").unwrap();
+    std::fs::write(
+        &file,
+        "\u{FEFF}[[clients]]\r\nid = 'a'\r\nsecrett = 'hunter2'\r\n",
+    )
+    .unwrap();
     let mut command = Command::new(env!("CARGO_BIN_EXE_tpu-emulator"));
     let output = command.arg("--config").arg(file.path()).output().unwrap();
     let message = String::from_utf8(output.stderr).unwrap();
@@ -204,7 +299,10 @@ fn a_mistake_in_the_file_is_named_by_its_line() {
 }
 
 fn status_and_error(reply: &Reply) -> (u16, String) {
-    (reply.status, reply.json()["error"].as_str().unwrap_or_default().into())
+    (
+        reply.status,
+        reply.json()["error"].as_str().unwrap_or_default().into(),
+    )
 }
 
 /// The expected replies are those of league/oauth2-server 8.
@@ -237,7 +335,10 @@ async fn it_is_no_kinder_than_league() {
         browser.get(&plain.replace("client_id=demo", "")).await,
         browser.get(&plain.replace("type=code", "type=token")).await,
     ] {
-        assert_eq!(status_and_error(&reply), (400, "unsupported_grant_type".into()));
+        assert_eq!(
+            status_and_error(&reply),
+            (400, "unsupported_grant_type".into())
+        );
     }
 }
 
@@ -255,7 +356,10 @@ async fn client_credentials_may_come_as_http_basic() {
     let url = format!("{}/access_token", emulator.url());
     for (secret, status) in [("wrong", 401), ("demo-secret", 200)] {
         let request = |it: reqwest::RequestBuilder| it.basic_auth("demo", Some(secret)).form(&form);
-        assert_eq!(browser.send(Method::POST, &url, request).await.status, status);
+        assert_eq!(
+            browser.send(Method::POST, &url, request).await.status,
+            status
+        );
     }
 }
 
@@ -264,7 +368,9 @@ async fn two_emulators_keep_their_own_sessions_in_one_browser() {
     let ((first, browser), (second, _)) = (start().await, start().await);
     let urls = [&first, &second].map(|it| authorize_url(&it.url(), "demo", CALLBACK));
     for url in &urls {
-        browser.post_form(url, &[("login", "kim"), ("password", "demo")]).await;
+        browser
+            .post_form(url, &[("login", "kim"), ("password", "demo")])
+            .await;
     }
     for url in &urls {
         assert!(browser.get(url).await.location().contains("code="));
@@ -276,15 +382,29 @@ async fn each_switch_gives_its_reply() {
     use tpu_emulator::{ErrorStyle, TokenMethods};
     let (emulator, browser) = start().await;
     let url = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let tokens = exchange(&emulator, &code_of(&browser.authorize(&url, "kim").await), &[]).await;
+    let tokens = exchange(
+        &emulator,
+        &code_of(&browser.authorize(&url, "kim").await),
+        &[],
+    )
+    .await;
     let token = |name: &str| tokens.json()[name].as_str().unwrap().to_owned();
     let refresh = async || {
-        let grant = [("grant_type", "refresh_token"), ("refresh_token", &token("refresh_token"))];
+        let grant = [
+            ("grant_type", "refresh_token"),
+            ("refresh_token", &token("refresh_token")),
+        ];
         status_and_error(&exchange(&emulator, "", &grant).await)
     };
     let status_of = async |path: &str| {
-        let (url, bearer) = (emulator.url() + path, format!("Bearer {}", token("access_token")));
-        browser.get_with(&url, "authorization", &bearer).await.status
+        let (url, bearer) = (
+            emulator.url() + path,
+            format!("Bearer {}", token("access_token")),
+        );
+        browser
+            .get_with(&url, "authorization", &bearer)
+            .await
+            .status
     };
     let switch = |change: fn(&mut Dialect)| {
         let mut dialect = Dialect::default();
@@ -299,9 +419,18 @@ async fn each_switch_gives_its_reply() {
     switch(|it| (it.token_methods, it.refuse_get_with_405) = (TokenMethods::Post, true));
     assert_eq!(refresh().await.0, 405);
     switch(|it| it.refuse_access_tokens = true);
-    assert_eq!((status_of("/user").await, status_of("/v2/auth/user").await), (401, 403));
+    assert_eq!(
+        (status_of("/user").await, status_of("/v2/auth/user").await),
+        (401, 403)
+    );
     switch(|it| it.refuse_api_key_with_401 = true);
-    assert_eq!((status_of("/user").await, status_of("/v2/auth/user").await), (200, 401));
+    assert_eq!(
+        (status_of("/user").await, status_of("/v2/auth/user").await),
+        (200, 401)
+    );
     emulator.delete(Some("kim"));
-    assert_eq!((status_of("/user").await, refresh().await), (401, (404, "Not Found".into())));
+    assert_eq!(
+        (status_of("/user").await, refresh().await),
+        (401, (404, "Not Found".into()))
+    );
 }

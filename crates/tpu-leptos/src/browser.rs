@@ -19,7 +19,11 @@ thread_local! {
 }
 
 pub fn keep_in_step(auth: AuthContext) {
-    let shown = move || untrack(|| auth.user_id()).map(|id| id.to_string()).unwrap_or_default();
+    let shown = move || {
+        untrack(|| auth.user_id())
+            .map(|id| id.to_string())
+            .unwrap_or_default()
+    };
     let on_event = Closure::<dyn Fn(Event)>::new(move |event: Event| match &*event.type_() {
         // The Back button may restore a page as it was before a logout.
         "pageshow" if event.unchecked_ref::<PageTransitionEvent>().persisted() => {
@@ -40,14 +44,19 @@ pub fn keep_in_step(auth: AuthContext) {
     for kind in ["online", "pageshow", "visibilitychange", "focus"] {
         let _ = window().add_event_listener_with_callback(kind, &on_event);
     }
-    TABS.with(|tabs| tabs.iter().for_each(|tabs| tabs.set_onmessage(Some(&on_event))));
+    TABS.with(|tabs| {
+        tabs.iter()
+            .for_each(|tabs| tabs.set_onmessage(Some(&on_event)))
+    });
     // This page may be where a sign-in, or a logout without the wasm, has just landed.
     tell_other_tabs(&shown().into());
 }
 
 /// Leptos has no hook for the replies of an app's own server functions, so this wraps `fetch`.
 pub fn recheck_after_every_401(auth: AuthContext) {
-    let Ok(fetch) = Reflect::get(&window(), &"fetch".into()).map(Function::from) else { return };
+    let Ok(fetch) = Reflect::get(&window(), &"fetch".into()).map(Function::from) else {
+        return;
+    };
     let on_reply = Closure::<dyn FnMut(JsValue)>::new(move |reply: JsValue| {
         let reply: Response = reply.unchecked_into();
         let is_own_check = reply.url().ends_with(CurrentUser::PATH);
@@ -97,5 +106,7 @@ pub fn sign_in(login_path: &str) {
 }
 
 fn hide_page() {
-    let _ = document().body().map(|body| body.style().set_property("display", "none"));
+    let _ = document()
+        .body()
+        .map(|body| body.style().set_property("display", "none"));
 }

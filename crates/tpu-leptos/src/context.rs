@@ -132,7 +132,13 @@ fn follow_navigation(auth: AuthContext) {
             // A guard has reacted to a logout. TPU's session may still be alive, and would sign
             // the user straight back in.
             Some(_) if is_login && auth.has_just_ended.get_value() => {
-                navigate("/", NavigateOptions { replace: true, ..Default::default() });
+                navigate(
+                    "/",
+                    NavigateOptions {
+                        replace: true,
+                        ..Default::default()
+                    },
+                );
             }
             Some(page) if here == LOGIN_PATH => browser::sign_in(&login_path(Some(&page), false)),
             _ if is_login => browser::sign_in(&here),
@@ -154,7 +160,14 @@ pub(crate) fn address_of(location: &Location) -> String {
 pub(crate) fn login_path(return_to: Option<&str>, remember: bool) -> String {
     let return_to =
         return_to.map(|page| ["return_to=", &leptos_router::location::Url::escape(page)].concat());
-    let query: Vec<String> =
-        return_to.into_iter().chain(remember.then(|| "remember=1".into())).collect();
-    [LOGIN_PATH, if query.is_empty() { "" } else { "?" }, &query.join("&")].concat()
+    let query: Vec<String> = return_to
+        .into_iter()
+        .chain(remember.then(|| "remember=1".into()))
+        .collect();
+    [
+        LOGIN_PATH,
+        if query.is_empty() { "" } else { "?" },
+        &query.join("&"),
+    ]
+    .concat()
 }

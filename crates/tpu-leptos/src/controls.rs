@@ -39,7 +39,11 @@ pub fn SignInLink(
             let (return_to, plain_link) = (return_to.get_untracked(), untrack(href));
             spawn_local(async move {
                 // If the call fails, the plain link leads on, or to a page that says why not.
-                browser::go_to(start_sign_in(return_to, remember).await.unwrap_or(plain_link));
+                browser::go_to(
+                    start_sign_in(return_to, remember)
+                        .await
+                        .unwrap_or(plain_link),
+                );
                 is_pending.try_set(false);
             });
         }

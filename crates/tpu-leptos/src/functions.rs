@@ -35,7 +35,9 @@ pub async fn exchange_code(
     error: Option<String>,
 ) -> Result<(), AuthError> {
     let (code, state) = (code.map(Into::into), state.map(Into::into));
-    let outcome = visitor()?.finish_sign_in(tpu_auth::Callback { code, state, error }).await;
+    let outcome = visitor()?
+        .finish_sign_in(tpu_auth::Callback { code, state, error })
+        .await;
     respond_with(outcome.map(|page| axum::response::Redirect::to(&page)));
     Ok(())
 }
@@ -48,7 +50,11 @@ pub async fn current_user(
     is_activity: bool,
 ) -> Result<Option<User>, AuthError> {
     let visitor = visitor()?;
-    let signed_in = if is_activity { visitor.signed_in().await } else { visitor.peek().await };
+    let signed_in = if is_activity {
+        visitor.signed_in().await
+    } else {
+        visitor.peek().await
+    };
     Ok(signed_in?.as_ref().map(User::from))
 }
 

@@ -43,7 +43,12 @@ where
     Page: Fn() -> View + Send + Sync + 'static,
     View: IntoView + 'static,
 {
-    let guard = Guard { page: view.into(), signed_out, allow, forbidden };
+    let guard = Guard {
+        page: view.into(),
+        signed_out,
+        allow,
+        forbidden,
+    };
     view! { <Route path view=move || guard.clone().view() ssr /> }.into_inner()
 }
 
@@ -75,7 +80,12 @@ where
     View: IntoView + 'static,
     Children: MatchNestedRoutes + Clone + Send + 'static,
 {
-    let guard = Guard { page: view.into(), signed_out, allow, forbidden };
+    let guard = Guard {
+        page: view.into(),
+        signed_out,
+        allow,
+        forbidden,
+    };
     view! { <ParentRoute path view=move || guard.clone().view() ssr children /> }.into_inner()
 }
 
@@ -124,7 +134,9 @@ impl Guard {
 }
 
 fn judge(auth: AuthContext, allow: Option<Callback<User, bool>>) -> Verdict {
-    let Some(user @ User { user_id, .. }) = auth.user() else { return Verdict::SignedOut };
+    let Some(user @ User { user_id, .. }) = auth.user() else {
+        return Verdict::SignedOut;
+    };
     match allow.is_none_or(|allow| allow.run(user)) {
         true => Verdict::Allowed { user_id },
         false => Verdict::Forbidden,
@@ -141,6 +153,9 @@ fn lead_to_sign_in() -> AnyView {
 }
 
 fn go_home() -> AnyView {
-    let options = NavigateOptions { replace: true, ..Default::default() };
+    let options = NavigateOptions {
+        replace: true,
+        ..Default::default()
+    };
     view! { <Redirect path="/" options /> }.into_any()
 }

@@ -35,7 +35,11 @@ struct Work {
 impl Work {
     async fn run(&self) {
         self.started.send_modify(|count| *count += 1);
-        self.is_released.subscribe().wait_for(|it| *it).await.unwrap();
+        self.is_released
+            .subscribe()
+            .wait_for(|it| *it)
+            .await
+            .unwrap();
         self.finished.send_modify(|count| *count += 1);
     }
 }
@@ -71,9 +75,14 @@ async fn serve(work: &Work, database: &Database) -> String {
     provider.oauth_url = "http://127.0.0.1:1".parse().unwrap();
     let mut config = Config::new("http://localhost".parse().unwrap());
     config.database_url = database.url.as_str().into();
-    let auth = Auth::open(oauth::Client::new(provider).unwrap(), config).await.unwrap();
+    let auth = Auth::open(oauth::Client::new(provider).unwrap(), config)
+        .await
+        .unwrap();
 
-    let (options, work) = (LeptosOptions::builder().output_name("app").build(), work.clone());
+    let (options, work) = (
+        LeptosOptions::builder().output_name("app").build(),
+        work.clone(),
+    );
     // One copy, however often the router is cloned.
     let work = Arc::new(work);
     let context = move || provide_context(Work::clone(&work));
@@ -97,15 +106,20 @@ async fn what_is_abandoned_is_finished_freed_and_bounded() {
         work.is_released.send_replace(true);
         let is_finished = async || *work.finished.borrow() == *work.started.borrow();
         eventually("the work is finished", is_finished).await;
-        eventually("all is freed", async || Arc::strong_count(&work.contexts) == idle).await;
+        eventually("all is freed", async || {
+            Arc::strong_count(&work.contexts) == idle
+        })
+        .await;
         work.is_released.send_replace(false);
     };
     let [streamed, whole, function] =
         ["streamed", "whole", "api/book"].map(|path| format!("{base}/{path}"));
 
-    for (method, url) in
-        [(Method::GET, &whole), (Method::GET, &streamed), (Method::POST, &function)]
-    {
+    for (method, url) in [
+        (Method::GET, &whole),
+        (Method::GET, &streamed),
+        (Method::POST, &function),
+    ] {
         browser.abandon(method, url, MOMENT).await;
     }
     browser.send(Method::HEAD, &streamed, |it| it).await;
@@ -115,6 +129,10 @@ async fn what_is_abandoned_is_finished_freed_and_bounded() {
     for _ in 0..8 {
         join_all((0..50).map(|_| browser.abandon(Method::GET, &whole, MOMENT))).await;
     }
-    assert!(*work.started.borrow() < 300, "{} pages", *work.started.borrow());
+    assert!(
+        *work.started.borrow() < 300,
+        "{} pages",
+        *work.started.borrow()
+    );
     release().await;
 }

@@ -61,7 +61,9 @@ async fn serve() -> (String, Emulator, Database) {
     provider.oauth_url = emulator.url().parse().unwrap();
     let mut config = Config::new("http://localhost".parse().unwrap());
     config.database_url = database.url.as_str().into();
-    let auth = Auth::open(oauth::Client::new(provider).unwrap(), config).await.unwrap();
+    let auth = Auth::open(oauth::Client::new(provider).unwrap(), config)
+        .await
+        .unwrap();
 
     let options = LeptosOptions::builder().output_name("app").build();
     let routes = Router::new().leptos_routes(&options, generate_route_list(app), app);
@@ -88,10 +90,16 @@ async fn pages_and_functions_get_their_true_status() {
         let url = format!("{base}{path}");
         let reply = stranger.get(&url).await;
         let login = format!("/auth/login?return_to={path}");
-        assert_eq!((reply.status, reply.location(), &*reply.text), (303, &*login, ""));
+        assert_eq!(
+            (reply.status, reply.location(), &*reply.text),
+            (303, &*login, "")
+        );
 
         let reply = student.get(&url).await;
-        assert_eq!((reply.status, reply.header("cache-control")), (403, "no-store"));
+        assert_eq!(
+            (reply.status, reply.header("cache-control")),
+            (403, "no-store")
+        );
         assert!(
             reply.text.contains(refusal) && !reply.text.contains("protected"),
             "{}",
@@ -99,14 +107,25 @@ async fn pages_and_functions_get_their_true_status() {
         );
 
         let reply = admin.get(&url).await;
-        assert!(reply.status == 200 && reply.text.contains(shown), "{}", reply.text);
+        assert!(
+            reply.status == 200 && reply.text.contains(shown),
+            "{}",
+            reply.text
+        );
     }
 
     let url = format!("{base}/api/fail");
-    for (error, status) in
-        [("not-allowed", 403), ("signed-out", 401), ("not-found", 404), ("tpu-unavailable", 503)]
-    {
-        assert_eq!(student.post_form(&url, &[("with", error)]).await.status, status, "{error}");
+    for (error, status) in [
+        ("not-allowed", 403),
+        ("signed-out", 401),
+        ("not-found", 404),
+        ("tpu-unavailable", 503),
+    ] {
+        assert_eq!(
+            student.post_form(&url, &[("with", error)]).await.status,
+            status,
+            "{error}"
+        );
     }
     assert_eq!(student.post_form(&url, &[]).await.status, 500);
 }

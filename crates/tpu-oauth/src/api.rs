@@ -54,8 +54,10 @@ impl Client {
         let no_key = Error::Misconfigured(Cause::Setting("there is no usable API key"));
         let key = self.config.api_key.as_ref().ok_or(no_key)?.expose();
         let token = access_token.expose();
-        let request =
-            self.http.request(Method::GET, below(&self.config.api_url, path)).query(query);
+        let request = self
+            .http
+            .request(Method::GET, below(&self.config.api_url, path))
+            .query(query);
         let request = match self.config.api_credentials {
             ApiCredentials::Query => request.query(&[("apiKey", key), ("access_token", token)]),
             ApiCredentials::Headers => {
@@ -92,7 +94,9 @@ impl Client {
 
 fn blank_out(value: &mut Value, secrets: &[&str]) {
     let clean = |text: &str| {
-        secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "[hidden]"))
+        secrets.iter().fold(text.to_owned(), |text, secret| {
+            text.replace(secret, "[hidden]")
+        })
     };
     match value {
         Value::String(text) => *text = clean(text),
@@ -109,7 +113,10 @@ fn blank_out(value: &mut Value, secrets: &[&str]) {
 }
 
 fn parse_studies(body: &Value) -> Option<Vec<Study>> {
-    let holder = body.get("data").filter(|_| body.get("studies").is_none()).unwrap_or(body);
+    let holder = body
+        .get("data")
+        .filter(|_| body.get("studies").is_none())
+        .unwrap_or(body);
     let entries: Vec<&Value> = match holder.get("studies") {
         Some(Value::Array(entries)) => entries.iter().collect(),
         // PHP writes an array with gaps as an object.

@@ -27,13 +27,21 @@ impl AppTokens {
     /// Uses the grant type `client_credentials`.
     pub fn new(client: Client, signer: impl Signer) -> Self {
         let grant_type = "client_credentials".into();
-        Self { client, signer: Box::new(signer), grant_type, cached: Mutex::default() }
+        Self {
+            client,
+            signer: Box::new(signer),
+            grant_type,
+            cached: Mutex::default(),
+        }
     }
 
     /// Uses another grant type. The dashboard lists those that your application is allowed.
     #[must_use]
     pub fn with_grant_type(self, grant_type: impl Into<String>) -> Self {
-        Self { grant_type: grant_type.into(), ..self }
+        Self {
+            grant_type: grant_type.into(),
+            ..self
+        }
     }
 
     /// A token that has not expired. Concurrent callers share one request, and a failed renewal
@@ -56,22 +64,31 @@ impl AppTokens {
                 renew_at: asked_at + tokens.expires_in.mul_f64(0.9),
                 expires_at: asked_at + tokens.expires_in,
             },
-            (Err(_), Some(old)) if now < old.expires_at => {
-                Cached { renew_at: retry_at.min(old.expires_at), ..old }
-            }
-            (Err(error), _) => Cached { outcome: Err(error), renew_at: retry_at, expires_at: now },
+            (Err(_), Some(old)) if now < old.expires_at => Cached {
+                renew_at: retry_at.min(old.expires_at),
+                ..old
+            },
+            (Err(error), _) => Cached {
+                outcome: Err(error),
+                renew_at: retry_at,
+                expires_at: now,
+            },
         };
         cached.insert(next).outcome.clone()
     }
 
     async fn request(&self) -> Result<Tokens, Error> {
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        let now = SystemTime::now()
+            .duration_since(UNIX_EPOCH)
+            .unwrap_or_default();
         let timestamp = now.as_secs().to_string();
         let mut parameters = self.client.grant(&self.grant_type);
         parameters.push(("timestamp", &timestamp));
         parameters.sort_unstable();
         let signature = self.signer.sign(&parameters)?;
         parameters.push(("sig", &signature));
-        self.client.request_tokens(&parameters, Presented::Signature).await
+        self.client
+            .request_tokens(&parameters, Presented::Signature)
+            .await
     }
 }

@@ -21,7 +21,11 @@ pub struct Attempt {
 impl Attempt {
     /// Starts an attempt with an unguessable state and verifier.
     pub fn new(redirect_uri: Url) -> Self {
-        Self { state: Secret::random(), verifier: Secret::random(), redirect_uri }
+        Self {
+            state: Secret::random(),
+            verifier: Secret::random(),
+            redirect_uri,
+        }
     }
 }
 
@@ -46,7 +50,8 @@ impl Client {
     /// Where to send the browser to end TPU's own session. End yours first.
     pub fn logout_url(&self, return_to: &Url) -> Url {
         let mut url = self.endpoint("auth/logout");
-        url.query_pairs_mut().append_pair("redirect", return_to.as_str());
+        url.query_pairs_mut()
+            .append_pair("redirect", return_to.as_str());
         url
     }
 }

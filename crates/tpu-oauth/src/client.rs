@@ -75,8 +75,9 @@ impl Client {
     pub fn new(config: Config) -> Result<Self, Error> {
         check_url(&config.oauth_url).map_err(Error::Misconfigured)?;
         check_url(&config.api_url).map_err(Error::Misconfigured)?;
-        let needs_https =
-            [&config.oauth_url, &config.api_url].iter().any(|it| it.scheme() == "https");
+        let needs_https = [&config.oauth_url, &config.api_url]
+            .iter()
+            .any(|it| it.scheme() == "https");
         Ok(Self {
             http: Transport::new(config.timeout, needs_https).map_err(Error::Misconfigured)?,
             config: Arc::new(config),
@@ -127,11 +128,15 @@ pub fn check_url(url: &Url) -> Result<(), Cause> {
         None => false,
     };
     if !(url.scheme() == "https" || url.scheme() == "http" && is_loopback) {
-        return Err(Cause::Setting("the URL must be https (plain http is for loopback only)"));
+        return Err(Cause::Setting(
+            "the URL must be https (plain http is for loopback only)",
+        ));
     }
     let has_user = !url.username().is_empty() || url.password().is_some();
     if has_user || url.query().is_some() || url.fragment().is_some() {
-        return Err(Cause::Setting("the URL must have no user, query or fragment"));
+        return Err(Cause::Setting(
+            "the URL must have no user, query or fragment",
+        ));
     }
     Ok(())
 }

@@ -13,13 +13,19 @@ pub(crate) fn text(value: &Value) -> Option<String> {
 
 /// A number, quoted or not.
 pub(crate) fn number(value: &Value) -> Option<f64> {
-    text(value)?.parse().ok().filter(|number: &f64| number.is_finite())
+    text(value)?
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
 }
 
 /// A positive integer that fits a database column. Never rounded: that could name another user.
 pub(crate) fn id(value: &Value) -> Option<i64> {
     let text = text(value)?;
-    let digits = text.strip_suffix(".0").filter(|digits| digits.len() < 16).unwrap_or(&text);
+    let digits = text
+        .strip_suffix(".0")
+        .filter(|digits| digits.len() < 16)
+        .unwrap_or(&text);
     digits.parse().ok().filter(|id| *id > 0)
 }
 
@@ -37,9 +43,21 @@ pub(crate) fn shape(value: &Value) -> String {
             // A map may be keyed by something personal, so only names that we know are shown.
             let field = |(name, value): (&String, &Value)| {
                 let is_known = KNOWN_FIELDS.split(' ').any(|known| known == name);
-                format!("{}: {}", if is_known { name } else { "(other)" }, shape(value))
+                format!(
+                    "{}: {}",
+                    if is_known { name } else { "(other)" },
+                    shape(value)
+                )
             };
-            format!("{{{}}}", fields.iter().take(32).map(field).collect::<Vec<_>>().join(", "))
+            format!(
+                "{{{}}}",
+                fields
+                    .iter()
+                    .take(32)
+                    .map(field)
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         }
     }
 }

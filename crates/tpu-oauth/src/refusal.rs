@@ -37,7 +37,9 @@ impl Reply {
         let (200..=299, Some(body)) = (self.status, &self.json) else {
             return self.status;
         };
-        let mut stated = ["status", "code"].into_iter().filter_map(|name| json::id(&body[name]));
+        let mut stated = ["status", "code"]
+            .into_iter()
+            .filter_map(|name| json::id(&body[name]));
         if let Some(status) = stated.find(|status| (400..600).contains(status)) {
             return status as u16;
         }
@@ -55,7 +57,13 @@ impl Reply {
     pub fn shows_that_the_grant_was_read(&self) -> bool {
         let Some(body) = &self.json else { return false };
         let (error, prose) = words(body);
-        let fates = ["revoked", "expired", "decrypt", "refresh token is invalid", DELETED_USER];
+        let fates = [
+            "revoked",
+            "expired",
+            "decrypt",
+            "refresh token is invalid",
+            DELETED_USER,
+        ];
         match self.effective_status() {
             200..=299 => body.get("access_token").is_some(),
             400..=499 => {
@@ -68,7 +76,11 @@ impl Reply {
 
     /// Whether the server refused the method, or found no parameters in the request.
     pub fn was_not_understood(&self) -> bool {
-        let error = self.clone().accept(Presented::Code).err().map(|error| error.cause());
+        let error = self
+            .clone()
+            .accept(Presented::Code)
+            .err()
+            .map(|error| error.cause());
         matches!(error, Some(Cause::NotUnderstood(_) | Cause::NotJson(404)))
     }
 
@@ -86,7 +98,12 @@ impl Reply {
 /// The error code, and the fields that explain it, in lowercase.
 fn words(body: &Value) -> (String, String) {
     let lowercase = |name: &str| json::text(&body[name]).unwrap_or_default().to_lowercase();
-    (lowercase("error"), ["error_description", "message", "hint"].map(lowercase).join(" "))
+    (
+        lowercase("error"),
+        ["error_description", "message", "hint"]
+            .map(lowercase)
+            .join(" "),
+    )
 }
 
 fn judge(status: u16, body: &Value, presented: Presented) -> Error {
@@ -106,7 +123,11 @@ fn judge(status: u16, body: &Value, presented: Presented) -> Error {
     let is_user_gone = status == 404 && says(&[DELETED_USER]);
     if presented == Presented::AccessToken {
         let is_dead = status == 401 || is_user_gone;
-        return if is_dead { Error::Rejected(Cause::DeadToken) } else { not_understood };
+        return if is_dead {
+            Error::Rejected(Cause::DeadToken)
+        } else {
+            not_understood
+        };
     }
     let saw_no_parameters = says(&["`client_id`", "`grant_type`", "grant type"]);
     if presented == Presented::Signature || error == "unsupported_grant_type" {

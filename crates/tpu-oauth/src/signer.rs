@@ -45,7 +45,10 @@ impl HmacSha256 {
 
 impl Signer for HmacSha256 {
     fn sign(&self, parameters: &[(&str, &str)]) -> Result<String, Error> {
-        Ok(hex::encode(hmac::sign(&self.0, query(parameters).as_bytes())))
+        Ok(hex::encode(hmac::sign(
+            &self.0,
+            query(parameters).as_bytes(),
+        )))
     }
 }
 
@@ -76,12 +79,19 @@ impl Signer for RsaSha256 {
         let mut signature = vec![0; self.0.public_modulus_len()];
         let message = query(parameters);
         self.0
-            .sign(&RSA_PKCS1_SHA256, &SystemRandom::new(), message.as_bytes(), &mut signature)
+            .sign(
+                &RSA_PKCS1_SHA256,
+                &SystemRandom::new(),
+                message.as_bytes(),
+                &mut signature,
+            )
             .map_err(|_| BAD_RSA_KEY)?;
         Ok(BASE64_STANDARD.encode(signature))
     }
 }
 
 fn query(parameters: &[(&str, &str)]) -> String {
-    url::form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish()
+    url::form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(parameters)
+        .finish()
 }

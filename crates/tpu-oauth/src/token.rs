@@ -59,8 +59,12 @@ impl Client {
     pub async fn refresh(&self, refresh_token: &Secret) -> Result<Tokens, Error> {
         let mut parameters = self.grant("refresh_token");
         parameters.push(("refresh_token", refresh_token.expose()));
-        let mut tokens = self.request_tokens(&parameters, Presented::RefreshToken).await?;
-        tokens.refresh_token.get_or_insert_with(|| refresh_token.clone());
+        let mut tokens = self
+            .request_tokens(&parameters, Presented::RefreshToken)
+            .await?;
+        tokens
+            .refresh_token
+            .get_or_insert_with(|| refresh_token.clone());
         Ok(tokens)
     }
 
@@ -78,7 +82,11 @@ impl Client {
         presented: Presented,
     ) -> Result<Tokens, Error> {
         // A late reply to a refresh holds the only live tokens, so it is worth a longer wait.
-        let patience = if presented == Presented::RefreshToken { 3 } else { 1 };
+        let patience = if presented == Presented::RefreshToken {
+            3
+        } else {
+            1
+        };
         let timeout = self.config.timeout.saturating_mul(patience);
         let reply = token_method::send(self, parameters, timeout).await?;
         match reply.accept(presented).and_then(|body| parse_tokens(&body)) {
@@ -101,15 +109,19 @@ fn parse_tokens(body: &Value) -> Result<Tokens, Error> {
     // A token goes into a header, so anything but visible ASCII is of no use.
     let token = |name: &str| {
         let text = json::text(&body[name])?;
-        text.bytes().all(|byte| byte.is_ascii_graphic()).then(|| Secret::from(text))
+        text.bytes()
+            .all(|byte| byte.is_ascii_graphic())
+            .then(|| Secret::from(text))
     };
     let seconds = json::number(&body["expires_in"]);
     Ok(Tokens {
         access_token: token("access_token")
             .ok_or(Error::Unavailable(Cause::MissingField("access_token")))?,
         refresh_token: token("refresh_token"),
-        expires_in: seconds.filter(|seconds| *seconds >= 0.0).map_or(ASSUMED_LIFETIME, |seconds| {
-            Duration::from_secs_f64(seconds.clamp(1.0, LONGEST_LIFETIME_SECONDS))
-        }),
+        expires_in: seconds
+            .filter(|seconds| *seconds >= 0.0)
+            .map_or(ASSUMED_LIFETIME, |seconds| {
+                Duration::from_secs_f64(seconds.clamp(1.0, LONGEST_LIFETIME_SECONDS))
+            }),
     })
 }

@@ -22,7 +22,11 @@ pub enum TokenMethod {
 impl Client {
     /// The method in use: the configured one, or what [`TokenMethod::Auto`] has found out so far.
     pub fn token_method(&self) -> TokenMethod {
-        self.learned.token_method.get().copied().unwrap_or(self.config.token_method)
+        self.learned
+            .token_method
+            .get()
+            .copied()
+            .unwrap_or(self.config.token_method)
     }
 }
 
@@ -51,7 +55,11 @@ pub(crate) async fn send(
                 return Ok(reply);
             }
             let second = send_as(TokenMethod::Get).await?;
-            Ok(if second.was_not_understood() { reply } else { second })
+            Ok(if second.was_not_understood() {
+                reply
+            } else {
+                second
+            })
         }
         method => send_as(method).await,
     }
@@ -65,7 +73,10 @@ async fn get_may_help(client: &Client, refusal: &Reply) -> bool {
     let empty = |method: Method| client.http.request(method, client.endpoint("access_token"));
     if refusal.is_from_the_app() {
         // If an empty form gets the same words, ours made no difference.
-        let reply = client.http.send(empty(Method::POST).form::<[(&str, &str)]>(&[])).await;
+        let reply = client
+            .http
+            .send(empty(Method::POST).form::<[(&str, &str)]>(&[]))
+            .await;
         reply.is_ok_and(|reply| reply.says_the_same_as(refusal))
     } else {
         // A filter that stops a GET as well would only log the secret.

@@ -47,19 +47,33 @@ impl Transport {
                 .connect_timeout(timeout)
                 .timeout(timeout)
         };
-        let loopback = builder().no_proxy().tls_certs_only([]).build().map_err(|_| Cause::Tls)?;
+        let loopback = builder()
+            .no_proxy()
+            .tls_certs_only([])
+            .build()
+            .map_err(|_| Cause::Tls)?;
         let https = if needs_https {
             network::check_environment()?;
             builder().build().map_err(|_| network::missing_roots())?
         } else {
             loopback.clone()
         };
-        Ok(Self { https, loopback, retry_after: Arc::default() })
+        Ok(Self {
+            https,
+            loopback,
+            retry_after: Arc::default(),
+        })
     }
 
     pub fn request(&self, method: Method, url: Url) -> RequestBuilder {
-        let client = if url.scheme() == "https" { &self.https } else { &self.loopback };
-        client.request(method, url).header(header::ACCEPT, "application/json")
+        let client = if url.scheme() == "https" {
+            &self.https
+        } else {
+            &self.loopback
+        };
+        client
+            .request(method, url)
+            .header(header::ACCEPT, "application/json")
     }
 
     pub async fn send(&self, request: RequestBuilder) -> Result<Reply, Error> {
@@ -73,8 +87,11 @@ impl Transport {
         while let Some(rest) = text.strip_prefix(BYTE_ORDER_MARK) {
             text = rest.trim_ascii();
         }
-        let json =
-            if text.is_empty() { Some(Value::Null) } else { serde_json::from_slice(text).ok() };
+        let json = if text.is_empty() {
+            Some(Value::Null)
+        } else {
+            serde_json::from_slice(text).ok()
+        };
 
         let status = response.status().as_u16();
         if matches!(status, 429 | 500..) {
@@ -82,14 +99,22 @@ impl Transport {
         }
         tracing::debug!(
             "{method} {path} -> {status}{} {}",
-            if body.starts_with(BYTE_ORDER_MARK) { " BOM" } else { "" },
+            if body.starts_with(BYTE_ORDER_MARK) {
+                " BOM"
+            } else {
+                ""
+            },
             json.as_ref().map_or("not JSON".into(), json::shape),
         );
         Ok(Reply { status, json })
     }
 
     pub async fn server_time(&self, url: Url) -> Result<Option<SystemTime>, Error> {
-        let response = self.request(Method::GET, url).send().await.map_err(unreachable)?;
+        let response = self
+            .request(Method::GET, url)
+            .send()
+            .await
+            .map_err(unreachable)?;
         Ok(date(response.headers(), "date"))
     }
 }
@@ -111,7 +136,15 @@ fn unreachable(error: reqwest::Error) -> Error {
 
 /// `Retry-After` as seconds or as a date, or what Yii's limiter sends.
 fn stated_wait(status: u16, headers: &HeaderMap) -> Option<Duration> {
-    let seconds = |name| headers.get(name)?.to_str().ok()?.parse().ok().map(Duration::from_secs);
+    let seconds = |name| {
+        headers
+            .get(name)?
+            .to_str()
+            .ok()?
+            .parse()
+            .ok()
+            .map(Duration::from_secs)
+    };
     let until_date = || {
         // By the server's own clock, which may differ from ours.
         let now = date(headers, "date").unwrap_or_else(SystemTime::now);
@@ -128,15 +161,27 @@ fn date(headers: &HeaderMap, name: &str) -> Option<SystemTime> {
 
 #[test]
 fn a_wait_is_read_in_each_of_its_forms() {
-    let (noon, later) = ("Mon, 01 Jan 2001 12:00:00 GMT", "Mon, 01 Jan 2001 12:01:30 GMT");
+    let (noon, later) = (
+        "Mon, 01 Jan 2001 12:00:00 GMT",
+        "Mon, 01 Jan 2001 12:01:30 GMT",
+    );
     for (status, pairs, seconds) in [
         (503, &[("retry-after", "60")][..], Some(60)),
         (429, &[("retry-after", later), ("date", noon)], Some(90)),
         (429, &[("retry-after", noon), ("date", later)], None),
-        (429, &[("retry-after", "-1"), ("x-rate-limit-reset", "7")], Some(7)),
+        (
+            429,
+            &[("retry-after", "-1"), ("x-rate-limit-reset", "7")],
+            Some(7),
+        ),
         (500, &[("x-rate-limit-reset", "7")], None),
     ] {
-        let headers = pairs.iter().map(|(name, it)| (name.parse().unwrap(), it.parse().unwrap()));
-        assert_eq!(stated_wait(status, &headers.collect()), seconds.map(Duration::from_secs));
+        let headers = pairs
+            .iter()
+            .map(|(name, it)| (name.parse().unwrap(), it.parse().unwrap()));
+        assert_eq!(
+            stated_wait(status, &headers.collect()),
+            seconds.map(Duration::from_secs)
+        );
     }
 }

@@ -67,21 +67,30 @@ impl Client {
 
     async fn get_as_bearer(&self, path: &str, token: &Secret) -> Result<Value, Error> {
         let request = self.http.request(Method::GET, self.endpoint(path));
-        self.http.send(request.bearer_auth(token.expose())).await?.accept(Presented::AccessToken)
+        self.http
+            .send(request.bearer_auth(token.expose()))
+            .await?
+            .accept(Presented::AccessToken)
     }
 }
 
 fn parse_user(body: &Value) -> Result<User, Error> {
     let name = |english: &str, russian: &str| {
-        [&body[english], &body["elements"][russian], &body["lichnost"][russian]]
-            .into_iter()
-            .find_map(json::text)
+        [
+            &body[english],
+            &body["elements"][russian],
+            &body["lichnost"][russian],
+        ]
+        .into_iter()
+        .find_map(json::text)
     };
     let last_name = name("last_name", "familiya");
     let first_name = name("first_name", "imya");
     let patronymic = name("patronymic", "otchestvo");
-    let parts: Vec<&str> =
-        [&last_name, &first_name, &patronymic].into_iter().filter_map(Option::as_deref).collect();
+    let parts: Vec<&str> = [&last_name, &first_name, &patronymic]
+        .into_iter()
+        .filter_map(Option::as_deref)
+        .collect();
     Ok(User {
         user_id: json::id(&body["user_id"])
             .ok_or(Error::Unavailable(Cause::MissingField("user_id")))?,
@@ -97,8 +106,13 @@ fn parse_user(body: &Value) -> Result<User, Error> {
 }
 
 fn parse_token_info(reply: &Value) -> Result<TokenInfo, Error> {
-    let message = json::text(&reply["message"]).unwrap_or_default().to_lowercase();
-    if ["invalid", "not valid", "expired", "revoked"].iter().any(|word| message.contains(word)) {
+    let message = json::text(&reply["message"])
+        .unwrap_or_default()
+        .to_lowercase();
+    if ["invalid", "not valid", "expired", "revoked"]
+        .iter()
+        .any(|word| message.contains(word))
+    {
         return Err(Error::Rejected(Cause::DeadToken));
     }
     let body = &reply["body"];

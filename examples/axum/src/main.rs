@@ -11,10 +11,16 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let config = Config::new(format!("http://localhost:{port}").parse()?);
     let auth = Auth::open(oauth::Client::new(provider)?, config).await?;
 
-    let app = Router::new().route("/", get(home)).route("/private", get(private));
+    let app = Router::new()
+        .route("/", get(home))
+        .route("/private", get(private));
     let app = app.merge(auth.routes()).layer(auth.layer());
     let listener = tokio::net::TcpListener::bind(("127.0.0.1", port)).await?;
-    axum::serve(listener, app.into_make_service_with_connect_info::<SocketAddr>()).await?;
+    axum::serve(
+        listener,
+        app.into_make_service_with_connect_info::<SocketAddr>(),
+    )
+    .await?;
     Ok(())
 }
 
@@ -27,5 +33,8 @@ async fn home(signed_in: Option<SignedIn>) -> Html<&'static str> {
 
 async fn private(signed_in: SignedIn) -> Result<String, tpu_auth::Error> {
     let token = signed_in.access_token().await?; // fresh, for your own calls to TPU
-    Ok(format!("Hello, user {}. Your token stays here: {token:?}", signed_in.user().user_id))
+    Ok(format!(
+        "Hello, user {}. Your token stays here: {token:?}",
+        signed_in.user().user_id
+    ))
 }

@@ -36,7 +36,10 @@ impl Report {
 
     fn conclude(&self) -> Result<()> {
         ensure!(self.failures == 0, "failed checks: {}", self.failures);
-        ensure!(!self.is_inconclusive, "TPU gave no usable answer; try later, or with --sign-in");
+        ensure!(
+            !self.is_inconclusive,
+            "TPU gave no usable answer; try later, or with --sign-in"
+        );
         Ok(())
     }
 }
@@ -46,7 +49,9 @@ pub async fn run(walk_a_sign_in: bool) -> Result<()> {
     let settings = match Settings::load(Purpose::Serve) {
         Ok(settings) => settings,
         Err(SetupError::Settings(problems)) => {
-            problems.iter().for_each(|problem| report.fail("settings", problem));
+            problems
+                .iter()
+                .for_each(|problem| report.fail("settings", problem));
             report.unknown("the rest", "it needs valid settings");
             return report.conclude();
         }
@@ -73,7 +78,10 @@ pub async fn run(walk_a_sign_in: bool) -> Result<()> {
     let origin = &settings.auth.origin;
     println!("\nEnter these in the OAuth settings at https://api.tpu.ru/dashboard:");
     println!("  Redirect URI    {origin}auth/callback");
-    println!("  Trusted domain  {}", origin.host_str().unwrap_or_default());
+    println!(
+        "  Trusted domain  {}",
+        origin.host_str().unwrap_or_default()
+    );
     println!("  Logout URL      {origin}auth/logged-out");
     println!("  Trusted zone    this server's public IP address, or its HTTPS_PROXY's");
     if walk_a_sign_in {
@@ -85,11 +93,16 @@ pub async fn run(walk_a_sign_in: bool) -> Result<()> {
 async fn check_store(report: &mut Report, settings: &Settings) {
     // `Admin::open` reports a URL that cannot work at all.
     for option in Admin::ignored_options(&settings.auth).unwrap_or_default() {
-        report.fail("database URL", format!("{option} is not honoured. Remove it."));
+        report.fail(
+            "database URL",
+            format!("{option} is not honoured. Remove it."),
+        );
     }
     let opened = async {
         let admin = Admin::open(settings.auth.clone()).await?;
-        Admin::check_migrations(&settings.auth).await.map(|()| admin)
+        Admin::check_migrations(&settings.auth)
+            .await
+            .map(|()| admin)
     };
     match opened.await {
         Ok(Some(admin)) => {
@@ -103,8 +116,10 @@ async fn check_store(report: &mut Report, settings: &Settings) {
             }
         }
         Ok(None) => {
-            report
-                .unknown("database", "not set up yet; `serve` may do that, and will at its start");
+            report.unknown(
+                "database",
+                "not set up yet; `serve` may do that, and will at its start",
+            );
             match settings.auth.keys {
                 Some(_) => report.ok("key", "PORTAL_KEYS is well-formed"),
                 None => report.unknown("key", "`serve` makes a key file on its first start"),

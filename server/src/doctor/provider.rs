@@ -40,7 +40,9 @@ pub async fn check(report: &mut Report, settings: &Settings) {
         return;
     };
     let skew = server_time.map(|theirs| {
-        SystemTime::now().duration_since(theirs).unwrap_or_else(|ahead| ahead.duration())
+        SystemTime::now()
+            .duration_since(theirs)
+            .unwrap_or_else(|ahead| ahead.duration())
     });
     match skew {
         None => report.unknown("clock", "the server sends no Date header"),
@@ -70,14 +72,22 @@ impl Probe {
         let made_up = "made-up-by-doctor".into();
         let accepted = Error::Misconfigured(Cause::Setting("a made-up token was accepted"));
         let refresh = client.refresh(&made_up).await.err().unwrap_or(accepted);
-        let code =
-            client.exchange(attempt, &attempt.state, &made_up).await.err().unwrap_or(accepted);
+        let code = client
+            .exchange(attempt, &attempt.state, &made_up)
+            .await
+            .err()
+            .unwrap_or(accepted);
         let by_grant_type = [("refresh_token", refresh), ("authorization_code", code)];
-        Ok(Self { by_grant_type, method: client.token_method() })
+        Ok(Self {
+            by_grant_type,
+            method: client.token_method(),
+        })
     }
 
     fn has(&self, cause: Cause) -> bool {
-        self.by_grant_type.iter().any(|(_, error)| error.cause() == cause)
+        self.by_grant_type
+            .iter()
+            .any(|(_, error)| error.cause() == cause)
     }
 }
 
@@ -92,12 +102,17 @@ async fn check_credentials(
         let mut impostor = config.clone();
         (impostor.client_secret, impostor.token_method) = ("not-the-secret".into(), probe.method);
         let impostor = Probe::send(impostor, attempt).await?;
-        let is_refused =
-            impostor.by_grant_type.iter().all(|(_, it)| matches!(it, Error::Misconfigured(_)));
+        let is_refused = impostor
+            .by_grant_type
+            .iter()
+            .all(|(_, it)| matches!(it, Error::Misconfigured(_)));
         if is_refused {
             report.ok("credentials", "accepted, and a wrong secret is not");
         } else {
-            report.unknown("credentials", "a wrong secret gets no clearer answer; use --sign-in");
+            report.unknown(
+                "credentials",
+                "a wrong secret gets no clearer answer; use --sign-in",
+            );
         }
         match probe.method {
             TokenMethod::Get => report.ok("token method", "GET is understood"),
@@ -131,7 +146,11 @@ async fn check_credentials(
             report.unknown("credentials", "it needs a working token method");
             let is_pinned = config.token_method != TokenMethod::Auto;
             let hint = is_pinned && matches!(cause, Cause::NotUnderstood(_) | Cause::NotJson(_));
-            let hint = if hint { " Or set TPU_TOKEN_METHOD=auto." } else { "" };
+            let hint = if hint {
+                " Or set TPU_TOKEN_METHOD=auto."
+            } else {
+                ""
+            };
             report.fail("token method", with_remedy(outcome) + hint);
         }
     }

@@ -15,7 +15,11 @@ use super::{Report, remedy::with_remedy};
 pub async fn check(report: &mut Report, url: &Url, failure: Option<Error>) {
     let is_https = url.scheme() == "https";
     // The very rules that the client goes by.
-    let proxy = url.as_str().parse().ok().and_then(|uri| Matcher::from_env().intercept(&uri));
+    let proxy = url
+        .as_str()
+        .parse()
+        .ok()
+        .and_then(|uri| Matcher::from_env().intercept(&uri));
     let proxy = proxy.filter(|_| is_https);
     let cause = failure.map(|error| error.cause());
     let is_proxy_fault = matches!(
@@ -24,9 +28,14 @@ pub async fn check(report: &mut Report, url: &Url, failure: Option<Error>) {
     );
     match (&proxy, failure) {
         (Some(proxy), Some(error)) if is_proxy_fault => {
-            let status = status_of(proxy, url).await.map(|status| format!(" answers {status}"));
+            let status = status_of(proxy, url)
+                .await
+                .map(|status| format!(" answers {status}"));
             let (address, status) = (address_of(proxy), status.unwrap_or_default());
-            report.fail("proxy", format!("{address}{status}: {}", with_remedy(error)));
+            report.fail(
+                "proxy",
+                format!("{address}{status}: {}", with_remedy(error)),
+            );
         }
         (Some(proxy), _) => report.ok("proxy", format!("calls go through {}", address_of(proxy))),
         (None, _) => report.ok("proxy", "none; calls go direct"),
@@ -58,15 +67,24 @@ pub async fn check(report: &mut Report, url: &Url, failure: Option<Error>) {
 
 /// With no user or password in it.
 fn address_of(proxy: &Intercept) -> String {
-    format!("{}:{}", proxy.uri().host().unwrap_or_default(), proxy.uri().port_u16().unwrap_or(80))
+    format!(
+        "{}:{}",
+        proxy.uri().host().unwrap_or_default(),
+        proxy.uri().port_u16().unwrap_or(80)
+    )
 }
 
 /// Asks for the tunnel once more, because the client does not keep the status of a refusal.
 async fn status_of(proxy: &Intercept, url: &Url) -> Option<u16> {
-    proxy.uri().scheme_str().filter(|scheme| *scheme == "http")?;
+    proxy
+        .uri()
+        .scheme_str()
+        .filter(|scheme| *scheme == "http")?;
     let target = format!("{}:{}", url.host_str()?, url.port_or_known_default()?);
     let password = proxy.basic_auth().and_then(|header| header.to_str().ok());
-    let password = password.map(|it| format!("Proxy-Authorization: {it}\r\n")).unwrap_or_default();
+    let password = password
+        .map(|it| format!("Proxy-Authorization: {it}\r\n"))
+        .unwrap_or_default();
     let request = format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{password}\r\n");
     let mut start = *b"HTTP/1.1 000";
     let ask = async {

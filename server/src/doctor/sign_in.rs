@@ -25,14 +25,23 @@ pub async fn walk(report: &mut Report, settings: &Settings) -> Result<()> {
     let attempt = provider::attempt(settings);
     let code = wait_for_callback(settings, &client, &attempt).await?;
 
-    println!("\n--- tpu-portal {} sign-in report: safe to share ---", env!("CARGO_PKG_VERSION"));
+    println!(
+        "\n--- tpu-portal {} sign-in report: safe to share ---",
+        env!("CARGO_PKG_VERSION")
+    );
     let config = client.config();
-    println!("Token method {:?}, PKCE {}", config.token_method, config.pkce);
+    println!(
+        "Token method {:?}, PKCE {}",
+        config.token_method, config.pkce
+    );
     if let Some(code) = code {
         report.ok("authorize", "came back with a code and the right state");
         // The client logs the shape of each reply: field names and types, never values.
-        let lines =
-            fmt::layer().without_time().with_level(false).with_target(false).with_ansi(false);
+        let lines = fmt::layer()
+            .without_time()
+            .with_level(false)
+            .with_target(false)
+            .with_ansi(false);
         let filter = Targets::new().with_target("tpu_oauth", Level::DEBUG);
         let steps = steps(report, &client, &attempt, &code);
         let outcome =
@@ -41,7 +50,10 @@ pub async fn walk(report: &mut Report, settings: &Settings) -> Result<()> {
             report.fail(step, with_remedy(error));
         }
     } else {
-        report.fail("authorize", "came back with no code. Run this again, and allow the sign-in.");
+        report.fail(
+            "authorize",
+            "came back with no code. Run this again, and allow the sign-in.",
+        );
     }
     println!("--- end of report ---");
     Ok(())
@@ -56,11 +68,17 @@ async fn wait_for_callback(
     let state = attempt.state.clone();
     let callback = move |Query(mut query): Query<HashMap<String, String>>| async move {
         if query.remove("state").map(Secret::from) != Some(state) {
-            return (StatusCode::BAD_REQUEST, "This is not the sign-in that doctor started.");
+            return (
+                StatusCode::BAD_REQUEST,
+                "This is not the sign-in that doctor started.",
+            );
         }
         // A second copy of the callback changes nothing.
         let _ = sender.try_send(query.remove("code").map(Secret::from));
-        (StatusCode::OK, "Вернитесь в терминал. / Go back to the terminal.")
+        (
+            StatusCode::OK,
+            "Вернитесь в терминал. / Go back to the terminal.",
+        )
     };
     let routes = Router::new().route("/auth/callback", get(callback));
     let socket = serve::bind(settings)?;
@@ -73,7 +91,10 @@ async fn wait_for_callback(
          - If the browser cannot come back: {origin} must lead to {listen} on this machine.\n\n  {}",
         client.authorize_url(attempt)
     );
-    let code = tokio::time::timeout(PATIENCE, callbacks.recv()).await.ok().flatten();
+    let code = tokio::time::timeout(PATIENCE, callbacks.recv())
+        .await
+        .ok()
+        .flatten();
     code.context("no callback came; check the trusted domain, and that PORTAL_URL leads here")
 }
 
@@ -84,16 +105,30 @@ async fn steps(
     code: &Secret,
 ) -> Result<(), (&'static str, Error)> {
     let at = |step: &'static str| move |error: Error| (step, error);
-    let tokens = client.exchange(attempt, &attempt.state, code).await.map_err(at("exchange"))?;
+    let tokens = client
+        .exchange(attempt, &attempt.state, code)
+        .await
+        .map_err(at("exchange"))?;
     report.is_inconclusive = false;
-    report.ok("exchange", format!("the access token lives {} s", tokens.expires_in.as_secs()));
+    report.ok(
+        "exchange",
+        format!("the access token lives {} s", tokens.expires_in.as_secs()),
+    );
 
-    client.user(&tokens.access_token).await.map_err(at("user"))?;
+    client
+        .user(&tokens.access_token)
+        .await
+        .map_err(at("user"))?;
     report.ok("user", "it has a user id");
 
-    let info = client.check_token(&tokens.access_token).await.map_err(at("check-token"))?;
+    let info = client
+        .check_token(&tokens.access_token)
+        .await
+        .map_err(at("check-token"))?;
     let zone = info.created.as_deref().and_then(hours_ahead_of_utc);
-    let zone = zone.map_or("in an unknown format".into(), |hours| format!("in UTC{hours:+}"));
+    let zone = zone.map_or("in an unknown format".into(), |hours| {
+        format!("in UTC{hours:+}")
+    });
     report.ok("check-token", format!("valid; times are {zone}"));
 
     if client.config().api_key.is_some() {
@@ -109,18 +144,24 @@ async fn steps(
             }
         }
     }
-    refresh(report, client, &tokens).await.map_err(at("refresh"))
+    refresh(report, client, &tokens)
+        .await
+        .map_err(at("refresh"))
 }
 
 async fn refresh(report: &mut Report, client: &Client, old: &Tokens) -> Result<(), Error> {
     let Some(old_refresh_token) = &old.refresh_token else {
-        report
-            .fail("refresh", "there is no refresh token. Allow that grant type in the dashboard.");
+        report.fail(
+            "refresh",
+            "there is no refresh token. Allow that grant type in the dashboard.",
+        );
         return Ok(());
     };
     let new = client.refresh(old_refresh_token).await;
-    if let Some(problem) =
-        new.as_ref().err().and_then(|it| refused_grant_type("refresh_token", *it))
+    if let Some(problem) = new
+        .as_ref()
+        .err()
+        .and_then(|it| refused_grant_type("refresh_token", *it))
     {
         report.fail("refresh", problem);
         return Ok(());
@@ -130,7 +171,11 @@ async fn refresh(report: &mut Report, client: &Client, old: &Tokens) -> Result<(
     let is_rotated = new.refresh_token != old.refresh_token;
     report.ok(
         "refresh",
-        if is_rotated { "the refresh token rotates" } else { "the refresh token stays" },
+        if is_rotated {
+            "the refresh token rotates"
+        } else {
+            "the refresh token stays"
+        },
     );
 
     let describe = |check: &str, failure: Option<Error>| match failure {
@@ -140,7 +185,10 @@ async fn refresh(report: &mut Report, client: &Client, old: &Tokens) -> Result<(
         }
         Some(error) => report.unknown(check, format!("{error}; a revocation may go unnoticed")),
     };
-    describe("old access", client.check_token(&old.access_token).await.err());
+    describe(
+        "old access",
+        client.check_token(&old.access_token).await.err(),
+    );
     if is_rotated {
         describe("old refresh", client.refresh(old_refresh_token).await.err());
     }
@@ -149,10 +197,12 @@ async fn refresh(report: &mut Report, client: &Client, old: &Tokens) -> Result<(
 
 /// The zone of a time that the server has just written.
 fn hours_ahead_of_utc(created: &str) -> Option<i64> {
-    let seconds =
-        match humantime::parse_rfc3339_weak(created).ok()?.duration_since(SystemTime::now()) {
-            Ok(ahead) => ahead.as_secs_f64(),
-            Err(behind) => -behind.duration().as_secs_f64(),
-        };
+    let seconds = match humantime::parse_rfc3339_weak(created)
+        .ok()?
+        .duration_since(SystemTime::now())
+    {
+        Ok(ahead) => ahead.as_secs_f64(),
+        Err(behind) => -behind.duration().as_secs_f64(),
+    };
     Some((seconds / 3600.0).round() as i64).filter(|hours| hours.abs() <= 14)
 }

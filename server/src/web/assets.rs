@@ -31,7 +31,9 @@ impl Assets {
     pub fn find() -> anyhow::Result<Self> {
         let is_embedded = FILES.iter().any(|(name, _)| name.ends_with(".wasm"));
         let built_for = option_env!("LEPTOS_SITE_ROOT").map(PathBuf::from);
-        let folder = env::var_os("LEPTOS_SITE_ROOT").map(PathBuf::from).or(built_for);
+        let folder = env::var_os("LEPTOS_SITE_ROOT")
+            .map(PathBuf::from)
+            .or(built_for);
         let folder = folder.filter(|folder| !is_embedded && folder.join(WASM).exists());
         let hydration = if is_embedded || folder.is_some() {
             let options = get_configuration(None)?.leptos_options;
@@ -48,7 +50,10 @@ impl Assets {
             None
         };
         Ok(Self {
-            links: Links { root: format!("/auth/assets/{VERSION}"), hydration },
+            links: Links {
+                root: format!("/auth/assets/{VERSION}"),
+                hydration,
+            },
             is_watched: env::var_os("LEPTOS_WATCH").is_some(),
             folder,
         })
@@ -72,11 +77,16 @@ impl Assets {
 }
 
 fn file(name: &str) -> Option<&'static [u8]> {
-    FILES.iter().find(|(known, _)| *known == name).map(|(_, bytes)| *bytes)
+    FILES
+        .iter()
+        .find(|(known, _)| *known == name)
+        .map(|(_, bytes)| *bytes)
 }
 
 async fn embedded(Path(name): Path<String>, request: HeaderMap) -> Response {
-    let Some(plain) = file(&name) else { return StatusCode::NOT_FOUND.into_response() };
+    let Some(plain) = file(&name) else {
+        return StatusCode::NOT_FOUND.into_response();
+    };
     let content_type = match name.rsplit('.').next() {
         Some("wasm") => "application/wasm",
         Some("js") => "text/javascript; charset=utf-8",
@@ -84,11 +94,16 @@ async fn embedded(Path(name): Path<String>, request: HeaderMap) -> Response {
         Some("svg") => "image/svg+xml",
         _ => "application/octet-stream",
     };
-    let accepted = request.get(header::ACCEPT_ENCODING).and_then(|it| it.to_str().ok());
-    let compressed = [("br", "br"), ("gzip", "gz")].into_iter().find_map(|(encoding, suffix)| {
-        let bytes = file(&format!("{name}.{suffix}")).filter(|_| accepts(accepted, encoding))?;
-        Some((HeaderValue::from_static(encoding), bytes))
-    });
+    let accepted = request
+        .get(header::ACCEPT_ENCODING)
+        .and_then(|it| it.to_str().ok());
+    let compressed = [("br", "br"), ("gzip", "gz")]
+        .into_iter()
+        .find_map(|(encoding, suffix)| {
+            let bytes =
+                file(&format!("{name}.{suffix}")).filter(|_| accepts(accepted, encoding))?;
+            Some((HeaderValue::from_static(encoding), bytes))
+        });
     let headers = [
         (header::CONTENT_TYPE, content_type),
         (header::CACHE_CONTROL, "public, max-age=31536000, immutable"),

@@ -56,16 +56,26 @@ pub async fn explain(state: &Arc<AppState>, response: Response, asked: Asked) ->
     let (mut parts, body) = response.into_parts();
     let error = parts.extensions.remove::<AuthError>();
     let error = error.or(parts.extensions.remove::<Error>().map(AuthError::from));
-    let request_id = parts.status.is_server_error().then(|| format!("{:016x}", fastrand::u64(..)));
+    let request_id = parts
+        .status
+        .is_server_error()
+        .then(|| format!("{:016x}", fastrand::u64(..)));
     if let Some(request_id) = &request_id {
         // The path only: a callback's query holds a code.
         let (path, problem) = (asked.uri.path(), error.map(tracing::field::debug));
         tracing::error!(request_id, path, problem, "request failed");
-        parts.headers.extend(HeaderValue::try_from(request_id).map(|id| (X_REQUEST_ID, id)));
+        parts
+            .headers
+            .extend(HeaderValue::try_from(request_id).map(|id| (X_REQUEST_ID, id)));
     }
-    let Some(language) = asked.language else { return Response::from_parts(parts, body) };
+    let Some(language) = asked.language else {
+        return Response::from_parts(parts, body);
+    };
 
-    let named = parts.extensions.remove::<CallbackError>().map(|it| it.return_to);
+    let named = parts
+        .extensions
+        .remove::<CallbackError>()
+        .map(|it| it.return_to);
     let page = match error {
         _ if asked.is_in_a_frame => {
             // An empty link is the frame's own address, which behind a proxy only the browser knows.
@@ -81,13 +91,21 @@ pub async fn explain(state: &Arc<AppState>, response: Response, asked: Asked) ->
             let this_page = asked.uri.path_and_query();
             let this_page =
                 this_page.filter(|it| asked.is_safe && !it.path().starts_with("/auth/"));
-            let return_to = named.as_deref().or(this_page.map(|it| it.as_str())).unwrap_or("/");
-            PlainPage::Error { error, return_to: state.auth.local_path(return_to), request_id }
+            let return_to = named
+                .as_deref()
+                .or(this_page.map(|it| it.as_str()))
+                .unwrap_or("/");
+            PlainPage::Error {
+                error,
+                return_to: state.auth.local_path(return_to),
+                request_id,
+            }
         }
         None => return Response::from_parts(parts, body),
     };
-    let (page, body) =
-        pages::render_plain(state.clone(), page, language, Request::default()).await.into_parts();
+    let (page, body) = pages::render_plain(state.clone(), page, language, Request::default())
+        .await
+        .into_parts();
     parts.headers.remove(header::CONTENT_LENGTH);
     parts.headers.remove(header::CONTENT_ENCODING);
     parts.headers.extend(page.headers);

@@ -25,8 +25,15 @@ pub fn misdirected<B>(config: &Config, request: &Request<B>, peer: IpAddr) -> Op
         // A proxy or a script on this machine may use either name. A browser can be helped along.
         let is_our_number =
             ours == "localhost" && origin.scheme() == "http" && asked.port_u16() == origin.port();
-        let is_browser = request.headers().get("sec-fetch-dest").is_some_and(|it| it == "document");
-        let target = request.uri().path_and_query()?.as_str().trim_start_matches('/');
+        let is_browser = request
+            .headers()
+            .get("sec-fetch-dest")
+            .is_some_and(|it| it == "document");
+        let target = request
+            .uri()
+            .path_and_query()?
+            .as_str()
+            .trim_start_matches('/');
         return (is_our_number && is_browser && request.method().is_safe())
             .then(|| Redirect::temporary(&format!("{origin}{target}")).into_response());
     }
@@ -41,8 +48,18 @@ pub fn misdirected<B>(config: &Config, request: &Request<B>, peer: IpAddr) -> Op
 fn host_in_browser<B>(config: &Config, request: &Request<B>, peer: IpAddr) -> Option<Authority> {
     let headers = request.headers();
     if let Some(forwarded) = headers.get("x-forwarded-host") {
-        let is_trusted = config.trusted_proxies.iter().any(|it| it.contains(&peer.to_canonical()));
-        return forwarded.to_str().ok().filter(|_| is_trusted)?.split(',').next()?.parse().ok();
+        let is_trusted = config
+            .trusted_proxies
+            .iter()
+            .any(|it| it.contains(&peer.to_canonical()));
+        return forwarded
+            .to_str()
+            .ok()
+            .filter(|_| is_trusted)?
+            .split(',')
+            .next()?
+            .parse()
+            .ok();
     }
     let host = Authority::try_from(headers.get(header::HOST)?.as_bytes()).ok()?;
     // Under https there is always a proxy, and the names of upstreams are bare or have a port.

@@ -21,7 +21,10 @@ pub fn of(headers: &HeaderMap) -> Language {
     let lines = headers.get_all(header::COOKIE).into_iter();
     let mut cookies = lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
     let chosen = cookies.find_map(|cookie| {
-        let cookie = str::from_utf8(cookie).ok()?.trim().trim_start_matches("__Host-");
+        let cookie = str::from_utf8(cookie)
+            .ok()?
+            .trim()
+            .trim_start_matches("__Host-");
         from_tag(cookie.strip_prefix(COOKIE)?)
     });
     let accepted = || best_of(headers.get(header::ACCEPT_LANGUAGE)?.to_str().ok()?);
@@ -35,7 +38,9 @@ fn best_of(accepted: &str) -> Option<Language> {
         Some((from_tag(tag.trim())?, weight)).filter(|_| weight > 0.0)
     });
     // Of equals, `min_by` takes the first.
-    weighted.min_by(|a, b| b.1.total_cmp(&a.1)).map(|(language, _)| language)
+    weighted
+        .min_by(|a, b| b.1.total_cmp(&a.1))
+        .map(|(language, _)| language)
 }
 
 fn from_tag(tag: &str) -> Option<Language> {
@@ -58,12 +63,22 @@ pub async fn choose(
     choice: Result<Form<Choice>, FormRejection>,
 ) -> Result<impl IntoResponse, AuthError> {
     let Form(choice) = choice.map_err(|_| AuthError::Unreadable)?;
-    let code = from_tag(&choice.language).ok_or(AuthError::Unreadable)?.text().code;
-    let (prefix, secure) = if state.is_https() { ("__Host-", "; Secure") } else { ("", "") };
+    let code = from_tag(&choice.language)
+        .ok_or(AuthError::Unreadable)?
+        .text()
+        .code;
+    let (prefix, secure) = if state.is_https() {
+        ("__Host-", "; Secure")
+    } else {
+        ("", "")
+    };
     let cookie = format!(
         "{prefix}{COOKIE}{code}; HttpOnly; SameSite=Lax{secure}; Path=/; Max-Age={ONE_YEAR}"
     );
-    Ok(([(header::SET_COOKIE, cookie)], Redirect::to(&state.auth.local_path(&choice.return_to))))
+    Ok((
+        [(header::SET_COOKIE, cookie)],
+        Redirect::to(&state.auth.local_path(&choice.return_to)),
+    ))
 }
 
 #[test]

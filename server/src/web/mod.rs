@@ -67,5 +67,9 @@ fn routes(state: &Arc<AppState>) -> Router {
 }
 
 async fn ready(State(state): State<Arc<AppState>>) -> Result<&'static str, AuthError> {
-    if state.auth.is_ready().await { Ok("ok") } else { Err(AuthError::Unavailable) }
+    if state.auth.is_ready().await {
+        Ok("ok")
+    } else {
+        Err(AuthError::Unavailable)
+    }
 }

@@ -30,9 +30,17 @@ use super::{AppState, language};
 pub fn wants_page<B>(request: &Request<B>) -> bool {
     let path = request.uri().path();
     let is_for_programs = || {
-        ["/api/", "/tpu-api/"].iter().any(|prefix| path.starts_with(prefix))
-            || ["/auth/me", "/auth/verify", "/auth/identify", "/auth/refresh", "/readyz"]
-                .contains(&path)
+        ["/api/", "/tpu-api/"]
+            .iter()
+            .any(|prefix| path.starts_with(prefix))
+            || [
+                "/auth/me",
+                "/auth/verify",
+                "/auth/identify",
+                "/auth/refresh",
+                "/readyz",
+            ]
+            .contains(&path)
     };
     match Asker::of(request.headers()) {
         Asker::Person => true,
@@ -68,7 +76,13 @@ pub fn leptos_routes(state: &Arc<AppState>) -> Router {
 /// Rendered for no user, since it must work whatever has become of the sign-in.
 pub async fn confirm_logout(State(state): State<Arc<AppState>>, request: Request) -> Response {
     let language = language::of(request.headers());
-    render_plain(state, PlainPage::ConfirmLogout, language, Request::default()).await
+    render_plain(
+        state,
+        PlainPage::ConfirmLogout,
+        language,
+        Request::default(),
+    )
+    .await
 }
 
 /// Rendered for the request's user, so that the menu stays.
@@ -77,7 +91,11 @@ pub async fn not_found(State(state): State<Arc<AppState>>, request: Request) -> 
         return tpu_auth::Error::NotFound.into_response();
     }
     let (error, language) = (AuthError::NotFound, language::of(request.headers()));
-    let page = PlainPage::Error { error, return_to: "/".into(), request_id: None };
+    let page = PlainPage::Error {
+        error,
+        return_to: "/".into(),
+        request_id: None,
+    };
     let page = render_plain(state, page, language, request).await;
     // A frame gets another page, which must know what this one said.
     (StatusCode::NOT_FOUND, Extension(Said(error)), page).into_response()
@@ -89,7 +107,10 @@ pub async fn render_plain(
     language: Language,
     request: Request,
 ) -> Response {
-    let (links, is_framed) = (state.assets.links.clone(), matches!(page, PlainPage::Framed { .. }));
+    let (links, is_framed) = (
+        state.assets.links.clone(),
+        matches!(page, PlainPage::Framed { .. }),
+    );
     let render = leptos_axum::render_app_async_with_context(
         move || provide_site(&state, language, is_framed),
         move || plain_document(links.clone(), page.clone()),
@@ -102,7 +123,9 @@ pub async fn render_plain(
         }
         (parts, to_bytes(body, usize::MAX).await.unwrap_or_default()).into_response()
     });
-    whole.await.unwrap_or_else(|_| AuthError::Internal.into_response())
+    whole
+        .await
+        .unwrap_or_else(|_| AuthError::Internal.into_response())
 }
 
 fn provide_site(state: &AppState, language: Language, may_be_framed: bool) {
@@ -123,7 +146,11 @@ fn provide_site(state: &AppState, language: Language, may_be_framed: bool) {
              base-uri 'none'{}",
             if state.assets.is_watched { " ws:" } else { "" },
             state.provider_origin,
-            if may_be_framed { "" } else { "; frame-ancestors 'none'" },
+            if may_be_framed {
+                ""
+            } else {
+                "; frame-ancestors 'none'"
+            },
         );
         if let Ok(policy) = policy.try_into() {
             response.insert_header(header::CONTENT_SECURITY_POLICY, policy);

@@ -36,10 +36,16 @@ static DEFAULT_HEADERS: [(HeaderName, HeaderValue); 5] = [
         header::CONTENT_SECURITY_POLICY,
         HeaderValue::from_static("default-src 'none'; frame-ancestors 'none'"),
     ),
-    (header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")),
+    (
+        header::X_CONTENT_TYPE_OPTIONS,
+        HeaderValue::from_static("nosniff"),
+    ),
     (header::X_FRAME_OPTIONS, HeaderValue::from_static("DENY")),
     // A plain form is sent back to its `Referer`, and no other site needs to see ours.
-    (header::REFERRER_POLICY, HeaderValue::from_static("same-origin")),
+    (
+        header::REFERRER_POLICY,
+        HeaderValue::from_static("same-origin"),
+    ),
 ];
 
 /// A crawler that followed the links there would start sign-ins, and load TPU with them.
@@ -71,7 +77,9 @@ impl Service {
 
     pub async fn answer(&self, request: Request<Incoming>, peer: SocketAddr) -> Response {
         let asked = Asked::of(&request);
-        let routed = AssertUnwindSafe(self.route(request, peer)).catch_unwind().await;
+        let routed = AssertUnwindSafe(self.route(request, peer))
+            .catch_unwind()
+            .await;
         let mut response = routed.unwrap_or_else(|_| AuthError::Internal.into_response());
         if response.status().as_u16() >= 400 || asked.is_framing(&response) {
             response = Box::pin(failure::explain(&self.state, response, asked)).await;
@@ -80,7 +88,9 @@ impl Service {
         if response.extensions().get::<MayBeFramed>().is_some() {
             response.headers_mut().remove(header::X_FRAME_OPTIONS);
         }
-        if let Some(counter) = self.responses.get(usize::from(response.status().as_u16() / 100 - 1))
+        if let Some(counter) = self
+            .responses
+            .get(usize::from(response.status().as_u16() / 100 - 1))
         {
             counter.increment(1);
         }
@@ -88,7 +98,11 @@ impl Service {
     }
 
     async fn route(&self, request: Request<Incoming>, peer: SocketAddr) -> Response {
-        if request.uri().path_and_query().is_some_and(|it| it.as_str().len() > MAX_URL_BYTES) {
+        if request
+            .uri()
+            .path_and_query()
+            .is_some_and(|it| it.as_str().len() > MAX_URL_BYTES)
+        {
             return (StatusCode::URI_TOO_LONG, "The URL is longer than 8 KiB.").into_response();
         }
         let is_identity_check = IDENTITY_CHECKS.contains(&request.uri().path());
@@ -141,13 +155,19 @@ fn asks_for_robots<B>(request: &Request<B>) -> bool {
 }
 
 async fn read_body(body: Incoming) -> Result<Body, (StatusCode, &'static str)> {
-    let too_large = (StatusCode::PAYLOAD_TOO_LARGE, "The body is larger than 16 KiB.");
+    let too_large = (
+        StatusCode::PAYLOAD_TOO_LARGE,
+        "The body is larger than 16 KiB.",
+    );
     if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
         return Err(too_large);
     }
     match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, MAX_BODY_BYTES).collect()).await {
         Ok(Ok(body)) => Ok(body.to_bytes().into()),
         Ok(Err(_)) => Err(too_large),
-        Err(_) => Err((StatusCode::REQUEST_TIMEOUT, "The body took longer than 10 seconds.")),
+        Err(_) => Err((
+            StatusCode::REQUEST_TIMEOUT,
+            "The body took longer than 10 seconds.",
+        )),
     }
 }

@@ -22,7 +22,10 @@ async fn a_server_function_is_finished_for_a_client_that_has_left() {
         others[0].abandon(Method::POST, &urls[1], MOMENT),
     );
     drop(lock);
-    eventually("both are done", async || site.database.count("sign_ins").await == 1).await;
+    eventually("both are done", async || {
+        site.database.count("sign_ins").await == 1
+    })
+    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -39,7 +42,8 @@ async fn the_log_has_one_line_for_an_outage_at_the_provider() {
     let portal = site.serve(&[("PORTAL_RECHECK_INTERVAL", "1ms")]).await;
     let mut browsers = Vec::new();
     for id in 1..30 {
-        site.provider.put_account(Account::new(id, &format!("student{id}"), "A B"));
+        site.provider
+            .put_account(Account::new(id, &format!("student{id}"), "A B"));
         browsers.push(portal.sign_in(&format!("student{id}")).await);
     }
     site.provider.inject(Fault::status(503).at(Endpoint::User));
@@ -52,6 +56,11 @@ async fn the_log_has_one_line_for_an_outage_at_the_provider() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_page_that_is_read_to_its_end_can_be_compressed() {
     let (_site, portal, browser) = Site::signed_in(&[]).await;
-    let page = browser.get_with(&portal.url("/profile"), "accept-encoding", "gzip").await;
-    assert_eq!((page.status, page.header("content-encoding")), (200, "gzip"));
+    let page = browser
+        .get_with(&portal.url("/profile"), "accept-encoding", "gzip")
+        .await;
+    assert_eq!(
+        (page.status, page.header("content-encoding")),
+        (200, "gzip")
+    );
 }

@@ -2,11 +2,17 @@ use testkit::{Browser, Engine, eventually, on_both_databases};
 
 use crate::site::{Site, assert_shows};
 
-on_both_databases!(an_administrator_lists_and_revokes, a_student_ends_only_their_own_sign_ins);
+on_both_databases!(
+    an_administrator_lists_and_revokes,
+    a_student_ends_only_their_own_sign_ins
+);
 
 async fn an_administrator_lists_and_revokes(engine: Engine) {
     let site = Site::new(engine).await;
-    assert_shows(&site.run("sessions list", &[]).await.1, &["no portal has run"]);
+    assert_shows(
+        &site.run("sessions list", &[]).await.1,
+        &["no portal has run"],
+    );
     let portal = site.serve(&[]).await;
     let (kim, ivanov) = (portal.sign_in("kim").await, portal.sign_in("ivanov").await);
     portal.sign_in("petrova").await;
@@ -14,21 +20,36 @@ async fn an_administrator_lists_and_revokes(engine: Engine) {
         &site.run("sessions list", &[]).await.1,
         &["1001\tivanov\t", "1002\tkim\t", "127.0.0.1"],
     );
-    assert_eq!(site.run("sessions list --user 1002", &[]).await.1.lines().count(), 2);
+    assert_eq!(
+        site.run("sessions list --user 1002", &[])
+            .await
+            .1
+            .lines()
+            .count(),
+        2
+    );
 
-    for mistake in
-        ["sessions revoke", "sessions revoke --all --user kim", "sessions revoke --user nobody"]
-    {
+    for mistake in [
+        "sessions revoke",
+        "sessions revoke --all --user kim",
+        "sessions revoke --user nobody",
+    ] {
         assert!(!site.run(mistake, &[]).await.0, "{mistake}");
     }
-    assert_shows(&site.run("sessions revoke --user Kim", &[]).await.1, &["ended: 1"]);
+    assert_shows(
+        &site.run("sessions revoke --user Kim", &[]).await.1,
+        &["ended: 1"],
+    );
     eventually("kim is out", async || portal.me(&kim).await == 401).await;
     assert_eq!(portal.me(&ivanov).await, 200);
 
     let other_key = site.run("keygen", &[]).await.1;
     assert_eq!((other_key.len(), other_key.lines().count()), (45, 1));
     let without_the_key = [("PORTAL_KEYS", other_key.trim()), ("TPU_CLIENT_SECRET", "")];
-    assert_shows(&site.run("sessions revoke --all", &without_the_key).await.1, &["ended: 2"]);
+    assert_shows(
+        &site.run("sessions revoke --all", &without_the_key).await.1,
+        &["ended: 2"],
+    );
 }
 
 async fn a_student_ends_only_their_own_sign_ins(engine: Engine) {
@@ -39,34 +60,60 @@ async fn a_student_ends_only_their_own_sign_ins(engine: Engine) {
     assert_eq!(devices.as_array().unwrap().len(), 1);
     for id in [devices[0]["id"].as_str().unwrap(), "\0"] {
         assert_eq!(
-            ivanov.post_form(&portal.url("/api/end_device"), &[("id", id)]).await.status,
+            ivanov
+                .post_form(&portal.url("/api/end_device"), &[("id", id)])
+                .await
+                .status,
             404
         );
     }
-    assert_eq!(ivanov.post(&portal.url("/api/end_other_devices")).await.json(), 0);
-    assert_eq!((portal.me(&kim).await, portal.me(&ivanov).await), (200, 200));
+    assert_eq!(
+        ivanov
+            .post(&portal.url("/api/end_other_devices"))
+            .await
+            .json(),
+        0
+    );
+    assert_eq!(
+        (portal.me(&kim).await, portal.me(&ivanov).await),
+        (200, 200)
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_demo_keeps_to_loopback_and_to_its_own_data() {
     let site = Site::new(Engine::Sqlite).await;
     let demo = site.listen("demo", &[]).await;
-    let page = demo.sign_in("kim").await.get(&demo.url("/profile?studies")).await;
+    let page = demo
+        .sign_in("kim")
+        .await
+        .get(&demo.url("/profile?studies"))
+        .await;
     assert_shows(&page.text, &["class=\"demo\"", "Ким Мина", "5А31"]);
     assert_eq!(site.provider.calls(None), Default::default());
     assert!(!site.database.folder.path().join("portal.db").exists());
 
-    let by_number =
-        Browser::default().get_with(&demo.url("/?a"), "sec-fetch-dest", "document").await;
-    assert_eq!(by_number.location(), format!("http://localhost:{}/?a", demo.port));
-    assert_shows(&site.run("demo", &[("PORTAL_LISTEN", "0.0.0.0:1")]).await.1, &["loopback only"]);
+    let by_number = Browser::default()
+        .get_with(&demo.url("/?a"), "sec-fetch-dest", "document")
+        .await;
+    assert_eq!(
+        by_number.location(),
+        format!("http://localhost:{}/?a", demo.port)
+    );
+    assert_shows(
+        &site.run("demo", &[("PORTAL_LISTEN", "0.0.0.0:1")]).await.1,
+        &["loopback only"],
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn only_a_developer_run_falls_back_to_the_demo() {
     let site = Site::new(Engine::Sqlite).await;
     let no_credentials = [("TPU_CLIENT_ID", ""), ("TPU_CLIENT_SECRET", "")];
-    assert_shows(&site.run("serve", &no_credentials).await.1, &["TPU_CLIENT_ID: required"]);
+    assert_shows(
+        &site.run("serve", &no_credentials).await.1,
+        &["TPU_CLIENT_ID: required"],
+    );
     for (settings, is_demo) in [(&no_credentials[..], true), (&[], false)] {
         let portal = site.listen("dev", settings).await;
         let home = Browser::default().get(&portal.url("/")).await;
@@ -78,8 +125,13 @@ async fn only_a_developer_run_falls_back_to_the_demo() {
 async fn health_succeeds_only_while_the_portal_is_ready() {
     let (site, portal, _) = Site::signed_in(&[]).await;
     let listen = format!("0.0.0.0:{}", portal.port);
-    let health =
-        async || site.run("health", &[("PORTAL_LISTEN", &listen), ("TPU_CLIENT_ID", "")]).await;
+    let health = async || {
+        site.run(
+            "health",
+            &[("PORTAL_LISTEN", &listen), ("TPU_CLIENT_ID", "")],
+        )
+        .await
+    };
     assert!(health().await.0);
     site.database.set_down(true).await;
     assert!(matches!(health().await, (false, output) if output.contains("503")));
@@ -90,11 +142,20 @@ async fn health_succeeds_only_while_the_portal_is_ready() {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_demo_in_a_container_has_a_fixed_emulator_and_still_a_local_url() {
     let (site, port) = (Site::new(Engine::Sqlite).await, testkit::free_port());
-    let demo = site.listen(&format!("demo --in-container --emulator-port {port}"), &[]).await;
+    let demo = site
+        .listen(&format!("demo --in-container --emulator-port {port}"), &[])
+        .await;
     let start = Browser::default().get(&demo.url("/auth/login")).await;
-    assert!(start.location().starts_with(&format!("http://127.0.0.1:{port}/authorize")));
+    assert!(
+        start
+            .location()
+            .starts_with(&format!("http://127.0.0.1:{port}/authorize"))
+    );
 
-    let public = [("PORTAL_LISTEN", "0.0.0.0:1"), ("PORTAL_URL", "https://app.example")];
+    let public = [
+        ("PORTAL_LISTEN", "0.0.0.0:1"),
+        ("PORTAL_URL", "https://app.example"),
+    ];
     let (_, output) = site.run("demo --in-container", &public).await;
     assert!(
         output.contains("PORTAL_URL: the demo") && !output.contains("PORTAL_LISTEN"),

@@ -16,14 +16,32 @@ async fn on_a_full_disk_readiness_fails_no_later_than_sign_ins() {
     let site = Site::new(Engine::Sqlite).await;
     let (port, serve) = (free_port(), site.command("serve", &[]));
     let mut command = Command::new("sh");
-    command.args(["-c", "trap '' XFSZ; exec $0 serve"]).arg(serve.get_program());
-    command.env_clear().envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
-    command.current_dir(&site.database.folder).env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
+    command
+        .args(["-c", "trap '' XFSZ; exec $0 serve"])
+        .arg(serve.get_program());
+    command.env_clear().envs(
+        serve
+            .get_envs()
+            .filter_map(|(name, value)| Some((name, value?))),
+    );
+    command
+        .current_dir(&site.database.folder)
+        .env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
     let process = Process::listening(&mut command, port).await;
-    let portal = Portal { process, port, base: format!("http://127.0.0.1:{port}") };
+    let portal = Portal {
+        process,
+        port,
+        base: format!("http://127.0.0.1:{port}"),
+    };
     let limit_files_to = |size: &str| {
         let arguments = [format!("--pid={}", portal.id()), format!("--fsize={size}:")];
-        assert!(Command::new("prlimit").args(arguments).status().unwrap().success());
+        assert!(
+            Command::new("prlimit")
+                .args(arguments)
+                .status()
+                .unwrap()
+                .success()
+        );
     };
 
     let signed_in = portal.sign_in("ivanov").await;
@@ -65,9 +83,18 @@ async fn a_read_only_server_is_not_ready_and_doctor_says_so() {
 async fn an_option_that_is_not_honoured_is_named_and_its_value_is_not() {
     let site = Site::new(Engine::Postgres).await;
     let options = "target_session_attrs=read-write&sslpassword=hunter2&application_name=portal";
-    let settings = [("PORTAL_DATABASE_URL", &*format!("{}?{options}", site.database.url))];
-    for output in [site.serve(&settings).await.output(), site.run("doctor", &settings).await.1] {
-        assert_shows(&output, &["target_session_attrs", "sslpassword", "not honoured"]);
+    let settings = [(
+        "PORTAL_DATABASE_URL",
+        &*format!("{}?{options}", site.database.url),
+    )];
+    for output in [
+        site.serve(&settings).await.output(),
+        site.run("doctor", &settings).await.1,
+    ] {
+        assert_shows(
+            &output,
+            &["target_session_attrs", "sslpassword", "not honoured"],
+        );
         assert!(!output.contains("hunter2") && !output.contains("application_name"));
     }
 }

@@ -16,16 +16,28 @@ async fn site_with(file: &str) -> Site {
 }
 
 async fn shows(process: &Process, phrases: &[&str]) {
-    eventually("it lists its accounts", async || process.output().contains("PASSWORD")).await;
-    eventually("it has said all", async || process.output().ends_with("\n\n")).await;
+    eventually("it lists its accounts", async || {
+        process.output().contains("PASSWORD")
+    })
+    .await;
+    eventually("it has said all", async || {
+        process.output().ends_with("\n\n")
+    })
+    .await;
     assert_shows(&process.output(), phrases);
 }
 
 #[test]
 fn with_no_arguments_it_says_what_to_type() {
-    let output = Command::new(env!("CARGO_BIN_EXE_tpu-portal")).env_clear().output().unwrap();
+    let output = Command::new(env!("CARGO_BIN_EXE_tpu-portal"))
+        .env_clear()
+        .output()
+        .unwrap();
     assert_eq!(output.status.code(), Some(2));
-    assert_shows(&String::from_utf8(output.stderr).unwrap(), &["./tpu-portal demo", "doctor"]);
+    assert_shows(
+        &String::from_utf8(output.stderr).unwrap(),
+        &["./tpu-portal demo", "doctor"],
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -34,9 +46,24 @@ async fn the_demo_takes_a_teams_accounts_whatever_clients_the_file_has() {
     for clients in ["", foreign] {
         let site = site_with(&format!("{TEAM}{clients}")).await;
         let demo = site.listen("demo --config team.toml", &[]).await;
-        shows(&demo, &[&format!("Open http://localhost:{}/", demo.port), "olga demo Ольга"]).await;
-        let me = demo.sign_in("olga").await.get(&demo.url("/auth/me?with=studies")).await.json();
-        assert_eq!((&me["user_id"], me["studies"].is_array()), (&7.into(), true));
+        shows(
+            &demo,
+            &[
+                &format!("Open http://localhost:{}/", demo.port),
+                "olga demo Ольга",
+            ],
+        )
+        .await;
+        let me = demo
+            .sign_in("olga")
+            .await
+            .get(&demo.url("/auth/me?with=studies"))
+            .await
+            .json();
+        assert_eq!(
+            (&me["user_id"], me["studies"].is_array()),
+            (&7.into(), true)
+        );
     }
 }
 
@@ -45,17 +72,31 @@ async fn the_url_flag_wins_over_the_setting_and_stays_on_loopback() {
     let site = Site::new(Engine::Sqlite).await;
     let live = [("PORTAL_URL", "https://app.example")];
     let demo = site.listen("demo --url http://localhost:5173", &live).await;
-    shows(&demo, &["Open http://localhost:5173/", &format!("on to {}", demo.base), "ivanov demo"])
-        .await;
+    shows(
+        &demo,
+        &[
+            "Open http://localhost:5173/",
+            &format!("on to {}", demo.base),
+            "ivanov demo",
+        ],
+    )
+    .await;
     let start = Browser::default().get(&demo.url("/auth/login")).await;
-    assert!(start.location().contains("localhost%3A5173%2Fauth%2Fcallback"));
+    assert!(
+        start
+            .location()
+            .contains("localhost%3A5173%2Fauth%2Fcallback")
+    );
 
     for (url, complaint) in [
         ("https://app.example", "--url: the demo lets anyone in"),
         ("http://localhost:5173/app", "no path"),
         ("5173", "expected a URL"),
     ] {
-        assert_shows(&site.run(&format!("demo --url {url}"), &[]).await.1, &[complaint]);
+        assert_shows(
+            &site.run(&format!("demo --url {url}"), &[]).await.1,
+            &[complaint],
+        );
     }
 }
 
@@ -63,7 +104,10 @@ async fn the_url_flag_wins_over_the_setting_and_stays_on_loopback() {
 async fn a_file_that_cannot_work_is_named_with_its_fault() {
     for (file, complaint) in [
         ("[[account]]", "team.toml: line 1: unknown field `account`"),
-        (&*format!("{TEAM}{}", &TEAM[3..]), "team.toml: the login olga is used twice"),
+        (
+            &*format!("{TEAM}{}", &TEAM[3..]),
+            "team.toml: the login olga is used twice",
+        ),
     ] {
         let site = site_with(file).await;
         for command in ["demo --config team.toml", "emulator --config team.toml"] {

@@ -13,8 +13,9 @@ async fn it_finds_the_method_and_judges_the_credentials_in_every_dialect() {
             let mut dialect = Dialect::default();
             (dialect.token_methods, dialect.errors) = (methods, errors);
             site.provider.set_dialect(dialect);
-            let (passed, output) =
-                site.run("doctor", &[("PORTAL_URL", "https://app.example/")]).await;
+            let (passed, output) = site
+                .run("doctor", &[("PORTAL_URL", "https://app.example/")])
+                .await;
             assert_shows(
                 &output,
                 &[
@@ -28,8 +29,9 @@ async fn it_finds_the_method_and_judges_the_credentials_in_every_dialect() {
                     "Logout URL https://app.example/auth/logged-out",
                 ],
             );
-            let (impostor_passed, output) =
-                site.run("doctor", &[("TPU_CLIENT_SECRET", "hunter2")]).await;
+            let (impostor_passed, output) = site
+                .run("doctor", &[("TPU_CLIENT_SECRET", "hunter2")])
+                .await;
             assert_shows(&output, &["FAIL credentials", "Copy TPU_CLIENT_ID"]);
             assert!(passed && !impostor_passed && !output.contains("hunter2"));
         }
@@ -49,24 +51,38 @@ async fn each_failure_has_its_remedy_and_what_it_hides_is_unknown() {
             &["FAIL connection", "firewall", "unknown credentials"],
         ),
         (
-            &[("TPU_OAUTH_URL", &site.provider.url().replace("http", "https"))],
+            &[(
+                "TPU_OAUTH_URL",
+                &site.provider.url().replace("http", "https"),
+            )],
             &["FAIL TLS", "SSL_CERT_FILE", "unknown clock"],
         ),
         (
             &[("TPU_OAUTH_URL", &format!("{}/typo", site.provider.url()))],
-            &["FAIL token method", "Check TPU_OAUTH_URL", "unknown credentials"],
+            &[
+                "FAIL token method",
+                "Check TPU_OAUTH_URL",
+                "unknown credentials",
+            ],
         ),
         (
             &[("PORTAL_KEYS", wrong_key.expose())],
             &["FAIL key", "Put the old key back", "ok database"],
         ),
         (
-            &[("PORTAL_KEYS", wrong_key.expose()), ("PORTAL_DATABASE_URL", &database)],
+            &[
+                ("PORTAL_KEYS", wrong_key.expose()),
+                ("PORTAL_DATABASE_URL", &database),
+            ],
             &["FAIL database", "refused", "unknown key"],
         ),
         (
             &[("TPU_TIMEOUT", "soon")],
-            &["FAIL settings TPU_TIMEOUT", "such as 30s", "unknown the rest"],
+            &[
+                "FAIL settings TPU_TIMEOUT",
+                "such as 30s",
+                "unknown the rest",
+            ],
         ),
     ] {
         let (passed, output) = site.run("doctor", settings).await;
@@ -84,20 +100,30 @@ async fn each_failure_has_its_remedy_and_what_it_hides_is_unknown() {
 async fn a_wrong_clock_fails_and_an_indiscriminate_server_proves_nothing() {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
-    let reply = ([("date", "Mon, 01 Jan 2001 00:00:00 GMT")], r#"{"error":"invalid_grant"}"#);
+    let reply = (
+        [("date", "Mon, 01 Jan 2001 00:00:00 GMT")],
+        r#"{"error":"invalid_grant"}"#,
+    );
     tokio::spawn(async move {
         axum::serve(listener, Router::new().fallback(async move || reply)).await
     });
-    let (_, output) =
-        Site::new(Engine::Sqlite).await.run("doctor", &[("TPU_OAUTH_URL", &url)]).await;
+    let (_, output) = Site::new(Engine::Sqlite)
+        .await
+        .run("doctor", &[("TPU_OAUTH_URL", &url)])
+        .await;
     assert_shows(&output, &["FAIL clock", "NTP", "unknown credentials"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_sign_in_report_describes_the_dialect_and_nobody() {
     let site = Site::new(Engine::Sqlite).await;
-    let mut doctor = site.listen("doctor --sign-in", &[("TPU_API_KEY", "demo-api-key")]).await;
-    eventually("it prints the link", async || doctor.output().contains("S256\n")).await;
+    let mut doctor = site
+        .listen("doctor --sign-in", &[("TPU_API_KEY", "demo-api-key")])
+        .await;
+    eventually("it prints the link", async || {
+        doctor.output().contains("S256\n")
+    })
+    .await;
     let link = doctor
         .output()
         .split_whitespace()
@@ -105,8 +131,16 @@ async fn the_sign_in_report_describes_the_dialect_and_nobody() {
         .unwrap()
         .to_owned();
     let browser = Browser::default();
-    assert_eq!(browser.get(&doctor.url("/auth/callback?code=x&state=forged")).await.status, 400);
-    browser.get(&doctor.url(&browser.authorize(&link, "ivanov").await)).await;
+    assert_eq!(
+        browser
+            .get(&doctor.url("/auth/callback?code=x&state=forged"))
+            .await
+            .status,
+        400
+    );
+    browser
+        .get(&doctor.url(&browser.authorize(&link, "ivanov").await))
+        .await;
     assert!(doctor.process.wait().await.success(), "{}", doctor.output());
 
     let output = doctor.output();
@@ -124,7 +158,10 @@ async fn the_sign_in_report_describes_the_dialect_and_nobody() {
     );
     let mut private = site.provider.secrets(None);
     private.extend(["ivanov", "Иван", "1001", "8К41"].map(String::from));
-    assert!(private.iter().all(|value| !report.contains(value)), "{report}");
+    assert!(
+        private.iter().all(|value| !report.contains(value)),
+        "{report}"
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -152,14 +189,30 @@ async fn walk(site: &Site, change: fn(&mut Dialect)) -> String {
     let mut dialect = Dialect::default();
     change(&mut dialect);
     site.provider.set_dialect(dialect);
-    let mut doctor = site.listen("doctor --sign-in", &[("TPU_API_KEY", "wrong")]).await;
-    eventually("it prints the link", async || doctor.output().contains("S256\n")).await;
+    let mut doctor = site
+        .listen("doctor --sign-in", &[("TPU_API_KEY", "wrong")])
+        .await;
+    eventually("it prints the link", async || {
+        doctor.output().contains("S256\n")
+    })
+    .await;
     let waiting = doctor.output();
-    let link = waiting.split_whitespace().find(|it| it.contains("/authorize?")).unwrap();
+    let link = waiting
+        .split_whitespace()
+        .find(|it| it.contains("/authorize?"))
+        .unwrap();
     let browser = Browser::default();
-    browser.get(&doctor.url(&browser.authorize(link, "ivanov").await)).await;
+    browser
+        .get(&doctor.url(&browser.authorize(link, "ivanov").await))
+        .await;
     assert!(!doctor.process.wait().await.success());
-    assert_shows(&waiting, &["If TPU shows invalid_client", "If the browser cannot come back"]);
+    assert_shows(
+        &waiting,
+        &[
+            "If TPU shows invalid_client",
+            "If the browser cannot come back",
+        ],
+    );
     doctor.output()
 }
 
@@ -167,18 +220,29 @@ async fn walk(site: &Site, change: fn(&mut Dialect)) -> String {
 async fn the_sign_in_walk_blames_the_right_party() {
     let site = Site::new(Engine::Sqlite).await;
     let output = walk(&site, |it| it.allow_refresh_grant = false).await;
-    assert_shows(&output, &["ok exchange", "FAIL refresh refresh_token is not allowed"]);
+    assert_shows(
+        &output,
+        &["ok exchange", "FAIL refresh refresh_token is not allowed"],
+    );
     assert!(!output.contains("Copy"), "{output}");
     let output = walk(&site, |it| it.refuse_access_tokens = true).await;
-    assert_shows(&output, &["FAIL user TPU refuses a token that it has just issued"]);
+    assert_shows(
+        &output,
+        &["FAIL user TPU refuses a token that it has just issued"],
+    );
     let output = walk(&site, |it| it.refuse_api_key_with_401 = true).await;
-    assert_shows(&output, &["FAIL student/info the REST API refuses a token that works"]);
+    assert_shows(
+        &output,
+        &["FAIL student/info the REST API refuses a token that works"],
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn it_warns_that_bearer_clients_take_the_authorization_header() {
     let site = Site::new(Engine::Sqlite).await;
-    let (passed, output) = site.run("doctor", &[("PORTAL_BEARER_CLIENTS", "mobile")]).await;
+    let (passed, output) = site
+        .run("doctor", &[("PORTAL_BEARER_CLIENTS", "mobile")])
+        .await;
     assert_shows(&output, &["unknown bearer tokens", "goes to TPU"]);
     assert!(passed);
 }
@@ -186,8 +250,13 @@ async fn it_warns_that_bearer_clients_take_the_authorization_header() {
 #[tokio::test(flavor = "multi_thread")]
 async fn an_untrusted_redirect_uri_is_named_as_a_possible_cause() {
     let site = Site::new(Engine::Sqlite).await;
-    let (passed, output) = site.run("doctor", &[("PORTAL_URL", "https://app.example")]).await;
-    assert_shows(&output, &["ok credentials", "or the redirect URI is not trusted"]);
+    let (passed, output) = site
+        .run("doctor", &[("PORTAL_URL", "https://app.example")])
+        .await;
+    assert_shows(
+        &output,
+        &["ok credentials", "or the redirect URI is not trusted"],
+    );
     assert!(!passed);
 }
 

@@ -27,7 +27,11 @@ async fn expect_both_to_stop(site: &Site, phrases: &[&str]) {
         let usual = site.command(arguments, &[]);
         let mut command = Command::new(folder.join("tpu-portal"));
         command.arg(arguments).current_dir(folder).env_clear();
-        command.envs(usual.get_envs().filter_map(|(name, value)| Some((name, value?))));
+        command.envs(
+            usual
+                .get_envs()
+                .filter_map(|(name, value)| Some((name, value?))),
+        );
         if folder.metadata().unwrap().uid() == 0 {
             command.uid(NOBODY).gid(NOBODY);
         }
@@ -42,10 +46,17 @@ async fn a_folder_or_file_that_may_not_be_written_is_named() {
     let site = Site::new(Engine::Sqlite).await;
     let folder = site.database.folder.path();
     // By another process: a child forked while we held the copy open would keep it from running.
-    let copy = Command::new("cp").arg(env!("CARGO_BIN_EXE_tpu-portal")).arg(folder).status();
+    let copy = Command::new("cp")
+        .arg(env!("CARGO_BIN_EXE_tpu-portal"))
+        .arg(folder)
+        .status();
     assert!(copy.unwrap().success());
     set_mode(folder, 0o555);
-    expect_both_to_stop(&site, &[&format!("folder {}:", folder.display()), "ermission"]).await;
+    expect_both_to_stop(
+        &site,
+        &[&format!("folder {}:", folder.display()), "ermission"],
+    )
+    .await;
 
     set_mode(folder, 0o777);
     let mut portal = site.serve(&[]).await;
@@ -67,5 +78,10 @@ async fn a_postgres_user_who_may_not_create_tables_fails_doctor_which_leaves_not
     let (passed, output) = site.run("doctor", &[("PORTAL_DATABASE_URL", &url)]).await;
     assert_shows(&output, &["FAIL database", "permission denied"]);
     assert!(!passed && site.run("doctor", &[]).await.0);
-    assert_eq!(site.database.count("pg_tables WHERE schemaname = 'public'").await, 0);
+    assert_eq!(
+        site.database
+            .count("pg_tables WHERE schemaname = 'public'")
+            .await,
+        0
+    );
 }

@@ -15,7 +15,9 @@ use crate::site::{Portal, Site, assert_shows};
 
 /// Sends bytes that no HTTP client would, and reads until the portal hangs up.
 async fn raw(portal: &Portal, request: &str) -> String {
-    let mut stream = TcpStream::connect(("127.0.0.1", portal.port)).await.unwrap();
+    let mut stream = TcpStream::connect(("127.0.0.1", portal.port))
+        .await
+        .unwrap();
     let mut reply = Vec::new();
     // A refusal may reset the connection.
     let _ = stream.write_all(request.as_bytes()).await;
@@ -27,15 +29,31 @@ async fn raw(portal: &Portal, request: &str) -> String {
 async fn every_reply_has_the_security_headers() {
     let (_site, portal, browser) = Site::signed_in(&[("PORTAL_URL", "https://localhost")]).await;
     let mut policies = Vec::new();
-    for path in ["/", "/profile", "/profile", "/sessions", "/nowhere", "/auth/me", "/auth/login"] {
+    for path in [
+        "/",
+        "/profile",
+        "/profile",
+        "/sessions",
+        "/nowhere",
+        "/auth/me",
+        "/auth/login",
+    ] {
         let reply = browser.get(&portal.url(path)).await;
-        let headers =
-            ["cache-control", "x-content-type-options", "x-frame-options", "referrer-policy"];
+        let headers = [
+            "cache-control",
+            "x-content-type-options",
+            "x-frame-options",
+            "referrer-policy",
+        ];
         assert_eq!(
             headers.map(|name| reply.header(name)),
             ["no-store", "nosniff", "DENY", "same-origin"]
         );
-        assert!(reply.header("strict-transport-security").starts_with("max-age="));
+        assert!(
+            reply
+                .header("strict-transport-security")
+                .starts_with("max-age=")
+        );
         let policy = reply.header("content-security-policy").to_owned();
         assert!(policy.contains("frame-ancestors 'none'") && !policy.contains("unsafe-inline"));
         policies.push(policy);
@@ -47,13 +65,22 @@ async fn every_reply_has_the_security_headers() {
 async fn every_server_function_refuses_another_origin() {
     let (_site, portal, browser) = Site::signed_in(&[]).await;
     let callback = (app::functions::ExchangeCode::PATH, Method::GET);
-    let functions: Vec<_> = server_fn_paths().filter(|function| *function != callback).collect();
+    let functions: Vec<_> = server_fn_paths()
+        .filter(|function| *function != callback)
+        .collect();
     assert!(functions.len() >= 9);
-    for path in functions.iter().map(|(path, _)| *path).chain(["/auth/language", "/auth/logout"]) {
-        for (name, value) in [("origin", "http://localhost:3001"), ("sec-fetch-site", "same-site")]
-        {
-            let reply =
-                browser.send(Method::POST, &portal.url(path), |it| it.header(name, value)).await;
+    for path in functions
+        .iter()
+        .map(|(path, _)| *path)
+        .chain(["/auth/language", "/auth/logout"])
+    {
+        for (name, value) in [
+            ("origin", "http://localhost:3001"),
+            ("sec-fetch-site", "same-site"),
+        ] {
+            let reply = browser
+                .send(Method::POST, &portal.url(path), |it| it.header(name, value))
+                .await;
             assert_eq!(reply.status, 403, "{path}");
         }
         browser.get(&portal.url(path)).await;
@@ -90,10 +117,14 @@ async fn no_spelling_of_a_path_shows_a_protected_page() {
     ];
     let mut rng = fastrand::Rng::with_seed(11);
     for _ in 0..300 {
-        let path: String = (0..rng.usize(1..5)).map(|_| rng.choice(pieces).unwrap()).collect();
-        let reply =
-            raw(&portal, &format!("GET /{path} HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"))
-                .await;
+        let path: String = (0..rng.usize(1..5))
+            .map(|_| rng.choice(pieces).unwrap())
+            .collect();
+        let reply = raw(
+            &portal,
+            &format!("GET /{path} HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"),
+        )
+        .await;
         let is_home = path.starts_with('?');
         assert!(
             is_home || reply.starts_with("HTTP/1.1 30") || reply.starts_with("HTTP/1.1 40"),
@@ -118,7 +149,10 @@ async fn a_slow_store_still_gives_a_real_redirect() {
     site.database.execute(end_and_slow_down).await;
 
     let reply = browser.get(&other.url("/profile")).await;
-    assert_eq!((reply.location(), &*reply.text), ("/auth/login?return_to=/profile", ""));
+    assert_eq!(
+        (reply.location(), &*reply.text),
+        ("/auth/login?return_to=/profile", "")
+    );
     assert_eq!(site.database.count("reads WHERE is_called").await, 1);
 }
 
@@ -126,7 +160,9 @@ async fn a_slow_store_still_gives_a_real_redirect() {
 async fn no_request_header_changes_our_origin() {
     let (_site, portal, browser) = Site::signed_in(&[]).await;
     let forged = |it: reqwest::RequestBuilder| {
-        let it = it.header("host", "evil.example").header("x-forwarded-host", "evil.example");
+        let it = it
+            .header("host", "evil.example")
+            .header("x-forwarded-host", "evil.example");
         it.header("forwarded", "host=evil.example")
             .header("referer", "http://evil.example/")
             .header("accept", "text/html")
@@ -140,9 +176,16 @@ async fn no_request_header_changes_our_origin() {
         assert!(!reply.location().contains("evil"), "{reply:?}");
     }
     let form = [("language", "en"), ("return_to", "//evil.example/")];
-    assert_eq!(browser.post_form(&portal.url("/auth/language"), &form).await.location(), "/");
-    let page =
-        browser.get(&portal.url("/auth/problem?kind=internal&return_to=javascript:evil")).await;
+    assert_eq!(
+        browser
+            .post_form(&portal.url("/auth/language"), &form)
+            .await
+            .location(),
+        "/"
+    );
+    let page = browser
+        .get(&portal.url("/auth/problem?kind=internal&return_to=javascript:evil"))
+        .await;
     assert!(!page.text.contains("evil"));
 }
 
@@ -151,11 +194,23 @@ async fn limits_give_a_clear_refusal() {
     let (_site, portal, browser) = Site::signed_in(&[]).await;
     let post = "POST /api/log_out HTTP/1.1\r\nHost: x\r\nConnection: close\r\n";
     let cases = [
-        (format!("GET /{} HTTP/1.1\r\nConnection: close\r\n\r\n", "x".repeat(9_000)), "414"),
-        (format!("GET / HTTP/1.1\r\nX: {}", "x".repeat(64 * 1024 - 19)), "431"),
+        (
+            format!(
+                "GET /{} HTTP/1.1\r\nConnection: close\r\n\r\n",
+                "x".repeat(9_000)
+            ),
+            "414",
+        ),
+        (
+            format!("GET / HTTP/1.1\r\nX: {}", "x".repeat(64 * 1024 - 19)),
+            "431",
+        ),
         (format!("{post}Content-Length: 20000\r\n\r\n"), "413"),
         (
-            format!("{post}Transfer-Encoding: chunked\r\n\r\n4001\r\n{}\r\n", "x".repeat(0x4001)),
+            format!(
+                "{post}Transfer-Encoding: chunked\r\n\r\n4001\r\n{}\r\n",
+                "x".repeat(0x4001)
+            ),
             "413",
         ),
         (format!("{post}Content-Length: 5\r\n\r\nx"), "408"),
@@ -177,7 +232,8 @@ async fn a_failure_inside_a_server_function_shows_nothing_internal() {
         let reply = browser.post(&portal.url(&format!("/api/{name}"))).await;
         (reply.status, reply.json())
     };
-    site.provider.inject(Fault::reply(500, "Stack trace").times(1));
+    site.provider
+        .inject(Fault::reply(500, "Stack trace").times(1));
     assert_eq!(call("renew_token").await, (503, json!("tpu-unavailable")));
     assert_eq!(call("end_device").await, (400, json!("unreadable")));
     assert_eq!(call("no_such_function").await, (400, json!("unreadable")));
@@ -192,8 +248,10 @@ async fn a_failure_inside_a_server_function_shows_nothing_internal() {
             && page.text.contains(id)
             && portal.output().contains(id)
     );
-    let probes =
-        (browser.get(&portal.url("/healthz")).await, browser.get(&portal.url("/readyz")).await);
+    let probes = (
+        browser.get(&portal.url("/healthz")).await,
+        browser.get(&portal.url("/readyz")).await,
+    );
     assert_eq!((probes.0.status, probes.1.status), (200, 503));
 
     site.database.set_down(false).await;
@@ -204,24 +262,40 @@ async fn a_failure_inside_a_server_function_shows_nothing_internal() {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_rest_upstream_gets_our_credentials_and_nothing_of_the_client() {
     let echo = async |request: Request| {
-        let mut names: Vec<_> = request.headers().keys().map(|name| name.to_string()).collect();
+        let mut names: Vec<_> = request
+            .headers()
+            .keys()
+            .map(|name| name.to_string())
+            .collect();
         names.sort();
         let bearer = request.headers()["authorization"].to_str().unwrap();
-        ([("set-cookie", "upstream=1")], Json(json!([names, bearer, request.uri().to_string()])))
+        (
+            [("set-cookie", "upstream=1")],
+            Json(json!([names, bearer, request.uri().to_string()])),
+        )
     };
     let upstream = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}/v2/", upstream.local_addr().unwrap());
     tokio::spawn(async move { axum::serve(upstream, Router::new().fallback(echo)).await });
 
-    let settings =
-        [("TPU_API_URL", &*url), ("TPU_API_KEY", "demo-api-key"), ("PORTAL_API_PATHS", "news")];
+    let settings = [
+        ("TPU_API_URL", &*url),
+        ("TPU_API_KEY", "demo-api-key"),
+        ("PORTAL_API_PATHS", "news"),
+    ];
     let (_site, portal, browser) = Site::signed_in(&settings).await;
     let url = portal.url("/tpu-api/news?page=2&access.token=x&apiKey[]=y&_method=DELETE");
     let reply = browser.get_with(&url, "x-auth-request-user", "1").await;
     let names = ["accept", "apikey", "authorization", "host", "user-agent"];
-    assert_eq!(reply.json(), json!([names, "Bearer [hidden]", "/v2/news?page=2"]));
+    assert_eq!(
+        reply.json(),
+        json!([names, "Bearer [hidden]", "/v2/news?page=2"])
+    );
     assert!(reply.set_cookies().is_empty());
-    assert_eq!(browser.get(&portal.url("/tpu-api/auth/user")).await.status, 404);
+    assert_eq!(
+        browser.get(&portal.url("/tpu-api/auth/user")).await.status,
+        404
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -245,14 +319,20 @@ async fn the_log_names_the_user_and_never_a_secret() {
     refused.get(&callback).await;
     portal.renew(&browser).await;
     browser.get(&portal.url("/profile?studies")).await;
-    site.provider.inject(Fault::delay(std::time::Duration::from_secs(60)).times(1));
-    refused.get(&refused.callback_url(&portal.base, "kim").await).await;
+    site.provider
+        .inject(Fault::delay(std::time::Duration::from_secs(60)).times(1));
+    refused
+        .get(&refused.callback_url(&portal.base, "kim").await)
+        .await;
     browser.post(&portal.url("/auth/logout")).await;
 
     let log = portal.output();
     secrets.extend(site.provider.secrets(None));
     assert!(secrets.iter().all(|secret| !log.contains(secret)));
-    assert!(log.lines().all(|line| serde_json::from_str::<serde_json::Value>(line).is_ok()));
+    assert!(
+        log.lines()
+            .all(|line| serde_json::from_str::<serde_json::Value>(line).is_ok())
+    );
     assert_shows(
         &log,
         &[
@@ -285,12 +365,20 @@ async fn metrics_have_a_listener_of_their_own() {
 async fn a_device_shows_the_forwarded_address_only_behind_a_trusted_proxy() {
     let site = Site::new(Engine::Sqlite).await;
     for (proxies, is_believed) in [("", false), ("127.0.0.0/8", true)] {
-        let (portal, browser) =
-            (site.serve(&[("PORTAL_TRUSTED_PROXIES", proxies)]).await, Browser::default());
+        let (portal, browser) = (
+            site.serve(&[("PORTAL_TRUSTED_PROXIES", proxies)]).await,
+            Browser::default(),
+        );
         let callback = browser.callback_url(&portal.base, "kim").await;
-        browser.get_with(&callback, "x-forwarded-for", "192.0.2.7").await;
+        browser
+            .get_with(&callback, "x-forwarded-for", "192.0.2.7")
+            .await;
         assert_eq!(
-            browser.get(&portal.url("/sessions")).await.text.contains("192.0.2.7"),
+            browser
+                .get(&portal.url("/sessions"))
+                .await
+                .text
+                .contains("192.0.2.7"),
             is_believed
         );
     }

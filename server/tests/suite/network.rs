@@ -41,9 +41,16 @@ async fn expect_cause(site: &Site, settings: Settings<'_>, phrases: &[&str]) {
 
     let (portal, browser) = (site.serve(settings).await, Browser::default());
     let start = browser.get(&portal.url("/auth/login")).await;
-    let state = start.location().split('&').find(|it| it.starts_with("state=")).unwrap();
+    let state = start
+        .location()
+        .split('&')
+        .find(|it| it.starts_with("state="))
+        .unwrap();
     assert_eq!(
-        browser.get(&portal.url(&format!("/auth/callback?code=a&{state}"))).await.status,
+        browser
+            .get(&portal.url(&format!("/auth/callback?code=a&{state}")))
+            .await
+            .status,
         503
     );
     assert_shows(&portal.output(), &phrases[..1]);
@@ -53,16 +60,27 @@ async fn expect_cause(site: &Site, settings: Settings<'_>, phrases: &[&str]) {
 async fn each_fault_of_a_certificate_has_its_own_words() {
     let site = Site::new(Engine::Sqlite).await;
     let folder = site.database.folder.path();
-    let made = Command::new("sh").args(["-ec", CERTIFICATES]).current_dir(folder).output().unwrap();
+    let made = Command::new("sh")
+        .args(["-ec", CERTIFICATES])
+        .current_dir(folder)
+        .output()
+        .unwrap();
     assert!(made.status.success(), "{made:?}");
     for (name, phrases) in [
         ("expired", ["certificate has expired", "clock"]),
-        ("misnamed", ["certificate is for another host", "TPU_OAUTH_URL"]),
+        (
+            "misnamed",
+            ["certificate is for another host", "TPU_OAUTH_URL"],
+        ),
         ("orphan", ["unknown authority", "intermediate"]),
     ] {
         let (_server, url) = tls_server(folder, name).await;
-        expect_cause(&site, &[("TPU_OAUTH_URL", &url), ("SSL_CERT_FILE", "root.pem")], &phrases)
-            .await;
+        expect_cause(
+            &site,
+            &[("TPU_OAUTH_URL", &url), ("SSL_CERT_FILE", "root.pem")],
+            &phrases,
+        )
+        .await;
     }
 }
 
@@ -70,18 +88,28 @@ async fn each_fault_of_a_certificate_has_its_own_words() {
 async fn a_proxy_that_refuses_is_named_with_its_answer() {
     let site = Site::new(Engine::Sqlite).await;
     let url = format!("https://localhost:{}", free_port());
-    for (status, cause) in [("407", "proxy wants a user and password"), ("403", "proxy refused")] {
+    for (status, cause) in [
+        ("407", "proxy wants a user and password"),
+        ("403", "proxy refused"),
+    ] {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap().to_string();
         tokio::spawn(async move {
             while let Ok((mut client, _)) = listener.accept().await {
                 let _ = client.read(&mut [0; 1024]).await;
-                let _ = client.write_all(format!("HTTP/1.1 {status} No\r\n\r\n").as_bytes()).await;
+                let _ = client
+                    .write_all(format!("HTTP/1.1 {status} No\r\n\r\n").as_bytes())
+                    .await;
             }
         });
         let proxy = format!("http://user:hunter2@{address}");
         let settings = [("TPU_OAUTH_URL", &*url), ("HTTPS_PROXY", &proxy)];
-        expect_cause(&site, &settings, &[cause, &address, &format!("answers {status}")]).await;
+        expect_cause(
+            &site,
+            &settings,
+            &[cause, &address, &format!("answers {status}")],
+        )
+        .await;
     }
     let proxy = format!("127.0.0.1:{}", free_port());
     let settings = [("TPU_OAUTH_URL", &*url), ("HTTPS_PROXY", &proxy)];
@@ -94,15 +122,24 @@ async fn a_proxy_or_a_certificate_file_that_cannot_work_is_refused() {
     fs::write(site.database.folder.path().join("empty.pem"), "").unwrap();
     let url = format!("https://localhost:{}", free_port());
     for (name, value, words) in [
-        ("HTTPS_PROXY", "http://user:hunter2@local host:1", "HTTPS_PROXY is not"),
+        (
+            "HTTPS_PROXY",
+            "http://user:hunter2@local host:1",
+            "HTTPS_PROXY is not",
+        ),
         ("https_proxy", "htp://127.0.0.1:1", "https_proxy is not"),
         ("ALL_PROXY", "http://127.0.0.1:port", "ALL_PROXY is not"),
         ("SSL_CERT_FILE", "absent.pem", "SSL_CERT_FILE names no file"),
-        ("SSL_CERT_FILE", "empty.pem", "SSL_CERT_FILE or SSL_CERT_DIR holds no"),
+        (
+            "SSL_CERT_FILE",
+            "empty.pem",
+            "SSL_CERT_FILE or SSL_CERT_DIR holds no",
+        ),
     ] {
         for command in ["doctor", "serve"] {
-            let (passed, output) =
-                site.run(command, &[("TPU_OAUTH_URL", &url), (name, value)]).await;
+            let (passed, output) = site
+                .run(command, &[("TPU_OAUTH_URL", &url), (name, value)])
+                .await;
             assert_shows(&output, &[words]);
             assert!(!passed && !output.contains("hunter2"));
         }

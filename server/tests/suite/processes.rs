@@ -21,28 +21,51 @@ async fn processes_share_one_refresh_and_every_logout(engine: Engine) {
     let site = Site::new(engine).await;
     let portals = join_all([site.serve(&[]), site.serve(&[])]).await;
     let browser = portals[0].sign_in("kim").await;
-    site.provider.inject(Fault::delay(Duration::from_secs(3)).at(Endpoint::Refresh).after_work());
+    site.provider.inject(
+        Fault::delay(Duration::from_secs(3))
+            .at(Endpoint::Refresh)
+            .after_work(),
+    );
     let statuses = join_all(portals.iter().cycle().take(50).map(|it| it.renew(&browser))).await;
-    assert_eq!((statuses, site.provider.calls(None).refresh), (vec![200; 50], 1));
+    assert_eq!(
+        (statuses, site.provider.calls(None).refresh),
+        (vec![200; 50], 1)
+    );
 
-    browser.snapshot().post(&portals[0].url("/auth/logout")).await;
+    browser
+        .snapshot()
+        .post(&portals[0].url("/auth/logout"))
+        .await;
     tokio::time::sleep(Duration::from_secs(1)).await;
     assert_eq!(portals[1].me(&browser).await, 401);
 }
 
 async fn another_process_takes_over_from_a_killed_one(engine: Engine) {
     let site = Site::new(engine).await;
-    let (doomed, survivor) = (site.serve(&[]).await, site.serve(&[("TPU_TIMEOUT", "50s")]).await);
+    let (doomed, survivor) = (
+        site.serve(&[]).await,
+        site.serve(&[("TPU_TIMEOUT", "50s")]).await,
+    );
     let browser = doomed.sign_in("kim").await;
-    site.provider.inject(Fault::delay(Duration::from_secs(3600)).at(Endpoint::Refresh).times(1));
+    site.provider.inject(
+        Fault::delay(Duration::from_secs(3600))
+            .at(Endpoint::Refresh)
+            .times(1),
+    );
     let kill = async {
-        eventually("the refresh starts", async || site.provider.calls(None).refresh == 1).await;
+        eventually("the refresh starts", async || {
+            site.provider.calls(None).refresh == 1
+        })
+        .await;
         doomed.signal("KILL");
     };
     let url = doomed.url("/auth/refresh");
     let (cut_off, ()) = tokio::join!(browser.try_send(Method::POST, &url, |it| it), kill);
     assert!(cut_off.is_err());
-    assert_eq!((survivor.me(&browser).await, survivor.renew(&browser).await), (200, 200));
+    assert_eq!(
+        (survivor.me(&browser).await, survivor.renew(&browser).await),
+        (200, 200)
+    );
 }
 
 async fn sigterm_finishes_requests_and_refreshes(engine: Engine) {
@@ -51,9 +74,12 @@ async fn sigterm_finishes_requests_and_refreshes(engine: Engine) {
     let (waiting, gone) = (portal.sign_in("kim").await, portal.sign_in("ivanov").await);
     for (login, seconds) in [("kim", 2), ("ivanov", 4)] {
         let fault = Fault::delay(Duration::from_secs(seconds)).at(Endpoint::Refresh);
-        site.provider.inject(fault.after_work().for_login(login).times(1));
+        site.provider
+            .inject(fault.after_work().for_login(login).times(1));
     }
-    let both_start = eventually("both start", async || site.provider.calls(None).refresh == 2);
+    let both_start = eventually("both start", async || {
+        site.provider.calls(None).refresh == 2
+    });
     let leave_then_stop = async {
         tokio::select! {
             _ = portal.renew(&gone) => panic!("it should still be waiting"),
@@ -65,7 +91,10 @@ async fn sigterm_finishes_requests_and_refreshes(engine: Engine) {
     assert!(portal.process.wait().await.success());
 
     let portal = site.serve(&[]).await;
-    assert_eq!((portal.renew(&waiting).await, portal.renew(&gone).await), (200, 200));
+    assert_eq!(
+        (portal.renew(&waiting).await, portal.renew(&gone).await),
+        (200, 200)
+    );
 }
 
 async fn completed_sign_ins_survive_kill_9_under_load(engine: Engine) {
@@ -74,13 +103,17 @@ async fn completed_sign_ins_survive_kill_9_under_load(engine: Engine) {
     let completed: Arc<Mutex<Vec<Browser>>> = Arc::default();
     for worker in 0..8 {
         let login = format!("student{worker}");
-        site.provider.put_account(Account::new(worker + 1, &login, "A B"));
+        site.provider
+            .put_account(Account::new(worker + 1, &login, "A B"));
         let (base, completed) = (portal.base.clone(), completed.clone());
         // The kill ends these with a panic, wherever they are.
         tokio::spawn(async move {
             for _ in 0..50 {
                 let browser = Browser::default().signed_in(&base, &login).await;
-                assert_eq!(browser.post(&format!("{base}/auth/refresh")).await.status, 200);
+                assert_eq!(
+                    browser.post(&format!("{base}/auth/refresh")).await.status,
+                    200
+                );
                 completed.lock().push(browser);
             }
         });
@@ -100,11 +133,23 @@ async fn the_key_file_is_private_and_losing_it_deletes_nothing() {
     let (site, portal, browser) = Site::signed_in(&[]).await;
     drop(portal);
     let key_file = site.database.folder.path().join("portal.key");
-    assert_eq!(key_file.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(
+        key_file.metadata().unwrap().permissions().mode() & 0o777,
+        0o600
+    );
     let key = std::fs::read_to_string(&key_file).unwrap();
     std::fs::remove_file(&key_file).unwrap();
 
     let (started, output) = site.run("serve", &[]).await;
-    assert!(!started && output.contains("Nothing was deleted"), "{output}");
-    assert_eq!(site.serve(&[("PORTAL_KEYS", key.trim())]).await.me(&browser).await, 200);
+    assert!(
+        !started && output.contains("Nothing was deleted"),
+        "{output}"
+    );
+    assert_eq!(
+        site.serve(&[("PORTAL_KEYS", key.trim())])
+            .await
+            .me(&browser)
+            .await,
+        200
+    );
 }

@@ -25,8 +25,11 @@ async fn a_secret_reaches_the_provider_unchanged_however_it_was_saved() {
         .replace("\n#R", "\nR");
     for bytes in [
         notepad.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        [b"# \xEA\xEB\xFE\xF7\n", format!("{common} TPU_CLIENT_SECRET={SECRET} ").as_bytes()]
-            .concat(),
+        [
+            b"# \xEA\xEB\xFE\xF7\n",
+            format!("{common} TPU_CLIENT_SECRET={SECRET} ").as_bytes(),
+        ]
+        .concat(),
         format!("{example}{common}")
             .replace("3000/ #", "3000 #")
             .replace("SECRET=''", "SECRET_FILE=secret.txt")
@@ -34,9 +37,16 @@ async fn a_secret_reaches_the_provider_unchanged_however_it_was_saved() {
     ] {
         fs::write(folder.join(".env"), bytes).unwrap();
         let slashed = format!("{}/", site.provider.url());
-        let (_, output) =
-            site.run("doctor", &[FROM_FILES[0], FROM_FILES[1], ("TPU_OAUTH_URL", &slashed)]).await;
-        assert_shows(&output, &["ok credentials", "URI http://localhost:3000/auth/callback"]);
+        let (_, output) = site
+            .run(
+                "doctor",
+                &[FROM_FILES[0], FROM_FILES[1], ("TPU_OAUTH_URL", &slashed)],
+            )
+            .await;
+        assert_shows(
+            &output,
+            &["ok credentials", "URI http://localhost:3000/auth/callback"],
+        );
         assert!(!output.contains("warning"), "{output}");
     }
 }
@@ -60,8 +70,12 @@ async fn all_problems_are_reported_at_once_with_no_value_in_them() {
         "PORTAL_ALLOWED_USERS=kim",
     ];
     fs::write(site.database.folder.path().join(".env"), lines.join("\n")).unwrap();
-    let (started, output) =
-        site.run("serve", &[FROM_FILES[0], FROM_FILES[1], ("PORTAL_PORT", "tcp://x")]).await;
+    let (started, output) = site
+        .run(
+            "serve",
+            &[FROM_FILES[0], FROM_FILES[1], ("PORTAL_PORT", "tcp://x")],
+        )
+        .await;
     assert_shows(
         &output,
         &[
@@ -104,9 +118,21 @@ async fn a_slip_in_a_setting_that_restricts_access_is_refused() {
         assert_shows(&output, &[&format!("FAIL settings {name}")]);
     }
     // What Kubernetes, Google's accelerators and a Compose file's own variables put there.
-    for name in ["PORTAL_ADMIN_SERVICE_HOST", "PORTAL_USERS_PORT", "TPU_NAME", "PORTAL_IMAGE"] {
+    for name in [
+        "PORTAL_ADMIN_SERVICE_HOST",
+        "PORTAL_USERS_PORT",
+        "TPU_NAME",
+        "PORTAL_IMAGE",
+    ] {
         assert!(site.run("doctor", &[(name, "x")]).await.0, "{name}");
     }
-    fs::write(site.database.folder.path().join(".env"), "PORTAL_ALLOW= # to do").unwrap();
-    assert_shows(&site.run("doctor", &[]).await.1, &["FAIL settings PORTAL_ALLOW (.env line 1)"]);
+    fs::write(
+        site.database.folder.path().join(".env"),
+        "PORTAL_ALLOW= # to do",
+    )
+    .unwrap();
+    assert_shows(
+        &site.run("doctor", &[]).await.1,
+        &["FAIL settings PORTAL_ALLOW (.env line 1)"],
+    );
 }

@@ -22,7 +22,11 @@ impl Site {
     pub async fn new(engine: Engine) -> Self {
         let key = (engine == Engine::Postgres).then(|| tpu_auth::Keys::generate().expose().into());
         let provider = Emulator::start(Default::default()).await.unwrap();
-        Self { provider, database: Database::new(engine).await, key }
+        Self {
+            provider,
+            database: Database::new(engine).await,
+            key,
+        }
     }
 
     /// A site on SQLite with one portal, and a browser in which `ivanov` is signed in.
@@ -42,7 +46,10 @@ impl Site {
 
     pub fn command(&self, arguments: &str, settings: Settings) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tpu-portal"));
-        command.args(arguments.split(' ')).current_dir(&self.database.folder).env_clear();
+        command
+            .args(arguments.split(' '))
+            .current_dir(&self.database.folder)
+            .env_clear();
         command.envs([
             ("TPU_CLIENT_ID", "demo"),
             ("TPU_CLIENT_SECRET", "demo-secret"),
@@ -69,10 +76,16 @@ impl Site {
     pub async fn listen(&self, arguments: &str, settings: Settings<'_>) -> Portal {
         let port = free_port();
         let mut command = self.command(arguments, settings);
-        let process =
-            Process::listening(command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")), port)
-                .await;
-        Portal { process, port, base: format!("http://127.0.0.1:{port}") }
+        let process = Process::listening(
+            command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")),
+            port,
+        )
+        .await;
+        Portal {
+            process,
+            port,
+            base: format!("http://127.0.0.1:{port}"),
+        }
     }
 }
 
@@ -104,7 +117,11 @@ impl Deref for Portal {
 
 #[track_caller]
 pub fn assert_shows(output: &str, phrases: &[&str]) {
-    let squeezed = output.split(' ').filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+    let squeezed = output
+        .split(' ')
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ");
     for phrase in phrases {
         assert!(squeezed.contains(phrase), "no {phrase:?} in:\n{output}");
     }

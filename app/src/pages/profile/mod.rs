@@ -28,8 +28,15 @@ pub fn Profile() -> impl IntoView {
 #[component]
 fn Person(user: User) -> impl IntoView {
     let (text, name) = (use_text(), user.name());
-    let initial = |word: &str| word.chars().find(|it| !it.is_ascii_punctuation() && *it != '«');
-    let initials: String = name.split_whitespace().filter_map(initial).take(2).collect();
+    let initial = |word: &str| {
+        word.chars()
+            .find(|it| !it.is_ascii_punctuation() && *it != '«')
+    };
+    let initials: String = name
+        .split_whitespace()
+        .filter_map(initial)
+        .take(2)
+        .collect();
     view! {
         <div class="person">
             <span class="initials" aria-hidden="true">{initials}</span>

@@ -38,7 +38,11 @@ async fn list_studies() -> Result<Vec<Study>, AuthError> {
 #[component]
 pub fn StudyCard() -> impl IntoView {
     let text = use_text();
-    let is_asked_for = use_location().search.get_untracked().trim_start_matches('?') == "studies";
+    let is_asked_for = use_location()
+        .search
+        .get_untracked()
+        .trim_start_matches('?')
+        == "studies";
     let is_wanted = RwSignal::new(is_asked_for);
     if !is_asked_for {
         // Hydration is a long task already, so the card gets one of its own.
@@ -65,9 +69,11 @@ fn Studies() -> impl IntoView {
     let content = move || {
         studies.get().map(|outcome| match outcome {
             Ok(list) if list.is_empty() => view! { <p>{text.no_studies}</p> }.into_any(),
-            Ok(list) => {
-                list.into_iter().map(|study| view! { <Facts study /> }).collect_view().into_any()
-            }
+            Ok(list) => list
+                .into_iter()
+                .map(|study| view! { <Facts study /> })
+                .collect_view()
+                .into_any(),
             Err(error) => {
                 recover_from_load(error);
                 view! {

@@ -26,8 +26,14 @@ async fn token_status() -> Result<Option<TokenFacts>, AuthError> {
             Some("system") => Some(language.text().system.into()),
             other => other.map(String::from),
         },
-        issued: info.created.as_deref().map(|time| moment::from_tpu(time, language)),
-        expires: info.expired.as_deref().map(|time| moment::from_tpu(time, language)),
+        issued: info
+            .created
+            .as_deref()
+            .map(|time| moment::from_tpu(time, language)),
+        expires: info
+            .expired
+            .as_deref()
+            .map(|time| moment::from_tpu(time, language)),
     }))
 }
 

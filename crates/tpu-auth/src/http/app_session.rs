@@ -43,8 +43,13 @@ pub(super) fn offer(visitor: &Visitor, request: &mut Request) -> Option<AppSessi
         return None;
     }
     // An app may log the session's id, so it is the row's and not the cookie's.
-    let id = visitor.session().map(|(_, session)| Id(i128::from_le_bytes(session.row_id())));
-    let column = Arc::new(Column { visitor: visitor.clone(), failure: OnceLock::new() });
+    let id = visitor
+        .session()
+        .map(|(_, session)| Id(i128::from_le_bytes(session.row_id())));
+    let column = Arc::new(Column {
+        visitor: visitor.clone(),
+        failure: OnceLock::new(),
+    });
     let session = Session::new(id, column.clone(), None);
     request.extensions_mut().insert(session.clone());
     Some(AppSession { session, column })
@@ -56,7 +61,13 @@ impl AppSession {
     }
 
     pub async fn save(self) -> Result<(), Error> {
-        let failure = |_| self.column.failure.get().copied().unwrap_or(Error::StoreUnavailable);
+        let failure = |_| {
+            self.column
+                .failure
+                .get()
+                .copied()
+                .unwrap_or(Error::StoreUnavailable)
+        };
         self.session.save().await.map_err(failure)
     }
 }
@@ -66,17 +77,32 @@ type Data = HashMap<String, serde_json::Value>;
 impl Column {
     /// `None` unless a cookie signs the visitor in.
     async fn session_id(&self) -> Result<Option<SessionId>, Error> {
-        Ok(self.visitor.peek().await?.and_then(|signed_in| signed_in.session_id().ok()))
+        Ok(self
+            .visitor
+            .peek()
+            .await?
+            .and_then(|signed_in| signed_in.session_id().ok()))
     }
 
     async fn read(&self) -> Result<Option<Data>, Error> {
-        let Some(session) = self.session_id().await? else { return Ok(None) };
+        let Some(session) = self.session_id().await? else {
+            return Ok(None);
+        };
         let sealed = match self.visitor.take_app_data() {
-            None => self.visitor.sign_ins().store.app_data(session.row_id()).await?,
+            None => {
+                self.visitor
+                    .sign_ins()
+                    .store
+                    .app_data(session.row_id())
+                    .await?
+            }
             read_already => read_already.filter(|sealed| !sealed.is_empty()),
         };
         let json = sealed.and_then(|sealed| session.key().open(CONTEXT, &sealed).ok());
-        Ok(Some(json.and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default()))
+        Ok(Some(
+            json.and_then(|json| serde_json::from_slice(&json).ok())
+                .unwrap_or_default(),
+        ))
     }
 
     async fn write(&self, data: &Data) -> Result<(), Error> {
@@ -87,13 +113,21 @@ impl Column {
         }
         let store = &self.visitor.sign_ins().store;
         let is_saved = match self.session_id().await? {
-            Some(it) => store.set_app_data(it.row_id(), &it.key().seal(CONTEXT, json)).await?,
+            Some(it) => {
+                store
+                    .set_app_data(it.row_id(), &it.key().seal(CONTEXT, json))
+                    .await?
+            }
             None => false,
         };
         // What was read before this write is out of date.
         self.visitor.take_app_data();
         // With no sign-in there is nowhere to keep anything, and the caller must hear of that.
-        if is_saved || data.is_empty() { Ok(()) } else { Err(Error::SignedOut) }
+        if is_saved || data.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::SignedOut)
+        }
     }
 
     fn fail(&self, error: Error) -> session_store::Error {
@@ -108,17 +142,25 @@ impl SessionStore for Column {
     }
 
     async fn save(&self, record: &Record) -> session_store::Result<()> {
-        self.write(&record.data).await.map_err(|error| self.fail(error))
+        self.write(&record.data)
+            .await
+            .map_err(|error| self.fail(error))
     }
 
     async fn load(&self, id: &Id) -> session_store::Result<Option<Record>> {
         let data = self.read().await.map_err(|error| self.fail(error))?;
         // The sign-in's own limits decide when it ends.
-        Ok(data.map(|data| Record { id: *id, data, expiry_date: OffsetDateTime::UNIX_EPOCH }))
+        Ok(data.map(|data| Record {
+            id: *id,
+            data,
+            expiry_date: OffsetDateTime::UNIX_EPOCH,
+        }))
     }
 
     async fn delete(&self, _: &Id) -> session_store::Result<()> {
-        self.write(&Data::new()).await.map_err(|error| self.fail(error))
+        self.write(&Data::new())
+            .await
+            .map_err(|error| self.fail(error))
     }
 }
 

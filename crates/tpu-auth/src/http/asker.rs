@@ -17,9 +17,16 @@ pub enum Asker {
 impl Asker {
     /// Judges by a request's headers.
     pub fn of(headers: &HeaderMap) -> Self {
-        let text = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or_default());
+        let text = |name: &str| {
+            headers
+                .get(name)
+                .map(|value| value.to_str().unwrap_or_default())
+        };
         let is_prefetch = |name| text(name).is_some_and(|purpose| purpose.contains("prefetch"));
-        if ["sec-purpose", "purpose", "x-moz"].into_iter().any(is_prefetch) {
+        if ["sec-purpose", "purpose", "x-moz"]
+            .into_iter()
+            .any(is_prefetch)
+        {
             return Self::Speculative;
         }
         // A proxy drops `Upgrade`, but passes on the handshake's key.
@@ -56,12 +63,18 @@ pub(super) fn bearer_token(headers: &HeaderMap) -> Option<&str> {
 #[test]
 fn no_mix_of_headers_lets_a_prefetch_or_a_handshake_sign_in() {
     let choices = [
-        ("accept", &["text/html", "*/*", "application/json", "image/*"][..]),
+        (
+            "accept",
+            &["text/html", "*/*", "application/json", "image/*"][..],
+        ),
         ("sec-fetch-mode", &["navigate", "same-origin", "cors"]),
         ("sec-fetch-dest", &["document", "empty", "iframe"]),
     ];
-    let marks =
-        [("sec-purpose", "prefetch"), ("sec-websocket-key", "a"), ("authorization", "bearer a")];
+    let marks = [
+        ("sec-purpose", "prefetch"),
+        ("sec-websocket-key", "a"),
+        ("authorization", "bearer a"),
+    ];
     let mut rng = fastrand::Rng::with_seed(30);
     for _ in 0..2_000 {
         let picked = choices.map(|(name, values)| (name, *rng.choice(values).unwrap()));

@@ -26,7 +26,9 @@ impl Auth {
         let wrong_origin = |why: &str| OpenError::Setting(format!("the app's origin: {why}"));
         tpu_oauth::check_url(&config.origin).map_err(|cause| wrong_origin(&cause.to_string()))?;
         if config.origin.path() != "/" {
-            return Err(wrong_origin("the URL must have no path: the app runs at its host's root"));
+            return Err(wrong_origin(
+                "the URL must have no path: the app runs at its host's root",
+            ));
         }
         Ok(Self(Arc::new(Shared {
             origin: config.origin.origin().ascii_serialization(),

@@ -46,7 +46,11 @@ impl Cookies {
         let is_secure = config.origin.scheme() == "https";
         // Without the prefix, any sibling host could plant a cookie on us.
         let prefix = if is_secure { "__Host-" } else { "" };
-        let port = config.origin.port().filter(|_| !is_secure).map(|port| format!("_{port}"));
+        let port = config
+            .origin
+            .port()
+            .filter(|_| !is_secure)
+            .map(|port| format!("_{port}"));
         Self {
             session: format!("{prefix}tpu_session{}", port.unwrap_or_default()),
             portless_session: format!("{prefix}tpu_session"),

@@ -41,7 +41,9 @@ impl IntoResponse for Error {
         let body = Json(json!({ "error": code, "message": self.to_string() }));
         let mut response = (status, Extension(self), body).into_response();
         if status.is_server_error() || self == Self::Busy {
-            response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from(5));
+            response
+                .headers_mut()
+                .insert(header::RETRY_AFTER, HeaderValue::from(5));
         }
         response
     }
@@ -58,9 +60,14 @@ impl IntoResponse for CallbackError {
 /// Turns an error's JSON response into a page. Any other response is returned as it is.
 pub(super) fn as_page(mut response: Response, return_to: &str, is_in_a_frame: bool) -> Response {
     const HTML: HeaderValue = HeaderValue::from_static("text/html; charset=utf-8");
-    let Some(&error) = response.extensions().get::<Error>() else { return response };
+    let Some(&error) = response.extensions().get::<Error>() else {
+        return response;
+    };
     let is_a_page = response.headers_mut().insert(header::CONTENT_TYPE, HTML) == Some(HTML);
-    let retry = response.extensions().get().map(|it: &CallbackError| login_path(&it.return_to));
+    let retry = response
+        .extensions()
+        .get()
+        .map(|it: &CallbackError| login_path(&it.return_to));
     if is_a_page && !(is_in_a_frame && retry.is_some()) {
         return response;
     }

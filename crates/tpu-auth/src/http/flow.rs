@@ -53,10 +53,19 @@ pub(super) async fn finish(
 ) -> Result<String, CallbackError> {
     // Whoever may throw the reply away must leave the code for the real visit.
     if visitor.asker() == Asker::Speculative || visitor.method() == Method::HEAD {
-        return Err(CallbackError { error: Error::SignedOut, return_to: landing(visitor, None) });
+        return Err(CallbackError {
+            error: Error::SignedOut,
+            return_to: landing(visitor, None),
+        });
     }
-    let returned = callback.state.take().and_then(|state| pending::take(visitor, state));
-    let return_to = landing(visitor, returned.as_ref().and_then(|it| it.return_to.as_deref()));
+    let returned = callback
+        .state
+        .take()
+        .and_then(|state| pending::take(visitor, state));
+    let return_to = landing(
+        visitor,
+        returned.as_ref().and_then(|it| it.return_to.as_deref()),
+    );
     match come_back(visitor, callback, returned).await {
         Ok(Next::Link) => Ok(return_to),
         Ok(Next::Restart) => {
@@ -78,12 +87,17 @@ pub(super) async fn sign_out(visitor: &Visitor) -> Result<Url, Error> {
     })
     .await?;
     visitor.send_cookie(visitor.cookies().remove(&visitor.cookies().session));
-    Ok(visitor.sign_ins().client.logout_url(&visitor.auth().url(LOGGED_OUT_PATH)))
+    Ok(visitor
+        .sign_ins()
+        .client
+        .logout_url(&visitor.auth().url(LOGGED_OUT_PATH)))
 }
 
 pub(super) fn landing(visitor: &Visitor, wanted: Option<&str>) -> String {
     let config = visitor.auth().config();
-    let wanted = wanted.filter(|it| !it.is_empty()).or(visitor.header(PROXY_REDIRECT));
+    let wanted = wanted
+        .filter(|it| !it.is_empty())
+        .or(visitor.header(PROXY_REDIRECT));
     guards::local_path(&config.origin, wanted.unwrap_or(&config.landing_path))
 }
 
@@ -98,15 +112,27 @@ async fn come_back(
     callback: Callback,
     returned: Option<Returned>,
 ) -> Result<Next, Error> {
-    let Some(Returned { state, is_restart, pending, .. }) = returned else {
-        return visitor.peek().await?.map(|_| Next::Link).ok_or(Error::LinkExpired);
+    let Some(Returned {
+        state,
+        is_restart,
+        pending,
+        ..
+    }) = returned
+    else {
+        return visitor
+            .peek()
+            .await?
+            .map(|_| Next::Link)
+            .ok_or(Error::LinkExpired);
     };
     let sign_ins = visitor.sign_ins();
     let _turn = sign_ins.exchanges.enter(visitor.address()).await?;
     let (now, has_cookie) = (sign_ins.now(), pending.is_some());
     let is_first = is_first_return(sign_ins, &state, has_cookie).await?;
     if let Some(pending) = pending.filter(|it| is_first && it.is_live(now)) {
-        return sign_in(visitor, code_of(callback)?, state, pending).await.map(|()| Next::Link);
+        return sign_in(visitor, code_of(callback)?, state, pending)
+            .await
+            .map(|()| Next::Link);
     }
     if visitor.peek().await?.is_some() {
         return Ok(Next::Link);
@@ -131,7 +157,11 @@ async fn is_first_return(
     state: &Secret,
     has_cookie: bool,
 ) -> Result<bool, Error> {
-    let (store, now, state) = (&sign_ins.store, sign_ins.now(), hash(state.expose().as_bytes()));
+    let (store, now, state) = (
+        &sign_ins.store,
+        sign_ins.now(),
+        hash(state.expose().as_bytes()),
+    );
     if has_cookie {
         return store.use_state(state, now).await;
     }
@@ -155,15 +185,23 @@ async fn sign_in(
 ) -> Result<(), Error> {
     let (sign_ins, cookies) = (visitor.sign_ins(), visitor.cookies());
     let redirect_uri = visitor.auth().url(CALLBACK_PATH);
-    let attempt = Attempt { state, verifier: pending.verifier, redirect_uri };
+    let attempt = Attempt {
+        state,
+        verifier: pending.verifier,
+        redirect_uri,
+    };
     let user_agent = visitor.header("user-agent").unwrap_or_default();
     let user_agent = user_agent.chars().take(MAX_USER_AGENT_CHARS).collect();
-    let sign_in = sign_ins.exchange(&attempt, &code, user_agent, visitor.address()).await?;
+    let sign_in = sign_ins
+        .exchange(&attempt, &code, user_agent, visitor.address())
+        .await?;
     visitor.check_allowed(&sign_in.user)?;
 
     let (session, user_id) = (SessionId::random(), sign_in.user.user_id);
     let is_remembered = sign_ins.config.remember.decide(pending.remember);
-    sign_ins.start(session.row_id(), sign_in, is_remembered).await?;
+    sign_ins
+        .start(session.row_id(), sign_in, is_remembered)
+        .await?;
     end_session(visitor, drop).await?;
     visitor.send_cookie(cookies.set_session(&cookies.session, session, is_remembered));
     tracing::info!(user_id, "signed in");
@@ -173,7 +211,9 @@ async fn sign_in(
 
 /// Deletes the sign-in that this request's cookie names, and tells `report` whose it was.
 async fn end_session(visitor: &Visitor, report: fn(i64)) -> Result<(), Error> {
-    let Some((name, session)) = visitor.session() else { return Ok(()) };
+    let Some((name, session)) = visitor.session() else {
+        return Ok(());
+    };
     let id = session.row_id();
     let remove = move |it: Arc<SignIns>| async move { Ok(it.store.remove(id).await?.map(report)) };
     let has_ended = visitor.sign_ins().change(Some(id), remove).await?.is_some();

@@ -61,13 +61,19 @@ fn restrictions(query: Option<&str>) -> impl Iterator<Item = (Cow<'_, str>, Cow<
 /// All four headers are always sent, so a proxy that copies them overwrites the client's own.
 fn identity(user: Option<&User>) -> Response {
     let encoded = |field: fn(&User) -> &Option<String>, set: &'static AsciiSet| {
-        let text = user.and_then(|user| field(user).as_deref()).unwrap_or_default();
+        let text = user
+            .and_then(|user| field(user).as_deref())
+            .unwrap_or_default();
         let mut encoded = String::with_capacity(3 * text.len());
         encoded.extend(utf8_percent_encode(text, set));
         encoded
     };
     let headers = [
-        (USER, user.map(|user| user.user_id.to_string()).unwrap_or_default()),
+        (
+            USER,
+            user.map(|user| user.user_id.to_string())
+                .unwrap_or_default(),
+        ),
         (USERNAME, encoded(|user| &user.login, HEADER)),
         (EMAIL, encoded(|user| &user.email, HEADER)),
         (NAME, encoded(|user| &user.full_name, COMPONENT)),
@@ -77,7 +83,11 @@ fn identity(user: Option<&User>) -> Response {
 
 /// A proxy that shows us such a header would pass it to the app too, and overwrites only ours.
 fn refuse_look_alikes(visitor: &Visitor) -> Result<(), Error> {
-    if visitor.headers().keys().any(|name| is_look_alike(name.as_str())) {
+    if visitor
+        .headers()
+        .keys()
+        .any(|name| is_look_alike(name.as_str()))
+    {
         tracing::info!("refused: a header that an app could take for an identity");
         return Err(Error::NotAllowed);
     }
@@ -86,7 +96,13 @@ fn refuse_look_alikes(visitor: &Visitor) -> Result<(), Error> {
 
 /// PHP, WSGI and CGI read any punctuation in a name as the same `_`.
 fn is_look_alike(name: &str) -> bool {
-    let dashed = name.bytes().map(|byte| if byte.is_ascii_alphanumeric() { byte } else { b'-' });
+    let dashed = name.bytes().map(|byte| {
+        if byte.is_ascii_alphanumeric() {
+            byte
+        } else {
+            b'-'
+        }
+    });
     dashed.clone().take(PREFIX.len()).eq(PREFIX.bytes()) && !dashed.eq(name.bytes())
 }
 
@@ -95,8 +111,13 @@ fn every_other_spelling_of_an_identity_header_is_a_look_alike() {
     let mut rng = fastrand::Rng::with_seed(37);
     for _ in 0..2_000 {
         let real = rng.choice([USER, USERNAME, EMAIL, NAME]).unwrap();
-        let mut respell =
-            |it| if it == '-' { rng.choice(['-', '-', '_', '.', '~']).unwrap() } else { it };
+        let mut respell = |it| {
+            if it == '-' {
+                rng.choice(['-', '-', '_', '.', '~']).unwrap()
+            } else {
+                it
+            }
+        };
         let name: String = real.as_str().chars().map(&mut respell).collect();
         assert_eq!(is_look_alike(&name), name != real.as_str(), "{name}");
     }

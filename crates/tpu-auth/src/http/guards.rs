@@ -21,7 +21,9 @@ pub(super) fn is_cross_origin(method: &Method, headers: &HeaderMap, origin: &str
         theirs == origin || theirs == "null" && sites.iter().any(|site| site == "same-origin")
     };
     !method.is_safe()
-        && (sites.iter().any(|site| site != "same-origin" && site != "none")
+        && (sites
+            .iter()
+            .any(|site| site != "same-origin" && site != "none")
             || !headers.get_all(header::ORIGIN).iter().all(is_ours))
 }
 
@@ -34,19 +36,27 @@ pub(super) fn local_path(origin: &Url, target: &str) -> String {
         is_plain && is_local && !NO_LANDING.contains(&url.path())
     });
     let path = url.as_ref().map(|url| &url[Position::BeforePath..]);
-    path.filter(|path| path.len() <= MAX_RETURN_TO_BYTES).unwrap_or("/").to_owned()
+    path.filter(|path| path.len() <= MAX_RETURN_TO_BYTES)
+        .unwrap_or("/")
+        .to_owned()
 }
 
 /// Walks `X-Forwarded-For` from the right, for as long as a trusted proxy is the one speaking.
 pub(super) fn client_address(peer: IpAddr, headers: &HeaderMap, trusted: &[IpNet]) -> IpAddr {
     let lines = headers.get_all("x-forwarded-for").into_iter().rev();
-    let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b',')).map(|hop| {
-        let hop = str::from_utf8(hop).ok()?.trim();
-        hop.parse().or_else(|_| hop.parse().map(|socket: SocketAddr| socket.ip())).ok()
-    });
+    let mut hops = lines
+        .flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b','))
+        .map(|hop| {
+            let hop = str::from_utf8(hop).ok()?.trim();
+            hop.parse()
+                .or_else(|_| hop.parse().map(|socket: SocketAddr| socket.ip()))
+                .ok()
+        });
     let mut client = peer.to_canonical();
     while trusted.iter().any(|network| network.contains(&client)) {
-        let Some(Some::<IpAddr>(hop)) = hops.next() else { break };
+        let Some(Some::<IpAddr>(hop)) = hops.next() else {
+            break;
+        };
         client = hop.to_canonical();
     }
     client
@@ -57,7 +67,10 @@ mod tests {
     use super::*;
 
     fn headers(pairs: &[(&'static str, &str)]) -> HeaderMap {
-        pairs.iter().map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap())).collect()
+        pairs
+            .iter()
+            .map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap()))
+            .collect()
     }
 
     #[test]
@@ -93,10 +106,15 @@ mod tests {
                 .collect();
         let mut rng = fastrand::Rng::with_seed(7);
         for _ in 0..20_000 {
-            let target: String =
-                (0..rng.usize(1..8)).map(|_| *rng.choice(&pieces).unwrap()).collect();
+            let target: String = (0..rng.usize(1..8))
+                .map(|_| *rng.choice(&pieces).unwrap())
+                .collect();
             let path = local_path(&origin, &target);
-            assert_eq!(origin.join(&path).unwrap().origin(), origin.origin(), "{target:?}");
+            assert_eq!(
+                origin.join(&path).unwrap().origin(),
+                origin.origin(),
+                "{target:?}"
+            );
             assert!(path.starts_with('/') && path.bytes().all(|byte| byte.is_ascii_graphic()));
         }
     }
@@ -105,16 +123,38 @@ mod tests {
     fn either_header_can_show_another_origin() {
         for (pairs, refused) in [
             (&[][..], false),
-            (&[("sec-fetch-site", "same-origin"), ("origin", "https://app.example")], false),
+            (
+                &[
+                    ("sec-fetch-site", "same-origin"),
+                    ("origin", "https://app.example"),
+                ],
+                false,
+            ),
             (&[("sec-fetch-site", "none")], false),
             (&[("sec-fetch-site", "same-site")], true),
-            (&[("sec-fetch-site", "cross-site"), ("origin", "https://app.example")], true),
-            (&[("sec-fetch-site", "same-origin"), ("origin", "https://b.app.example")], true),
+            (
+                &[
+                    ("sec-fetch-site", "cross-site"),
+                    ("origin", "https://app.example"),
+                ],
+                true,
+            ),
+            (
+                &[
+                    ("sec-fetch-site", "same-origin"),
+                    ("origin", "https://b.app.example"),
+                ],
+                true,
+            ),
             (&[("origin", "https://app.example:8443")], true),
             (&[("origin", "null")], true),
         ] {
             let check = |method| is_cross_origin(&method, &headers(pairs), "https://app.example");
-            assert_eq!((check(Method::POST), check(Method::GET)), (refused, false), "{pairs:?}");
+            assert_eq!(
+                (check(Method::POST), check(Method::GET)),
+                (refused, false),
+                "{pairs:?}"
+            );
         }
     }
 

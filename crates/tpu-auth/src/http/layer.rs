@@ -27,7 +27,10 @@ impl<S> Layer<S> for AuthLayer {
     type Service = AuthService<S>;
 
     fn layer(&self, inner: S) -> AuthService<S> {
-        AuthService { auth: self.0.clone(), inner }
+        AuthService {
+            auth: self.0.clone(),
+            inner,
+        }
     }
 }
 
@@ -76,10 +79,18 @@ where
 
 async fn refuse(visitor: &Visitor) -> Response {
     let row = match visitor.session() {
-        Some((_, session)) => visitor.sign_ins().live_row(session.row_id()).await.ok().flatten(),
+        Some((_, session)) => visitor
+            .sign_ins()
+            .live_row(session.row_id())
+            .await
+            .ok()
+            .flatten(),
         None => None,
     };
-    tracing::info!(user_id = row.map(|row| row.sign_in.user.user_id), "refused: another origin");
+    tracing::info!(
+        user_id = row.map(|row| row.sign_in.user.user_id),
+        "refused: another origin"
+    );
     Event::CrossOrigin.count();
     Error::CrossOrigin.into_response()
 }

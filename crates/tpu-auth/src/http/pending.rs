@@ -71,15 +71,29 @@ pub(super) fn save(visitor: &Visitor, attempt: &mut Attempt, return_to: &str, st
         visitor.send_cookie(cookies.remove(name));
     }
 
-    let (name, now) = (cookie_name(visitor, &attempt.state), visitor.sign_ins().now());
-    let flag = if start == Start::Remembered { REMEMBER } else { "" };
-    let value = seal(visitor, &name, &format!("{flag}{now} {} ", attempt.verifier.expose()));
+    let (name, now) = (
+        cookie_name(visitor, &attempt.state),
+        visitor.sign_ins().now(),
+    );
+    let flag = if start == Start::Remembered {
+        REMEMBER
+    } else {
+        ""
+    };
+    let value = seal(
+        visitor,
+        &name,
+        &format!("{flag}{now} {} ", attempt.verifier.expose()),
+    );
     visitor.send_cookie(cookies.set(&name, &value, Some(COOKIE_LIFETIME)));
 }
 
 /// `None` if we never send a `state` like this. Its cookie is removed.
 pub(super) fn take(visitor: &Visitor, state: Secret) -> Option<Returned> {
-    let (random, link) = state.expose().split_once('.').unwrap_or((state.expose(), ""));
+    let (random, link) = state
+        .expose()
+        .split_once('.')
+        .unwrap_or((state.expose(), ""));
     let is_restart = match random.strip_prefix(RESTART) {
         _ if random.len() == RANDOM_CHARS => false,
         Some(rest) if rest.len() == RANDOM_CHARS => true,
@@ -93,7 +107,12 @@ pub(super) fn take(visitor: &Visitor, state: Secret) -> Option<Returned> {
     });
     let return_to =
         open(visitor, random, link).or_else(|| Some(pending.as_ref()?.return_to.clone()));
-    Some(Returned { state, return_to, is_restart, pending })
+    Some(Returned {
+        state,
+        return_to,
+        is_restart,
+        pending,
+    })
 }
 
 fn cookie_name(visitor: &Visitor, state: &Secret) -> String {
@@ -118,5 +137,13 @@ fn seal(visitor: &Visitor, context: &str, text: &str) -> String {
 
 fn open(visitor: &Visitor, context: &str, value: &str) -> Option<String> {
     let sealed = BASE64_URL_SAFE_NO_PAD.decode(value).ok()?;
-    String::from_utf8(visitor.sign_ins().store.keys().open(context, &sealed).ok()?).ok()
+    String::from_utf8(
+        visitor
+            .sign_ins()
+            .store
+            .keys()
+            .open(context, &sealed)
+            .ok()?,
+    )
+    .ok()
 }

@@ -21,8 +21,13 @@ pub(super) async fn get(
     // Compared before any decoding, so another spelling of a path is just an unlisted one.
     let asked = uri.path().strip_prefix("/tpu-api/");
     let signed_in = visitor.require().await?;
-    let path = config.api_paths.iter().find(|path| Some(path.as_str()) == asked);
-    let path = path.filter(|_| client.config().api_key.is_some()).ok_or(Error::NotFound)?;
+    let path = config
+        .api_paths
+        .iter()
+        .find(|path| Some(path.as_str()) == asked);
+    let path = path
+        .filter(|_| client.config().api_key.is_some())
+        .ok_or(Error::NotFound)?;
 
     let query = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).into_owned();
     let query: &Vec<_> = &query.filter(|(name, _)| !is_reserved(name)).collect();
@@ -36,8 +41,12 @@ pub(super) async fn get(
 /// Credentials, and Yii's overrides of method and route. PHP reads `access.token` and
 /// `access_token[]` as `access_token`, so only the letters are compared.
 fn is_reserved(name: &str) -> bool {
-    let letters = name.to_lowercase().replace(|it: char| !it.is_ascii_alphabetic(), "");
-    ["accesstoken", "apikey"].iter().any(|credential| letters.starts_with(credential))
+    let letters = name
+        .to_lowercase()
+        .replace(|it: char| !it.is_ascii_alphabetic(), "");
+    ["accesstoken", "apikey"]
+        .iter()
+        .any(|credential| letters.starts_with(credential))
         || letters == "method"
         || letters == "r"
 }

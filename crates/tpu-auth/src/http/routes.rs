@@ -34,7 +34,9 @@ pub(super) fn all<S: Clone + Send + Sync + 'static>() -> Router<S> {
 
 fn parameter(query: &Option<String>, name: &str) -> Option<String> {
     let mut pairs = form_urlencoded::parse(query.as_ref()?.as_bytes());
-    pairs.find(|(key, value)| key == name && !value.is_empty()).map(|(_, value)| value.into_owned())
+    pairs
+        .find(|(key, value)| key == name && !value.is_empty())
+        .map(|(_, value)| value.into_owned())
 }
 
 async fn login(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, Error> {
@@ -43,8 +45,14 @@ async fn login(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, 
     }
     let return_to = parameter(&query, "return_to").or_else(|| parameter(&query, "rd"));
     let remember = parameter(&query, "remember").is_some_and(|it| it == "1");
-    let start = if remember { Start::Remembered } else { Start::Plain };
-    Ok(Redirect::to(flow::begin(&visitor, return_to.as_deref(), start).as_str()))
+    let start = if remember {
+        Start::Remembered
+    } else {
+        Start::Plain
+    };
+    Ok(Redirect::to(
+        flow::begin(&visitor, return_to.as_deref(), start).as_str(),
+    ))
 }
 
 async fn callback(visitor: Visitor, RawQuery(query): RawQuery) -> Response {
@@ -66,7 +74,11 @@ async fn me(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Response, Err
         return Ok(Json(signed_in.user()).into_response());
     }
     let has_key = visitor.sign_ins().client.config().api_key.is_some();
-    let studies = if has_key { signed_in.studies().await.ok() } else { None };
+    let studies = if has_key {
+        signed_in.studies().await.ok()
+    } else {
+        None
+    };
     let mut user = json!(signed_in.user());
     user["studies"] = json!(studies.map(|all| all.iter().map(study_json).collect::<Value>()));
     Ok(Json(user).into_response())
@@ -92,11 +104,16 @@ async fn logout(visitor: Visitor) -> Result<Redirect, Error> {
 async fn logged_out(visitor: Visitor) -> Response {
     if let Some((name, session)) = visitor.session()
         && name == visitor.cookies().session
-        && matches!(visitor.sign_ins().live_row(session.row_id()).await, Ok(None))
+        && matches!(
+            visitor.sign_ins().live_row(session.row_id()).await,
+            Ok(None)
+        )
     {
         visitor.send_cookie(visitor.cookies().remove(name));
     }
     // An app behind a proxy may have let its pages into the cache, where Back would find them.
-    let clear_cache = visitor.header(PROXY_REDIRECT).map(|_| [("clear-site-data", "\"cache\"")]);
+    let clear_cache = visitor
+        .header(PROXY_REDIRECT)
+        .map(|_| [("clear-site-data", "\"cache\"")]);
     (clear_cache, Redirect::to("/")).into_response()
 }

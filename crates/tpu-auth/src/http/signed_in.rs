@@ -83,7 +83,8 @@ impl SignedIn {
     /// # Errors
     /// As [`SignedIn::call_api`].
     pub async fn studies(&self) -> Result<Vec<Study>, Error> {
-        self.call_api(|client, token| async move { client.studies(&token).await }).await
+        self.call_api(|client, token| async move { client.studies(&token).await })
+            .await
     }
 
     /// Runs `call` with a live token. If the token is refused and a new one could help, renews it
@@ -97,7 +98,10 @@ impl SignedIn {
         Call: Future<Output = Result<T, tpu_oauth::Error>>,
     {
         let call_with = |row: &Row| call(self.sign_ins.client.clone(), token_of(row));
-        let (id, row) = (self.session_id()?.row_id(), self.row_with_live_token().await?);
+        let (id, row) = (
+            self.session_id()?.row_id(),
+            self.row_with_live_token().await?,
+        );
         let result = match call_with(&row).await {
             Err(Rejected(_)) => {
                 call_with(&self.sign_ins.after_api_refusal(id, &row.sign_in).await?).await
@@ -154,12 +158,20 @@ impl SignedIn {
         hold: Option<Arc<Hold>>,
     ) -> Self {
         let hold = hold.map(OnceLock::from).unwrap_or_default();
-        Self { sign_ins: sign_ins.clone(), proof: Proof::Cookie(session, row), hold }
+        Self {
+            sign_ins: sign_ins.clone(),
+            proof: Proof::Cookie(session, row),
+            hold,
+        }
     }
 
     pub(super) fn by_bearer(sign_ins: &Arc<SignIns>, token: Secret, holder: Arc<Holder>) -> Self {
         let proof = Proof::Bearer(token, holder);
-        Self { sign_ins: sign_ins.clone(), proof, hold: OnceLock::new() }
+        Self {
+            sign_ins: sign_ins.clone(),
+            proof,
+            hold: OnceLock::new(),
+        }
     }
 
     pub(super) fn session_id(&self) -> Result<SessionId, Error> {
@@ -195,7 +207,10 @@ impl<S: Sync> OptionalFromRequestParts<S> for SignedIn {
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Option<Self>, Response> {
         let visitor = Visitor::from_request_parts(parts, state).await;
         let visitor = visitor.map_err(IntoResponse::into_response)?;
-        visitor.signed_in().await.map_err(IntoResponse::into_response)
+        visitor
+            .signed_in()
+            .await
+            .map_err(IntoResponse::into_response)
     }
 }
 
@@ -206,7 +221,10 @@ impl<S: Send + Sync> FromRequestParts<S> for SignedIn {
         let visitor = Visitor::from_request_parts(parts, state).await;
         let visitor = visitor.map_err(IntoResponse::into_response)?;
         visitor.require().await.map_err(|error| {
-            let uri = parts.extensions.get().map_or(&parts.uri, |OriginalUri(uri)| uri);
+            let uri = parts
+                .extensions
+                .get()
+                .map_or(&parts.uri, |OriginalUri(uri)| uri);
             match error {
                 Error::SignedOut => {
                     visitor.challenge(uri.path_and_query().map_or("/", |it| it.as_str()))

@@ -64,7 +64,9 @@ impl Visitor {
     /// # Errors
     /// The same, and [`Error::SignedOut`].
     pub async fn require(&self) -> Result<SignedIn, Error> {
-        self.signed_in().await?.ok_or_else(|| self.reject(Error::SignedOut))
+        self.signed_in()
+            .await?
+            .ok_or_else(|| self.reject(Error::SignedOut))
     }
 
     /// Why [`Visitor::require`] or the [`SignedIn`] extractor failed in this request, for a layer
@@ -129,7 +131,10 @@ impl Visitor {
     }
 
     pub(super) fn new(auth: Auth, request: &Request) -> Self {
-        let peer = request.extensions().get().map(|peer: &ConnectInfo<SocketAddr>| peer.ip());
+        let peer = request
+            .extensions()
+            .get()
+            .map(|peer: &ConnectInfo<SocketAddr>| peer.ip());
         let (method, headers) = (request.method().clone(), request.headers().clone());
         let (cookies_to_send, is_personal, rejection, app_data) = Default::default();
         Self(Arc::new(Visit {
@@ -161,7 +166,9 @@ impl Visitor {
         } else {
             None
         };
-        signed_in.map(|it| self.check_allowed(it.user()).map(|()| it)).transpose()
+        signed_in
+            .map(|it| self.check_allowed(it.user()).map(|()| it))
+            .transpose()
     }
 
     fn reject(&self, error: Error) -> Error {
@@ -204,7 +211,10 @@ impl Visitor {
     }
 
     pub(super) fn is_in_a_frame(&self) -> bool {
-        matches!(self.header("sec-fetch-dest"), Some("iframe" | "frame" | "embed" | "object"))
+        matches!(
+            self.header("sec-fetch-dest"),
+            Some("iframe" | "frame" | "embed" | "object")
+        )
     }
 
     /// Whether a sign-in that starts now could get its cookie back. In a frame on another site it
@@ -226,11 +236,17 @@ impl Visitor {
 
     pub(super) fn address(&self) -> Option<IpAddr> {
         let trusted = &self.auth().config().trusted_proxies;
-        self.0.peer.map(|peer| guards::client_address(peer, self.headers(), trusted))
+        self.0
+            .peer
+            .map(|peer| guards::client_address(peer, self.headers(), trusted))
     }
 
     pub(super) fn check_allowed(&self, user: &User) -> Result<(), Error> {
-        if self.auth().config().allows(user) { Ok(()) } else { Err(refuse(user)) }
+        if self.auth().config().allows(user) {
+            Ok(())
+        } else {
+            Err(refuse(user))
+        }
     }
 
     pub(super) fn send_cookie(&self, cookie: String) {
@@ -241,11 +257,16 @@ impl Visitor {
     /// Adds the cookies, and keeps a reply that depends on the user out of every cache.
     pub(super) fn finish(&self, headers: &mut HeaderMap) {
         let cookies = std::mem::take(&mut *self.0.cookies_to_send.lock());
-        for cookie in cookies.into_iter().filter_map(|cookie| HeaderValue::try_from(cookie).ok()) {
+        for cookie in cookies
+            .into_iter()
+            .filter_map(|cookie| HeaderValue::try_from(cookie).ok())
+        {
             headers.append(header::SET_COOKIE, cookie);
         }
         if self.0.is_personal.load(Relaxed) {
-            headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+            headers
+                .entry(header::CACHE_CONTROL)
+                .or_insert(HeaderValue::from_static("no-store"));
         }
     }
 }
@@ -261,7 +282,10 @@ impl<S: Sync> FromRequestParts<S> for Visitor {
     type Rejection = (StatusCode, &'static str);
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Self::Rejection> {
-        let missing = (StatusCode::INTERNAL_SERVER_ERROR, "the route is outside `Auth::layer`");
+        let missing = (
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "the route is outside `Auth::layer`",
+        );
         parts.extensions.get().cloned().ok_or(missing)
     }
 }

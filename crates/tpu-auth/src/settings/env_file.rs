@@ -21,20 +21,39 @@ pub struct Assignment {
 /// does no harm in a comment.
 pub fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+        String::from_utf16_lossy(
+            &bytes
+                .as_chunks()
+                .0
+                .iter()
+                .copied()
+                .map(unit)
+                .collect::<Vec<_>>(),
+        )
     };
     let text = match bytes {
         [0xFF, 0xFE, ..] | [1..=255, 0, ..] => utf16(u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..=255, ..] => utf16(u16::from_be_bytes),
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
-    text.replace("\r\n", "\n").replace('\r', "\n").trim_start_matches('\u{FEFF}').to_owned()
+    text.replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .trim_start_matches('\u{FEFF}')
+        .to_owned()
 }
 
 pub fn parse(text: &str) -> Vec<Line> {
-    let lines = text.lines().map(|line| line.trim_start_matches('\u{FEFF}').trim()).zip(1..);
+    let lines = text
+        .lines()
+        .map(|line| line.trim_start_matches('\u{FEFF}').trim())
+        .zip(1..);
     let meaningful = lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#'));
-    meaningful.map(|(line, number)| Line { number, content: parse_line(line) }).collect()
+    meaningful
+        .map(|(line, number)| Line {
+            number,
+            content: parse_line(line),
+        })
+        .collect()
 }
 
 /// No message quotes the line: it may be a secret.
@@ -55,14 +74,21 @@ fn parse_line(line: &str) -> Result<Assignment, String> {
         _ => {
             let is_comment = |(at, _): &(usize, &str)| rest[..*at].ends_with(char::is_whitespace);
             let comment = rest.match_indices('#').find(is_comment).map(|(at, _)| at);
-            (Ok(rest[..comment.unwrap_or(rest.len())].trim().to_owned()), comment.is_some())
+            (
+                Ok(rest[..comment.unwrap_or(rest.len())].trim().to_owned()),
+                comment.is_some(),
+            )
         }
     };
     let value = value.and_then(|value| match value.contains('\u{FFFD}') {
         true => Err("the value is not UTF-8; save the file in that encoding".into()),
         false => Ok(value),
     });
-    Ok(Assignment { name, value, lost_comment })
+    Ok(Assignment {
+        name,
+        value,
+        lost_comment,
+    })
 }
 
 fn is_name_character(character: char) -> bool {
@@ -70,10 +96,14 @@ fn is_name_character(character: char) -> bool {
 }
 
 fn parse_quoted(rest: &str, quote: char) -> Result<String, String> {
-    let (value, after) = rest.split_once(quote).ok_or("the closing quote is missing")?;
+    let (value, after) = rest
+        .split_once(quote)
+        .ok_or("the closing quote is missing")?;
     let is_comment = after.starts_with(char::is_whitespace) && after.trim_start().starts_with('#');
     if quote == '"' && value.contains('\\') {
-        Err(format!("a backslash in double quotes is ambiguous; {AMBIGUOUS}"))
+        Err(format!(
+            "a backslash in double quotes is ambiguous; {AMBIGUOUS}"
+        ))
     } else if !after.is_empty() && !is_comment {
         Err("there is text after the closing quote; use the other kind of quotes".into())
     } else {
@@ -132,13 +162,20 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(3);
         let alphabet: Vec<char> = "ab$#=\\\"' {}я".chars().collect();
         for _ in 0..20_000 {
-            let secret: String =
-                (0..rng.usize(..6)).map(|_| rng.choice(&alphabet).unwrap()).collect();
+            let secret: String = (0..rng.usize(..6))
+                .map(|_| rng.choice(&alphabet).unwrap())
+                .collect();
             let secret = format!("x{secret}x");
             let bare = parse_line(&format!("SECRET={secret}")).unwrap();
-            assert!(bare.lost_comment || bare.value == Ok(secret.clone()), "{secret}");
+            assert!(
+                bare.lost_comment || bare.value == Ok(secret.clone()),
+                "{secret}"
+            );
             if !secret.contains('\'') {
-                assert_eq!(only_value(format!("SECRET='{secret}'").as_bytes()), Ok(secret));
+                assert_eq!(
+                    only_value(format!("SECRET='{secret}'").as_bytes()),
+                    Ok(secret)
+                );
             }
             let noise: Vec<u8> = (0..rng.usize(..20)).map(|_| rng.u8(..)).collect();
             assert!(parse(&decode(&noise)).len() <= noise.len());

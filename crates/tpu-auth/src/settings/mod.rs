@@ -66,7 +66,10 @@ impl Settings {
 
     #[doc(hidden)]
     pub fn read(source: &mut Source) -> Self {
-        Self { provider: provider(source), auth: auth(source) }
+        Self {
+            provider: provider(source),
+            auth: auth(source),
+        }
     }
 
     #[doc(hidden)]
@@ -79,25 +82,39 @@ impl Settings {
         }
         if self.auth.database_url.expose().starts_with("postgres") && !source.is_set("PORTAL_KEYS")
         {
-            source.reject("PORTAL_KEYS", "required with PostgreSQL; run `tpu-portal keygen`");
+            source.reject(
+                "PORTAL_KEYS",
+                "required with PostgreSQL; run `tpu-portal keygen`",
+            );
         }
     }
 }
 
 fn provider(source: &mut Source) -> tpu_oauth::Config {
-    let id = source.parse("TPU_CLIENT_ID", str::parse::<String>).unwrap_or_default();
+    let id = source
+        .parse("TPU_CLIENT_ID", str::parse::<String>)
+        .unwrap_or_default();
     let secret = source.secret("TPU_CLIENT_SECRET").unwrap_or("".into());
     let mut config = tpu_oauth::Config::new(id, secret);
-    let methods =
-        [("auto", TokenMethod::Auto), ("get", TokenMethod::Get), ("post", TokenMethod::Post)];
-    let places = [("headers", ApiCredentials::Headers), ("query", ApiCredentials::Query)];
+    let methods = [
+        ("auto", TokenMethod::Auto),
+        ("get", TokenMethod::Get),
+        ("post", TokenMethod::Post),
+    ];
+    let places = [
+        ("headers", ApiCredentials::Headers),
+        ("query", ApiCredentials::Query),
+    ];
     source.set("TPU_OAUTH_URL", &mut config.oauth_url, values::url);
-    source.set("TPU_TOKEN_METHOD", &mut config.token_method, |it| values::one_of(it, &methods));
+    source.set("TPU_TOKEN_METHOD", &mut config.token_method, |it| {
+        values::one_of(it, &methods)
+    });
     source.set("TPU_PKCE", &mut config.pkce, values::switch);
     source.set("TPU_TIMEOUT", &mut config.timeout, values::duration);
     source.set("TPU_API_URL", &mut config.api_url, values::url);
-    source
-        .set("TPU_API_CREDENTIALS", &mut config.api_credentials, |it| values::one_of(it, &places));
+    source.set("TPU_API_CREDENTIALS", &mut config.api_credentials, |it| {
+        values::one_of(it, &places)
+    });
     config.api_key = source.secret("TPU_API_KEY");
     config
 }
@@ -110,7 +127,10 @@ fn auth(source: &mut Source) -> Config {
             .iter()
             .any(|it| url.expose().starts_with(it))
         {
-            source.reject("PORTAL_DATABASE_URL", "expected sqlite:PATH or postgres://…");
+            source.reject(
+                "PORTAL_DATABASE_URL",
+                "expected sqlite:PATH or postgres://…",
+            );
         }
         config.database_url = url;
     }
@@ -119,16 +139,45 @@ fn auth(source: &mut Source) -> Config {
             |error| source.reject("PORTAL_KEYS", format!("{error}; run `tpu-portal keygen`"));
         keys.expose().parse().map_err(reject).ok()
     });
-    source.set("PORTAL_IDLE_TIMEOUT", &mut config.idle_timeout, values::duration);
-    source.set("PORTAL_MAX_SESSION_AGE", &mut config.max_session_age, values::duration);
-    source.set("PORTAL_RECHECK_INTERVAL", &mut config.recheck_interval, values::duration);
-    source.set("PORTAL_MAX_UNCONFIRMED", &mut config.max_unconfirmed, values::duration);
-    let choices =
-        [("ask", Remember::Ask), ("always", Remember::Always), ("never", Remember::Never)];
-    source.set("PORTAL_REMEMBER", &mut config.remember, |it| values::one_of(it, &choices));
+    source.set(
+        "PORTAL_IDLE_TIMEOUT",
+        &mut config.idle_timeout,
+        values::duration,
+    );
+    source.set(
+        "PORTAL_MAX_SESSION_AGE",
+        &mut config.max_session_age,
+        values::duration,
+    );
+    source.set(
+        "PORTAL_RECHECK_INTERVAL",
+        &mut config.recheck_interval,
+        values::duration,
+    );
+    source.set(
+        "PORTAL_MAX_UNCONFIRMED",
+        &mut config.max_unconfirmed,
+        values::duration,
+    );
+    let choices = [
+        ("ask", Remember::Ask),
+        ("always", Remember::Always),
+        ("never", Remember::Never),
+    ];
+    source.set("PORTAL_REMEMBER", &mut config.remember, |it| {
+        values::one_of(it, &choices)
+    });
     source.set("PORTAL_ALLOW", &mut config.allow, values::list);
-    source.set("PORTAL_BEARER_CLIENTS", &mut config.bearer_clients, values::list);
-    source.set("PORTAL_TRUSTED_PROXIES", &mut config.trusted_proxies, values::networks);
+    source.set(
+        "PORTAL_BEARER_CLIENTS",
+        &mut config.bearer_clients,
+        values::list,
+    );
+    source.set(
+        "PORTAL_TRUSTED_PROXIES",
+        &mut config.trusted_proxies,
+        values::networks,
+    );
     source.set("PORTAL_API_PATHS", &mut config.api_paths, values::api_paths);
     source.refuse_blank("PORTAL_ALLOW");
     source.refuse_blank("PORTAL_API_PATHS");

@@ -20,7 +20,9 @@ pub enum Verdict<'a> {
 pub fn judge<'a>(name: &str, known: &'a [String], is_in_file: bool) -> Verdict<'a> {
     let name = name.to_uppercase();
     let likeness = |known: &&String| (jaro_winkler(known, &name) * 1e6) as u32;
-    let Some(nearest) = known.iter().max_by_key(likeness) else { return Verdict::Foreign };
+    let Some(nearest) = known.iter().max_by_key(likeness) else {
+        return Verdict::Foreign;
+    };
     let is_typo = distance(nearest, &name) <= MAX_TYPO_DISTANCE;
     let is_prefixed = name.starts_with("TPU_") || name.starts_with("PORTAL_");
 
@@ -32,7 +34,10 @@ pub fn judge<'a>(name: &str, known: &'a [String], is_in_file: bool) -> Verdict<'
         RESTRICTING.split(' ').any(is_like)
     };
     // Kubernetes makes up names such as PORTAL_ADMIN_PORT, one set for each service.
-    let is_made_up = name.split('_').skip(1).any(|word| word == "PORT" || word == "SERVICE");
+    let is_made_up = name
+        .split('_')
+        .skip(1)
+        .any(|word| word == "PORT" || word == "SERVICE");
     let meant = if is_typo { nearest } else { &name };
     let may_open_a_door = looks_like_ours && !is_made_up && meant.split(SEPARATORS).any(restricts);
 

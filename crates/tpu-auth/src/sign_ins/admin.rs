@@ -42,12 +42,28 @@ impl Device {
         current: &str,
     ) -> Result<Vec<Self>, Error> {
         let time = |at: Millis| UNIX_EPOCH + Duration::from_millis(at.unsigned_abs());
-        let describe = |Listed { id, user_id, created_at, seen_at, sign_in }| {
-            let (login, user_agent, address) =
-                sign_in.map(|it| (it.user.login, it.user_agent, it.address)).unwrap_or_default();
+        let describe = |Listed {
+                            id,
+                            user_id,
+                            created_at,
+                            seen_at,
+                            sign_in,
+                        }| {
+            let (login, user_agent, address) = sign_in
+                .map(|it| (it.user.login, it.user_agent, it.address))
+                .unwrap_or_default();
             let (first_seen, last_seen, is_current) =
                 (time(created_at), time(seen_at), id == current);
-            Self { id, user_id, login, user_agent, address, first_seen, last_seen, is_current }
+            Self {
+                id,
+                user_id,
+                login,
+                user_agent,
+                address,
+                first_seen,
+                last_seen,
+                is_current,
+            }
         };
         let (now, mut devices) = (config.clock.now(), Vec::new());
         let (mut next, last) = (Some(user_id.unwrap_or(0)), user_id.unwrap_or(i64::MAX));
@@ -75,7 +91,9 @@ impl Admin {
     /// # Errors
     /// If the database cannot be reached or is from a newer release, or the key file is broken.
     pub async fn open(config: Config) -> Result<Option<Self>, OpenError> {
-        Ok(store::open_to_inspect(&config).await?.map(|store| Self { store, config }))
+        Ok(store::open_to_inspect(&config)
+            .await?
+            .map(|store| Self { store, config }))
     }
 
     /// The options of the database URL that have no effect, by name.
@@ -83,7 +101,9 @@ impl Admin {
     /// # Errors
     /// If the URL cannot work at all.
     pub fn ignored_options(config: &Config) -> Result<Vec<String>, OpenError> {
-        Ok(Location::parse(&config.database_url)?.ignored_options().to_vec())
+        Ok(Location::parse(&config.database_url)?
+            .ignored_options()
+            .to_vec())
     }
 
     /// Checks that an app could create or migrate the database, and leaves nothing behind.

@@ -37,7 +37,11 @@ impl Bearers {
     pub(super) fn new(config: &Config) -> Self {
         let lifetime = millis(config.recheck_interval).min(LONGEST_CACHE_LIFETIME);
         let (accepted, refused) = (Cache::new(lifetime), Cache::new(lifetime));
-        Self { accepted, refused, queue: AddressQueue::new() }
+        Self {
+            accepted,
+            refused,
+            queue: AddressQueue::new(),
+        }
     }
 
     pub async fn check(
@@ -83,8 +87,10 @@ async fn ask_provider(sign_ins: &SignIns, token: &Secret) -> Result<Arc<Holder>,
     let failed = |error| sign_ins.failed(None, error, Error::SignedOut);
     let token_info = client.check_token(token).await.map_err(failed)?;
     // Any TPU app can get a user's token. Without this, it could sign in here as that user.
-    let is_ours =
-        token_info.client_id.as_ref().is_some_and(|id| config.bearer_clients.contains(id));
+    let is_ours = token_info
+        .client_id
+        .as_ref()
+        .is_some_and(|id| config.bearer_clients.contains(id));
     if is_ours && token_info.kind.as_deref() == Some("personal") {
         let user = client.user(token).await.map_err(failed)?;
         if token_info.user_id.is_none_or(|owner| owner == user.user_id) {

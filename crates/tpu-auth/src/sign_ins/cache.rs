@@ -31,15 +31,25 @@ pub(crate) struct Ticket {
 
 impl<T: Clone> Cache<T> {
     pub fn new(lifetime: Millis) -> Self {
-        let inner = Inner { entries: HashMap::new(), epoch: 0, evicted_at: 0 };
-        Self { lifetime, inner: RwLock::new(inner) }
+        let inner = Inner {
+            entries: HashMap::new(),
+            epoch: 0,
+            evicted_at: 0,
+        };
+        Self {
+            lifetime,
+            inner: RwLock::new(inner),
+        }
     }
 
     pub fn get(&self, key: Hash, now: Millis) -> Result<T, Ticket> {
         let inner = self.inner.read();
         match inner.entries.get(&key) {
             Some((asked_at, value)) if self.is_fresh(*asked_at, now) => Ok(value.clone()),
-            _ => Err(Ticket { asked_at: now, epoch: inner.epoch }),
+            _ => Err(Ticket {
+                asked_at: now,
+                epoch: inner.epoch,
+            }),
         }
     }
 
@@ -55,7 +65,9 @@ impl<T: Clone> Cache<T> {
             }
             inner.evicted_at = now;
             let mut room = 0..CAPACITY * 3 / 4;
-            inner.entries.retain(|_, (at, _)| now - *at < self.lifetime && room.next().is_some());
+            inner
+                .entries
+                .retain(|_, (at, _)| now - *at < self.lifetime && room.next().is_some());
         }
         inner.entries.insert(key, (ticket.asked_at, value));
     }
@@ -123,6 +135,9 @@ mod tests {
             cache.put([255; 16], (), cache.get([255; 16], now).unwrap_err());
             cache.get([255; 16], now).is_ok()
         };
-        assert_eq!([999, 1000, 1249, 1250].map(takes_one_more_at), [true, false, false, true]);
+        assert_eq!(
+            [999, 1000, 1249, 1250].map(takes_one_more_at),
+            [true, false, false, true]
+        );
     }
 }

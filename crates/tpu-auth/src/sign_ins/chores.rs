@@ -15,7 +15,9 @@ const SECOND: Duration = Duration::from_secs(1);
 pub(super) fn start(sign_ins: &Arc<SignIns>) {
     let idle_timeout = sign_ins.config.idle_timeout;
     let write_pause = (idle_timeout / 4).clamp(SECOND / 100, SECOND);
-    repeat(sign_ins, write_pause, |it| async move { it.activity.write(&it.store).await });
+    repeat(sign_ins, write_pause, |it| async move {
+        it.activity.write(&it.store).await
+    });
     repeat(sign_ins, idle_timeout.clamp(SECOND, 60 * SECOND), sweep);
 }
 

@@ -25,11 +25,15 @@ impl SignIns {
         address: Option<IpAddr>,
     ) -> Result<SignIn, Error> {
         let (client, asked_at) = (&self.client, self.now());
-        let tokens = self.past_a_limit(|| client.exchange(attempt, &attempt.state, code)).await;
+        let tokens = self
+            .past_a_limit(|| client.exchange(attempt, &attempt.state, code))
+            .await;
         let tokens = tokens.map_err(|error| self.failed(None, error, Error::LinkExpired))?;
         let token = &tokens.access_token;
-        let (user, token_info) =
-            tokio::join!(self.past_a_limit(|| client.user(token)), client.check_token(token));
+        let (user, token_info) = tokio::join!(
+            self.past_a_limit(|| client.user(token)),
+            client.check_token(token)
+        );
         // The token is brand new, so a refusal of it is the provider's fault.
         let failed = |error| self.failed(None, recheck::as_outage(error), Error::SignedOut);
         let user = user.map_err(failed)?;

@@ -25,7 +25,11 @@ impl Hold {
     pub fn take(sign_ins: &Arc<SignIns>, id: Hash) -> Arc<Self> {
         let mut holds = sign_ins.holds.0.lock();
         holds.get(&id).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let hold = Arc::new(Self { sign_ins: sign_ins.clone(), id, then: Mutex::default() });
+            let hold = Arc::new(Self {
+                sign_ins: sign_ins.clone(),
+                id,
+                then: Mutex::default(),
+            });
             holds.insert(id, Arc::downgrade(&hold));
             hold
         })
@@ -42,7 +46,10 @@ impl Drop for Hold {
     fn drop(&mut self) {
         // Kept locked, so that the next holder sees the task and waits for its token.
         let mut holds = self.sign_ins.holds.0.lock();
-        if holds.get(&self.id).is_some_and(|hold| hold.strong_count() == 0) {
+        if holds
+            .get(&self.id)
+            .is_some_and(|hold| hold.strong_count() == 0)
+        {
             holds.remove(&self.id);
             if let Some(reason) = self.then.get_mut().take()
                 && tokio::runtime::Handle::try_current().is_ok()

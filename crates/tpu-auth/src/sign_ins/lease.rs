@@ -47,7 +47,10 @@ pub(super) async fn take_if_needed(
             && sign_ins.store.take_lease(id, &row).await?
             && (is_free || stays_unchanged(sign_ins, id, &row).await?)
         {
-            return Ok(Some(Row { lease: row.lease + 1, ..row }));
+            return Ok(Some(Row {
+                lease: row.lease + 1,
+                ..row
+            }));
         }
         if sign_ins.tasks.is_finishing() {
             return Err(Error::StoreUnavailable);

@@ -112,7 +112,9 @@ impl SignIns {
     fn failed(&self, user_id: Option<i64>, error: tpu_oauth::Error, if_rejected: Error) -> Error {
         match error {
             tpu_oauth::Error::Rejected(_) => tracing::info!(user_id, %error, "refused"),
-            _ => self.pace.note_failure(user_id, error, self.stated_wait(error), self.now()),
+            _ => self
+                .pace
+                .note_failure(user_id, error, self.stated_wait(error), self.now()),
         }
         Error::of_provider(error, if_rejected)
     }
@@ -142,11 +144,16 @@ impl SignIns {
     async fn read_live_row(&self, id: Hash) -> Result<Option<Row>, Error> {
         // Asked first, so that activity which is being written just now counts one way or the other.
         let unwritten = self.activity.unwritten(id);
-        let Some(mut row) = self.store.get(id).await? else { return Ok(None) };
+        let Some(mut row) = self.store.get(id).await? else {
+            return Ok(None);
+        };
         let now = self.now();
         row.seen_at = row.seen_at.max(unwritten);
         schedule::correct_future_times(&mut row, &self.config, now);
-        Ok(self.config.keeps(row.created_at, row.seen_at, now).then_some(row))
+        Ok(self
+            .config
+            .keeps(row.created_at, row.seen_at, now)
+            .then_some(row))
     }
 
     /// The sign-in for a request, rechecked first if it must be. Keep the hold until the request
@@ -156,7 +163,9 @@ impl SignIns {
         id: Hash,
         is_activity: bool,
     ) -> Result<Option<(Row, Option<Arc<Hold>>)>, Error> {
-        let Some(mut row) = self.live_row(id).await? else { return Ok(None) };
+        let Some(mut row) = self.live_row(id).await? else {
+            return Ok(None);
+        };
         match schedule::urgency(&row, &self.config, self.now()) {
             Urgency::None => {}
             Urgency::Due => tasks::start_in_background(self, id, Reason::Due),
@@ -180,7 +189,11 @@ impl SignIns {
 
     async fn wait_for_recheck(self: &Arc<Self>, id: Hash, row: &Row) -> Result<Option<Row>, Error> {
         let is_unconfirmed = schedule::is_unconfirmed(row, &self.config, self.now());
-        let need = if is_unconfirmed { Need::Urgent } else { Need::Routine };
+        let need = if is_unconfirmed {
+            Need::Urgent
+        } else {
+            Need::Routine
+        };
         let Some(task) = tasks::start(self, id, Reason::Due, need) else {
             return Ok(Some(row.clone()));
         };
@@ -214,7 +227,10 @@ impl SignIns {
         let is_being_refreshed =
             schedule::may_renew_early(sign_in, now) && (row.lease != 0 || self.tasks.has(id));
         if now >= sign_in.retry_at && (is_being_refreshed || schedule::must_renew(sign_in, now)) {
-            match self.replace_token(id, Reason::Expiry(sign_in.renewals)).await {
+            match self
+                .replace_token(id, Reason::Expiry(sign_in.renewals))
+                .await
+            {
                 Err(Error::ProviderUnavailable | Error::Misconfigured)
                     if !schedule::must_renew(sign_in, self.now()) =>
                 {
@@ -232,7 +248,10 @@ impl SignIns {
     /// Refreshes now. Callers who saw the same token share one refresh.
     pub async fn renew(self: &Arc<Self>, id: Hash, seen: &SignIn) -> Result<Row, Error> {
         if seen.grant.refresh_token.is_none() {
-            tracing::warn!(user_id = seen.user.user_id, "the provider gave no refresh token");
+            tracing::warn!(
+                user_id = seen.user.user_id,
+                "the provider gave no refresh token"
+            );
             return Err(Error::Misconfigured);
         }
         self.replace_token(id, Reason::Renew(seen.renewals)).await
@@ -244,12 +263,17 @@ impl SignIns {
         id: Hash,
         seen: &SignIn,
     ) -> Result<Row, Error> {
-        self.replace_token(id, Reason::ApiRefusal(seen.renewals)).await
+        self.replace_token(id, Reason::ApiRefusal(seen.renewals))
+            .await
     }
 
     async fn replace_token(self: &Arc<Self>, id: Hash, reason: Reason) -> Result<Row, Error> {
         let deadline = Instant::now() + self.client.config().timeout;
-        let need = if matches!(reason, Reason::Renew(_)) { Need::Asked } else { Need::Urgent };
+        let need = if matches!(reason, Reason::Renew(_)) {
+            Need::Asked
+        } else {
+            Need::Urgent
+        };
         loop {
             let task = tasks::start(self, id, reason, need).ok_or(Error::ProviderUnavailable)?;
             let is_ours = task.reason == reason;

@@ -50,7 +50,9 @@ impl Pace {
     /// Whether a call may start now. If so, it has taken its turn.
     pub fn admits(&self, need: Need, now: Millis) -> bool {
         let mut state = self.0.lock();
-        let Some(episode) = &mut state.episode else { return true };
+        let Some(episode) = &mut state.episode else {
+            return true;
+        };
         if episode.stated_wait.contains(&now) {
             return false;
         }
@@ -76,9 +78,15 @@ impl Pace {
     pub fn note_answer(&self, now: Millis) {
         let mut state = self.0.lock();
         state.failing.clear();
-        if let Some(episode) = state.episode.as_mut().filter(|it| it.answering_since.is_none()) {
-            let waited_until =
-                episode.stated_wait.contains(&now).then_some(episode.stated_wait.end);
+        if let Some(episode) = state
+            .episode
+            .as_mut()
+            .filter(|it| it.answering_since.is_none())
+        {
+            let waited_until = episode
+                .stated_wait
+                .contains(&now)
+                .then_some(episode.stated_wait.end);
             episode.answering_since = waited_until.or(Some(now));
             episode.gap = now..now + FIRST_BACKOFF;
         }
@@ -114,7 +122,11 @@ impl Pace {
 
 impl Episode {
     fn new(wait: Millis, now: Millis) -> Self {
-        Self { stated_wait: now..now + wait, gap: now..now + FIRST_BACKOFF, answering_since: None }
+        Self {
+            stated_wait: now..now + wait,
+            gap: now..now + FIRST_BACKOFF,
+            answering_since: None,
+        }
     }
 
     fn extend(&mut self, wait: Millis, now: Millis) {
@@ -146,12 +158,16 @@ mod tests {
 
     fn after_failures(error: Error, users: &[Option<i64>]) -> Pace {
         let pace = Pace::default();
-        users.iter().for_each(|user| pace.note_failure(*user, error, 0, 0));
+        users
+            .iter()
+            .for_each(|user| pace.note_failure(*user, error, 0, 0));
         pace
     }
 
     fn turns(pace: &Pace, during: Range<Millis>) -> Vec<Millis> {
-        during.filter(|now| pace.admits(Need::Routine, *now)).collect()
+        during
+            .filter(|now| pace.admits(Need::Routine, *now))
+            .collect()
     }
 
     #[test]
@@ -184,7 +200,9 @@ mod tests {
     #[test]
     fn a_clock_that_is_set_back_ends_the_wait() {
         let pace = Pace::default();
-        [1, 2].into_iter().for_each(|user| pace.note_failure(Some(user), LIMITED, 60_000, 9_000));
+        [1, 2]
+            .into_iter()
+            .for_each(|user| pace.note_failure(Some(user), LIMITED, 60_000, 9_000));
         assert!(!pace.admits(Need::Asked, 68_999) && pace.admits(Need::Routine, 8_999));
     }
 }

@@ -24,7 +24,10 @@ pub(crate) struct AddressQueue {
 impl AddressQueue {
     pub fn new() -> Self {
         let lanes = (0..LANES).map(|_| Semaphore::new(CALLS_PER_LANE)).collect();
-        Self { lanes, hasher: RandomState::new() }
+        Self {
+            lanes,
+            hasher: RandomState::new(),
+        }
     }
 
     pub async fn enter(&self, address: Option<IpAddr>) -> Result<SemaphorePermit<'_>, Error> {

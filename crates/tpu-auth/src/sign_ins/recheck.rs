@@ -33,7 +33,9 @@ impl LastConfirmed {
 
     fn between(&self, time: Millis, now: Millis) -> Option<Secret> {
         let last = self.0.lock();
-        last.as_ref().filter(|(_, at)| time < *at && *at <= now).map(|(token, _)| token.clone())
+        last.as_ref()
+            .filter(|(_, at)| time < *at && *at <= now)
+            .map(|(token, _)| token.clone())
     }
 }
 
@@ -52,7 +54,11 @@ enum Stop {
 
 /// Reads a refusal as the provider's own fault.
 pub(super) fn as_outage(error: tpu_oauth::Error) -> tpu_oauth::Error {
-    if let Rejected(cause) = error { tpu_oauth::Error::Unavailable(cause) } else { error }
+    if let Rejected(cause) = error {
+        tpu_oauth::Error::Unavailable(cause)
+    } else {
+        error
+    }
 }
 
 pub(super) async fn run(
@@ -68,14 +74,23 @@ pub(super) async fn run(
         Err(Stop::Overtaken) => return Ok(()),
         Err(Stop::Provider(error @ Rejected(_))) => {
             sign_ins.pace.note_answer(sign_ins.now());
-            if sign_ins.store.remove_unchanged(id, recheck.row.version).await? > 0 {
+            if sign_ins
+                .store
+                .remove_unchanged(id, recheck.row.version)
+                .await?
+                > 0
+            {
                 tracing::info!(user_id, %error, "sign-in ended by the provider");
                 Event::Revocation.count();
             }
             return Ok(());
         }
         Err(Stop::Provider(error)) => {
-            schedule::back_off(recheck.sign_in(), sign_ins.stated_wait(error), sign_ins.now());
+            schedule::back_off(
+                recheck.sign_in(),
+                sign_ins.stated_wait(error),
+                sign_ins.now(),
+            );
             Err(sign_ins.failed(Some(user_id), error, Error::SignedOut))
         }
     };
@@ -115,11 +130,18 @@ impl Recheck<'_> {
     }
 
     fn may_replace_refused_token(&self) -> bool {
-        self.row.sign_in.new_token_refused_at.is_none_or(|refused_at| {
-            let now = self.sign_ins.now();
-            !(0..PAUSE_AFTER_REFUSAL).contains(&(now - refused_at))
-                || self.sign_ins.last_confirmed.between(refused_at, now).is_some()
-        })
+        self.row
+            .sign_in
+            .new_token_refused_at
+            .is_none_or(|refused_at| {
+                let now = self.sign_ins.now();
+                !(0..PAUSE_AFTER_REFUSAL).contains(&(now - refused_at))
+                    || self
+                        .sign_ins
+                        .last_confirmed
+                        .between(refused_at, now)
+                        .is_some()
+            })
     }
 
     /// Notes that a new token was refused, and judges whether that is about this user.
@@ -139,10 +161,20 @@ impl Recheck<'_> {
 
     async fn refresh(&mut self, follows_api_refusal: bool) -> Result<(), Stop> {
         let sign_ins = self.sign_ins;
-        let token = self.row.sign_in.grant.refresh_token.as_deref().map(Secret::from);
+        let token = self
+            .row
+            .sign_in
+            .grant
+            .refresh_token
+            .as_deref()
+            .map(Secret::from);
         let token = token.ok_or(Stop::Provider(Rejected(Cause::DeadToken)))?;
         let asked_at = sign_ins.now();
-        let tokens = sign_ins.client.refresh(&token).await.map_err(Stop::Provider)?;
+        let tokens = sign_ins
+            .client
+            .refresh(&token)
+            .await
+            .map_err(Stop::Provider)?;
         let sign_in = self.sign_in();
         sign_in.grant = schedule::grant(&tokens, asked_at, sign_ins.now());
         sign_in.grant.follows_api_refusal = follows_api_refusal;
@@ -166,7 +198,9 @@ impl Recheck<'_> {
         // The id is what apps key their data by, and what the row is sealed to.
         let wrong_user = tpu_oauth::Error::Unavailable(Cause::MissingField("user_id"));
         let sign_in = self.sign_in();
-        sign_in.user = Some(user?).filter(|user| user.user_id == user_id).ok_or(wrong_user)?;
+        sign_in.user = Some(user?)
+            .filter(|user| user.user_id == user_id)
+            .ok_or(wrong_user)?;
         sign_ins.pace.note_answer(sign_ins.now());
         match info {
             Ok(info) => {
@@ -191,7 +225,10 @@ impl Recheck<'_> {
     async fn save(&mut self) -> Result<(), Stop> {
         let sign_ins = self.sign_ins;
         let is_saved = loop {
-            let outcome = sign_ins.store.swap(self.id, &self.row, sign_ins.now()).await;
+            let outcome = sign_ins
+                .store
+                .swap(self.id, &self.row, sign_ins.now())
+                .await;
             sign_ins.rows.forget(Some(self.id));
             match outcome {
                 Ok(is_saved) => break is_saved,
@@ -199,7 +236,11 @@ impl Recheck<'_> {
             }
         };
         self.row.version += 1;
-        if is_saved { Ok(()) } else { Err(Stop::Overtaken) }
+        if is_saved {
+            Ok(())
+        } else {
+            Err(Stop::Overtaken)
+        }
     }
 
     fn sign_in(&mut self) -> &mut SignIn {

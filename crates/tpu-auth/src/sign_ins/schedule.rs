@@ -36,7 +36,10 @@ pub(super) fn grant(tokens: &Tokens, asked_at: Millis, now: Millis) -> Grant {
         deadlines(millis(tokens.expires_in), asked_at, now);
     Grant {
         access_token: tokens.access_token.expose().into(),
-        refresh_token: tokens.refresh_token.as_ref().map(|token| token.expose().into()),
+        refresh_token: tokens
+            .refresh_token
+            .as_ref()
+            .map(|token| token.expose().into()),
         renew_early_at: Some(renew_early_at),
         renew_at,
         expires_at,
@@ -49,7 +52,11 @@ fn deadlines(lifetime: Millis, asked_at: Millis, now: Millis) -> (Millis, Millis
     // A provider slower than its tokens' life must not make every request a refresh.
     let before_expiry = |margin: Millis| (expires_at - margin).max(now + lifetime / 2);
     let renew_early_at = before_expiry((lifetime / 4).min(LONGEST_EARLY_MARGIN));
-    (renew_early_at, before_expiry((lifetime / 10).min(LONGEST_MARGIN)), expires_at)
+    (
+        renew_early_at,
+        before_expiry((lifetime / 10).min(LONGEST_MARGIN)),
+        expires_at,
+    )
 }
 
 pub(super) fn urgency(row: &Row, config: &Config, now: Millis) -> Urgency {
@@ -105,9 +112,17 @@ pub(super) fn correct_future_times(row: &mut Row, config: &Config, now: Millis) 
     if is_future(now + lead) || is_future(row.sign_in.retry_at - LONGEST_STATED_WAIT) {
         let checked_at = confirmed_at(row).min(now - 2 * recheck_interval(config));
         let sign_in = Arc::make_mut(&mut row.sign_in);
-        (sign_in.checked_at, sign_in.retry_at, sign_in.new_token_refused_at) =
-            (checked_at, 0, None);
-        let Grant { renew_early_at, renew_at, expires_at, .. } = &mut sign_in.grant;
+        (
+            sign_in.checked_at,
+            sign_in.retry_at,
+            sign_in.new_token_refused_at,
+        ) = (checked_at, 0, None);
+        let Grant {
+            renew_early_at,
+            renew_at,
+            expires_at,
+            ..
+        } = &mut sign_in.grant;
         for time in renew_early_at.iter_mut().chain([renew_at, expires_at]) {
             *time -= lead.max(0);
         }
@@ -122,7 +137,11 @@ fn recheck_interval(config: &Config) -> Millis {
 }
 
 fn confirmed_at(row: &Row) -> Millis {
-    if row.sign_in.checked_at == 0 { row.created_at } else { row.sign_in.checked_at }
+    if row.sign_in.checked_at == 0 {
+        row.created_at
+    } else {
+        row.sign_in.checked_at
+    }
 }
 
 /// Each rule at its boundary, with the default settings unless a test says otherwise.
@@ -175,10 +194,21 @@ mod tests {
     fn a_token_is_renewed_in_its_last_quarter_and_tenth_within_their_caps() {
         for (lifetime, took, expected) in [
             (100 * SECOND, 0, [75 * SECOND, 90 * SECOND, 100 * SECOND]),
-            (24 * HOUR, SECOND, [24 * HOUR - 10 * MINUTE, 24 * HOUR - 30 * SECOND, 24 * HOUR]),
-            (10 * SECOND, 20 * SECOND, [25 * SECOND, 25 * SECOND, 10 * SECOND]),
+            (
+                24 * HOUR,
+                SECOND,
+                [24 * HOUR - 10 * MINUTE, 24 * HOUR - 30 * SECOND, 24 * HOUR],
+            ),
+            (
+                10 * SECOND,
+                20 * SECOND,
+                [25 * SECOND, 25 * SECOND, 10 * SECOND],
+            ),
         ] {
-            assert_eq!(deadlines(lifetime, NOW, NOW + took), expected.map(|it| NOW + it).into());
+            assert_eq!(
+                deadlines(lifetime, NOW, NOW + took),
+                expected.map(|it| NOW + it).into()
+            );
         }
         let mut sign_in = SignIn::clone(&row(0, 0, |_| {}).sign_in);
         let stages = |sign_in: &SignIn| {
@@ -215,7 +245,11 @@ mod tests {
         .enumerate()
         {
             let row = row(checked_ago, seen_ago, change);
-            assert_eq!(urgency(&row, &config(|_| {}), NOW), expected, "case {index}");
+            assert_eq!(
+                urgency(&row, &config(|_| {}), NOW),
+                expected,
+                "case {index}"
+            );
         }
     }
 
@@ -224,15 +258,23 @@ mod tests {
         let config = config(|it| it.max_unconfirmed = Duration::from_secs(60));
         for (checked_ago, expected) in [(MINUTE - 1, (false, Due)), (MINUTE, (true, Overdue))] {
             let row = row(checked_ago, 0, |_| {});
-            assert_eq!((is_unconfirmed(&row, &config, NOW), urgency(&row, &config, NOW)), expected);
+            assert_eq!(
+                (
+                    is_unconfirmed(&row, &config, NOW),
+                    urgency(&row, &config, NOW)
+                ),
+                expected
+            );
         }
     }
 
     #[test]
     fn activity_is_noted_often_enough_for_the_idle_limit_and_the_recheck() {
-        for (idle_seconds, recheck_seconds, interval) in
-            [(40_000, 3_600, MINUTE), (200, 3_600, 10 * SECOND), (40_000, 100, 20 * SECOND)]
-        {
+        for (idle_seconds, recheck_seconds, interval) in [
+            (40_000, 3_600, MINUTE),
+            (200, 3_600, 10 * SECOND),
+            (40_000, 100, 20 * SECOND),
+        ] {
             let config = config(|it| {
                 it.idle_timeout = Duration::from_secs(idle_seconds);
                 it.recheck_interval = Duration::from_secs(recheck_seconds);
@@ -258,14 +300,25 @@ mod tests {
     fn only_times_beyond_the_tolerance_are_taken_back() {
         let corrected = |mut row: Row| {
             correct_future_times(&mut row, &config(|_| {}), NOW);
-            let SignIn { checked_at, grant, .. } = &*row.sign_in;
+            let SignIn {
+                checked_at, grant, ..
+            } = &*row.sign_in;
             [row.seen_at, *checked_at, grant.renew_at].map(|time| time - NOW)
         };
-        assert_eq!(corrected(row(-5 * SECOND, -SECOND, |_| {})), [0, 5 * SECOND, HOUR]);
-        assert_eq!(corrected(row(-6 * SECOND, 0, |_| {})), [0, -10 * MINUTE, HOUR - 6 * SECOND]);
+        assert_eq!(
+            corrected(row(-5 * SECOND, -SECOND, |_| {})),
+            [0, 5 * SECOND, HOUR]
+        );
+        assert_eq!(
+            corrected(row(-6 * SECOND, 0, |_| {})),
+            [0, -10 * MINUTE, HOUR - 6 * SECOND]
+        );
 
         let longest_wait = NOW + 5 * MINUTE + 5 * SECOND;
-        assert_eq!(corrected(row(MINUTE, 0, |it| it.retry_at = longest_wait)), [0, -MINUTE, HOUR]);
+        assert_eq!(
+            corrected(row(MINUTE, 0, |it| it.retry_at = longest_wait)),
+            [0, -MINUTE, HOUR]
+        );
         assert_eq!(
             corrected(row(MINUTE, 0, |it| it.retry_at = longest_wait + 1)),
             [0, -10 * MINUTE, HOUR]

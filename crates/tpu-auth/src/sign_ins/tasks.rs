@@ -49,7 +49,10 @@ impl Tasks {
 impl Task {
     pub async fn outcome(mut self) -> Result<(), Error> {
         let outcome = self.outcome.wait_for(Option::is_some).await;
-        outcome.ok().and_then(|outcome| *outcome).unwrap_or(Err(Error::StoreUnavailable))
+        outcome
+            .ok()
+            .and_then(|outcome| *outcome)
+            .unwrap_or(Err(Error::StoreUnavailable))
     }
 }
 
@@ -75,14 +78,22 @@ fn start_or_join(
 ) -> Option<Task> {
     let mut running = sign_ins.tasks.running.lock();
     // A task that panicked has left its entry behind, with the channel closed.
-    if let Some(task) = running.get(&id).filter(|task| task.outcome.has_changed().is_ok()) {
+    if let Some(task) = running
+        .get(&id)
+        .filter(|task| task.outcome.has_changed().is_ok())
+    {
         return Some(task.clone());
     }
     if !sign_ins.pace.admits(need, sign_ins.now()) {
         return None;
     }
     let (sender, outcome) = watch::channel(None);
-    let task = Task { reason, started: Instant::now(), is_in_background, outcome };
+    let task = Task {
+        reason,
+        started: Instant::now(),
+        is_in_background,
+        outcome,
+    };
     running.insert(id, task.clone());
     let owned = sign_ins.clone();
     sign_ins.tasks.tracker.spawn(async move {
@@ -95,7 +106,9 @@ fn start_or_join(
 }
 
 async fn run(sign_ins: &SignIns, id: Hash, reason: Reason) -> Result<(), Error> {
-    let Some(row) = lease::take_if_needed(sign_ins, id, reason).await? else { return Ok(()) };
+    let Some(row) = lease::take_if_needed(sign_ins, id, reason).await? else {
+        return Ok(());
+    };
     tokio::select! {
         outcome = recheck::run(sign_ins, id, row, reason) => outcome,
         never = lease::keep(sign_ins, id) => match never {},

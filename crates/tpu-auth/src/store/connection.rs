@@ -59,7 +59,10 @@ impl Connection {
             }
             Location::Postgres { options, .. } => {
                 let connecting = tokio::time::timeout(CONNECT_TIMEOUT, options.connect());
-                connecting.await.map_err(io::Error::from)?.map(Self::Postgres)
+                connecting
+                    .await
+                    .map_err(io::Error::from)?
+                    .map(Self::Postgres)
             }
         }
     }
@@ -77,13 +80,15 @@ impl Connection {
                     let rows = sqlx::raw_sql(sql).fetch_all($connection).await?;
                     return rows.iter().map(|row| T::from_row(row)).collect();
                 }
-                let bound = values.iter().fold(sqlx::query_as(sql), |query, value| match *value {
-                    Value::Text(text) => query.bind(text),
-                    Value::Number(number) => query.bind(number),
-                    Value::Bytes(bytes) => query.bind(bytes),
-                    Value::Flag(flag) => query.bind(flag),
-                    Value::IsRetry => query.bind(is_retry),
-                });
+                let bound = values
+                    .iter()
+                    .fold(sqlx::query_as(sql), |query, value| match *value {
+                        Value::Text(text) => query.bind(text),
+                        Value::Number(number) => query.bind(number),
+                        Value::Bytes(bytes) => query.bind(bytes),
+                        Value::Flag(flag) => query.bind(flag),
+                        Value::IsRetry => query.bind(is_retry),
+                    });
                 bound.fetch_all($connection).await
             }};
         }
@@ -96,12 +101,18 @@ impl Connection {
     /// Makes PostgreSQL end statements that we would stop waiting for: a backend that waits for a
     /// lock does not notice a closed socket. Returns whether the server is read-only.
     pub async fn limit_statements(&mut self) -> sqlx::Result<bool> {
-        let Self::Postgres(connection) = self else { return Ok(false) };
+        let Self::Postgres(connection) = self else {
+            return Ok(false);
+        };
         // Not a start-up parameter, which PgBouncer would refuse.
         let limit = BUSY_TIMEOUT.as_millis();
         let sql = format!("SET statement_timeout = {limit}; SHOW transaction_read_only");
-        let rows = sqlx::raw_sql(AssertSqlSafe(sql)).fetch_all(connection).await?;
-        Ok(!rows.iter().any(|row| row.try_get(0).is_ok_and(|it: &str| it == "off")))
+        let rows = sqlx::raw_sql(AssertSqlSafe(sql))
+            .fetch_all(connection)
+            .await?;
+        Ok(!rows
+            .iter()
+            .any(|row| row.try_get(0).is_ok_and(|it: &str| it == "off")))
     }
 
     /// Waits for the statement under way, if there is one.
@@ -123,7 +134,11 @@ impl Connection {
 
 /// The SQLSTATE of a PostgreSQL error, or SQLite's result code. Empty for other errors.
 pub(super) fn code_of(error: &sqlx::Error) -> String {
-    error.as_database_error().and_then(|error| error.code()).unwrap_or_default().into()
+    error
+        .as_database_error()
+        .and_then(|error| error.code())
+        .unwrap_or_default()
+        .into()
 }
 
 /// Two writes can lock the same rows in different orders. The loser has changed nothing.

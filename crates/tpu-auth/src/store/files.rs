@@ -26,22 +26,35 @@ pub(super) fn create_private(path: &Path) -> Result<(), OpenError> {
 
 /// Whether files can be made beside `path`, in a folder that may have to be made first.
 pub(super) fn check_folder(path: &Path) -> Result<(), OpenError> {
-    let folder = folder_of(path).ancestors().find(|it| it.exists()).unwrap_or(path);
+    let folder = folder_of(path)
+        .ancestors()
+        .find(|it| it.exists())
+        .unwrap_or(path);
     let probe = tempfile::tempfile_in(folder);
-    probe.map(drop).map_err(|error| cannot_write("the folder ", folder, &error))
+    probe
+        .map(drop)
+        .map_err(|error| cannot_write("the folder ", folder, &error))
 }
 
 /// Names the file or folder behind a failure, if one is at fault.
 pub(super) fn explain(location: &Location, error: OpenError) -> OpenError {
-    let (Location::Sqlite(path), OpenError::Database(_)) = (location, &error) else { return error };
+    let (Location::Sqlite(path), OpenError::Database(_)) = (location, &error) else {
+        return error;
+    };
     let unwritable = |suffix: &str| {
         let mut file = path.clone().into_os_string();
         file.push(suffix);
-        let error = OpenOptions::new().read(true).write(true).open(&file).err()?;
+        let error = OpenOptions::new()
+            .read(true)
+            .write(true)
+            .open(&file)
+            .err()?;
         (error.kind() != io::ErrorKind::NotFound).then(|| cannot_write("", file.as_ref(), &error))
     };
     let fault = check_folder(path).err();
-    fault.or_else(|| ["", "-wal", "-shm"].into_iter().find_map(unwritable)).unwrap_or(error)
+    fault
+        .or_else(|| ["", "-wal", "-shm"].into_iter().find_map(unwritable))
+        .unwrap_or(error)
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -49,6 +62,10 @@ fn folder_of(path: &Path) -> &Path {
 }
 
 fn cannot_write(kind: &str, path: &Path, error: &io::Error) -> OpenError {
-    let message = format!("this user cannot write {kind}{}: {}", path.display(), error.kind());
+    let message = format!(
+        "this user cannot write {kind}{}: {}",
+        path.display(),
+        error.kind()
+    );
     OpenError::Database(message.into())
 }

@@ -54,7 +54,8 @@ impl Keys {
     pub(crate) fn read(path: &Path) -> Result<Self, OpenError> {
         let failed = |error| OpenError::KeyFile(path.display().to_string(), error);
         let text = fs::read_to_string(path).map_err(failed)?;
-        text.parse().map_err(|error: OpenError| failed(io::Error::other(error)))
+        text.parse()
+            .map_err(|error: OpenError| failed(io::Error::other(error)))
     }
 
     /// The file appears whole or not at all, so processes that start together share one key.
@@ -63,7 +64,9 @@ impl Keys {
             let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
             writeln!(file, "{}", Self::generate().expose())?;
             file.as_file().sync_all()?;
-            file.persist_noclobber(path).map(drop).map_err(|failure| failure.error)
+            file.persist_noclobber(path)
+                .map(drop)
+                .map_err(|failure| failure.error)
         };
         match if path.exists() { Ok(()) } else { create() } {
             Err(error) if !path.exists() => {
@@ -95,11 +98,17 @@ impl Keys {
         let (format, rest) = sealed.split_first().ok_or(Unopenable::Damaged)?;
         let (id, rest) = rest.split_first_chunk().ok_or(Unopenable::Damaged)?;
         let (nonce, ciphertext) = rest.split_first_chunk().ok_or(Unopenable::Damaged)?;
-        let key = self.0.iter().find(|key| *format == FORMAT && key.id.to_be_bytes() == *id);
+        let key = self
+            .0
+            .iter()
+            .find(|key| *format == FORMAT && key.id.to_be_bytes() == *id);
         let cipher = key.ok_or(Unopenable::Foreign)?.cipher(context);
         let mut data = ciphertext.to_vec();
-        let opened =
-            cipher.open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::empty(), &mut data);
+        let opened = cipher.open_in_place(
+            Nonce::assume_unique_for_key(*nonce),
+            Aad::empty(),
+            &mut data,
+        );
         let length = opened.map_err(|_| Unopenable::Damaged)?.len();
         data.truncate(length);
         Ok(data)
@@ -110,13 +119,19 @@ impl Key {
     fn new(secret: &[u8]) -> Self {
         let [a, b, c, d, ..] = hash(secret);
         let material = Salt::new(HKDF_SHA256, b"tpu-auth").extract(secret);
-        Self { id: u32::from_be_bytes([a, b, c, d]), material }
+        Self {
+            id: u32::from_be_bytes([a, b, c, d]),
+            material,
+        }
     }
 
     /// A key per context binds data to its place, and keeps random nonces far from colliding.
     fn cipher(&self, context: &str) -> LessSafeKey {
         let info = [context.as_bytes()];
-        let key = self.material.expand(&info, &AES_256_GCM).expect("32 bytes is a valid length");
+        let key = self
+            .material
+            .expand(&info, &AES_256_GCM)
+            .expect("32 bytes is a valid length");
         LessSafeKey::new(key.into())
     }
 }
@@ -126,12 +141,19 @@ impl FromStr for Keys {
 
     fn from_str(list: &str) -> Result<Self, OpenError> {
         let parse = |(index, text): (usize, &str)| {
-            let bytes = BASE64_STANDARD.decode(text.trim()).ok().filter(|bytes| bytes.len() == 32);
+            let bytes = BASE64_STANDARD
+                .decode(text.trim())
+                .ok()
+                .filter(|bytes| bytes.len() == 32);
             let wrong =
                 || OpenError::Setting(format!("key {} is not 32 bytes in base64", index + 1));
             bytes.as_deref().map(Key::new).ok_or_else(wrong)
         };
-        list.split(',').enumerate().map(parse).collect::<Result<_, _>>().map(Self)
+        list.split(',')
+            .enumerate()
+            .map(parse)
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 }
 
@@ -145,7 +167,10 @@ impl fmt::Debug for Keys {
 pub(crate) type Hash = [u8; 16];
 
 pub(crate) fn hash(bytes: &[u8]) -> Hash {
-    *digest(&SHA256, bytes).as_ref().first_chunk().expect("SHA-256 has 32 bytes")
+    *digest(&SHA256, bytes)
+        .as_ref()
+        .first_chunk()
+        .expect("SHA-256 has 32 bytes")
 }
 
 pub(crate) fn random<const N: usize>() -> [u8; N] {

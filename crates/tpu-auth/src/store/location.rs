@@ -25,7 +25,10 @@ const MALFORMED: &str = "is malformed; percent-encode any symbols in the passwor
 #[derive(Clone)]
 pub(crate) enum Location {
     Sqlite(PathBuf),
-    Postgres { options: Box<PgConnectOptions>, ignored_options: Vec<String> },
+    Postgres {
+        options: Box<PgConnectOptions>,
+        ignored_options: Vec<String>,
+    },
 }
 
 impl Location {
@@ -42,7 +45,9 @@ impl Location {
     pub fn ignored_options(&self) -> &[String] {
         match self {
             Self::Sqlite(_) => &[],
-            Self::Postgres { ignored_options, .. } => ignored_options,
+            Self::Postgres {
+                ignored_options, ..
+            } => ignored_options,
         }
     }
 }
@@ -52,13 +57,20 @@ fn sqlite(path: &str) -> Result<Location, &'static str> {
     let path = path.strip_suffix("?mode=rwc").unwrap_or(path);
     let is_plain = !path.starts_with(':') && !path.contains('?');
     let path = std::path::absolute(path).ok().filter(|_| is_plain);
-    path.map(Location::Sqlite).ok_or("must name a file and no options, like sqlite:data/portal.db")
+    path.map(Location::Sqlite)
+        .ok_or("must name a file and no options, like sqlite:data/portal.db")
 }
 
 fn postgres(text: &str) -> Result<Location, &'static str> {
     let after_user = text.rsplit_once('@').map_or(text, |(_, rest)| rest);
-    let hosts = after_user.trim_start_matches("postgresql://").trim_start_matches("postgres://");
-    if hosts.split(['/', '?']).next().is_some_and(|hosts| hosts.contains(',')) {
+    let hosts = after_user
+        .trim_start_matches("postgresql://")
+        .trim_start_matches("postgres://");
+    if hosts
+        .split(['/', '?'])
+        .next()
+        .is_some_and(|hosts| hosts.contains(','))
+    {
         return Err(SEVERAL_HOSTS);
     }
     let mut url = Url::parse(text).map_err(|_| MALFORMED)?;
@@ -85,10 +97,17 @@ fn postgres(text: &str) -> Result<Location, &'static str> {
         }
     }
     let options = PgConnectOptions::from_url(&url).map_err(|_| MALFORMED)?;
-    let options = with_tls(options, root.filter(|it| !it.is_empty()), &mut ignored_options)?;
+    let options = with_tls(
+        options,
+        root.filter(|it| !it.is_empty()),
+        &mut ignored_options,
+    )?;
     // PgBouncer refuses a client that sets `extra_float_digits`.
     let options = options.extra_float_digits(None).disable_statement_logging();
-    Ok(Location::Postgres { options: Box::new(options), ignored_options })
+    Ok(Location::Postgres {
+        options: Box::new(options),
+        ignored_options,
+    })
 }
 
 fn with_tls(
@@ -102,14 +121,20 @@ fn with_tls(
         (Disable, _) | (_, None) => {}
         (_, Some("system")) => {
             // sqlx always trusts the system's roots, so the file only has to add nothing.
-            return Ok(options.ssl_mode(VerifyFull).ssl_root_cert_from_pem(Vec::new()));
+            return Ok(options
+                .ssl_mode(VerifyFull)
+                .ssl_root_cert_from_pem(Vec::new()));
         }
         (Prefer, Some(_)) => ignored_options.push("sslrootcert without sslmode=require".into()),
         (_, Some(root)) if !Path::new(root).is_file() && !root.contains("-----BEGIN") => {
             return Err("names an sslrootcert that is not a file");
         }
         (mode, Some(root)) => {
-            let options = options.ssl_mode(if matches!(mode, Require) { VerifyCa } else { mode });
+            let options = options.ssl_mode(if matches!(mode, Require) {
+                VerifyCa
+            } else {
+                mode
+            });
             return Ok(match Path::new(root).is_file() {
                 true => options.ssl_root_cert(root),
                 false => options.ssl_root_cert_from_pem(root.into()),
@@ -124,10 +149,20 @@ fn a_password_with_symbols_is_refused_or_leaves_the_host_alone() {
     let mut rng = fastrand::Rng::with_seed(29);
     let alphabet: Vec<char> = "ab1@/?#:=&,%[".chars().collect();
     for _ in 0..5_000 {
-        let password: String = (0..rng.usize(1..7)).filter_map(|_| rng.choice(&alphabet)).collect();
+        let password: String = (0..rng.usize(1..7))
+            .filter_map(|_| rng.choice(&alphabet))
+            .collect();
         let url = format!("postgres://user:{password}@db.example/portal");
-        if let Ok(Location::Postgres { options, ignored_options }) = Location::parse(&url.into()) {
-            assert_eq!((options.get_host(), ignored_options), ("db.example", vec![]), "{password}");
+        if let Ok(Location::Postgres {
+            options,
+            ignored_options,
+        }) = Location::parse(&url.into())
+        {
+            assert_eq!(
+                (options.get_host(), ignored_options),
+                ("db.example", vec![]),
+                "{password}"
+            );
         }
     }
 }

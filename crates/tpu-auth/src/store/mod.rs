@@ -59,7 +59,13 @@ impl Store {
         } else {
             (Pool::new(&location, 3), Pool::new(&location, 7))
         };
-        Self { reader: Reader::start(reads.clone(), is_sqlite), location, reads, writes, keys }
+        Self {
+            reader: Reader::start(reads.clone(), is_sqlite),
+            location,
+            reads,
+            writes,
+            keys,
+        }
     }
 
     /// Beyond the limit per user, the sign-in that was used longest ago makes room.
@@ -81,18 +87,32 @@ impl Store {
         let evict = "DELETE FROM sign_ins WHERE id IN (
                          SELECT id FROM sign_ins WHERE user_id = $1 AND id <> $2
                          ORDER BY seen_at DESC LIMIT 1000 OFFSET $3) RETURNING 1";
-        let values = [Number(user_id), Text(&id), Number(MAX_SIGN_INS_PER_USER - 1)];
+        let values = [
+            Number(user_id),
+            Text(&id),
+            Number(MAX_SIGN_INS_PER_USER - 1),
+        ];
         if let evicted @ 1.. = self.change(evict, &values).await? {
-            tracing::info!(user_id, evicted, "ended the oldest sign-ins, over the limit per user");
+            tracing::info!(
+                user_id,
+                evicted,
+                "ended the oldest sign-ins, over the limit per user"
+            );
         }
         Ok(())
     }
 
     pub async fn get(&self, id: Hash) -> Result<Option<Row>, Error> {
-        let Some(columns) = self.reader.read(id).await? else { return Ok(None) };
+        let Some(columns) = self.reader.read(id).await? else {
+            return Ok(None);
+        };
         let (id, user_id, created_at, seen_at, version, lease, is_remembered, sealed, app_data) =
             columns;
-        match SignIn::open(self.keys.as_ref(), &context(&id, user_id, created_at), &sealed) {
+        match SignIn::open(
+            self.keys.as_ref(),
+            &context(&id, user_id, created_at),
+            &sealed,
+        ) {
             Ok(sign_in) => {
                 let (sign_in, app_data) = (Arc::new(sign_in), Some(app_data.unwrap_or_default()));
                 Ok(Some(Row {
@@ -106,7 +126,10 @@ impl Store {
                 }))
             }
             Err(Unopenable::Foreign) => {
-                tracing::error!(user_id, "a sign-in is sealed with a key that this process lacks");
+                tracing::error!(
+                    user_id,
+                    "a sign-in is sealed with a key that this process lacks"
+                );
                 Err(Error::StoreUnavailable)
             }
             Err(Unopenable::Damaged) => {
@@ -123,12 +146,20 @@ impl Store {
                        SELECT user_id FROM sign_ins WHERE user_id BETWEEN $1 AND $2
                        ORDER BY user_id LIMIT 500)
                    ORDER BY user_id";
-        let rows =
-            self.reads.run(sql, &[Number(*user_ids.start()), Number(*user_ids.end())]).await?;
+        let rows = self
+            .reads
+            .run(sql, &[Number(*user_ids.start()), Number(*user_ids.end())])
+            .await?;
         let open = |(id, user_id, created_at, seen_at, sealed): (String, _, _, _, Vec<u8>)| {
             let context = context(&id, user_id, created_at);
             let sign_in = SignIn::open(self.keys.as_ref(), &context, &sealed).ok();
-            Listed { id, user_id, created_at, seen_at, sign_in }
+            Listed {
+                id,
+                user_id,
+                created_at,
+                seen_at,
+                sign_in,
+            }
         };
         Ok(rows.into_iter().map(open).collect())
     }
@@ -158,7 +189,10 @@ impl Store {
     pub async fn later_than(&self, time: Millis) -> Result<Vec<Hash>, Error> {
         let sql = "SELECT id FROM sign_ins WHERE seen_at > $1 OR created_at > $1";
         let ids: Vec<(String,)> = self.reads.run(sql, &[Number(time)]).await?;
-        Ok(ids.iter().filter_map(|(id,)| hex::FromHex::from_hex(id).ok()).collect())
+        Ok(ids
+            .iter()
+            .filter_map(|(id,)| hex::FromHex::from_hex(id).ok())
+            .collect())
     }
 
     /// Takes the lease if the row is still exactly as it was read.
@@ -166,7 +200,10 @@ impl Store {
         let sql = "UPDATE sign_ins SET lease = lease + 1
                    WHERE id = $1 AND version = $2 AND lease = $3 RETURNING 1";
         let id = hex::encode(id);
-        Ok(self.change(sql, &[Text(&id), Number(row.version), Number(row.lease)]).await? == 1)
+        Ok(self
+            .change(sql, &[Text(&id), Number(row.version), Number(row.lease)])
+            .await?
+            == 1)
     }
 
     pub async fn extend_lease(&self, id: Hash) -> Result<(), Error> {
@@ -184,22 +221,34 @@ impl Store {
              WHERE sign_ins.id = seen.key AND seen_at < seen.value::bigint"
         };
         let by_id: BTreeMap<_, _> = seen.iter().map(|(id, at)| (hex::encode(id), at)).collect();
-        self.change(sql, &[Text(&serde_json::json!(by_id).to_string())]).await.map(drop)
+        self.change(sql, &[Text(&serde_json::json!(by_id).to_string())])
+            .await
+            .map(drop)
     }
 
     pub async fn set_remembered(&self, id: Hash, is_remembered: bool) -> Result<bool, Error> {
         let sql = "UPDATE sign_ins SET is_remembered = $2 WHERE id = $1 RETURNING 1";
-        Ok(self.change(sql, &[Text(&hex::encode(id)), Flag(is_remembered)]).await? == 1)
+        Ok(self
+            .change(sql, &[Text(&hex::encode(id)), Flag(is_remembered)])
+            .await?
+            == 1)
     }
 
     pub async fn app_data(&self, id: Hash) -> Result<Option<Vec<u8>>, Error> {
-        Ok(self.reader.read(id).await?.and_then(|(.., app_data)| app_data))
+        Ok(self
+            .reader
+            .read(id)
+            .await?
+            .and_then(|(.., app_data)| app_data))
     }
 
     /// False if the row is gone. It touches no token, and never inserts.
     pub async fn set_app_data(&self, id: Hash, sealed: &[u8]) -> Result<bool, Error> {
         let sql = "UPDATE sign_ins SET app_data = $2 WHERE id = $1 RETURNING 1";
-        Ok(self.change(sql, &[Text(&hex::encode(id)), Bytes(sealed)]).await? == 1)
+        Ok(self
+            .change(sql, &[Text(&hex::encode(id)), Bytes(sealed)])
+            .await?
+            == 1)
     }
 
     /// Returns whose it was.
@@ -211,12 +260,14 @@ impl Store {
 
     pub async fn remove_unchanged(&self, id: Hash, version: i64) -> Result<u64, Error> {
         let sql = "DELETE FROM sign_ins WHERE id = $1 AND version = $2 RETURNING 1";
-        self.change(sql, &[Text(&hex::encode(id)), Number(version)]).await
+        self.change(sql, &[Text(&hex::encode(id)), Number(version)])
+            .await
     }
 
     pub async fn remove_own(&self, user_id: i64, id: Hash) -> Result<u64, Error> {
         let sql = "DELETE FROM sign_ins WHERE user_id = $1 AND id = $2 RETURNING 1";
-        self.change(sql, &[Number(user_id), Text(&hex::encode(id))]).await
+        self.change(sql, &[Number(user_id), Text(&hex::encode(id))])
+            .await
     }
 
     /// Removes one user's rows, but for `kept`.
@@ -232,8 +283,9 @@ impl Store {
                        SELECT id FROM sign_ins WHERE seen_at <= $1 OR created_at <= $2 LIMIT 500)
                    RETURNING 1";
         let mut total = 0;
-        while let removed @ 1.. =
-            self.change(sql, &[Number(idle_cutoff), Number(age_cutoff)]).await?
+        while let removed @ 1.. = self
+            .change(sql, &[Number(idle_cutoff), Number(age_cutoff)])
+            .await?
         {
             total += removed;
         }
@@ -248,9 +300,13 @@ impl Store {
                           WHERE $3 AND spent_states.spent_at = $2
                       RETURNING serial";
         let state = hex::encode(state);
-        let serials: Vec<(i64,)> =
-            self.writes.run(insert, &[Text(&state), Number(now), IsRetry]).await?;
-        let Some((serial,)) = serials.first() else { return Ok(false) };
+        let serials: Vec<(i64,)> = self
+            .writes
+            .run(insert, &[Text(&state), Number(now), IsRetry])
+            .await?;
+        let Some((serial,)) = serials.first() else {
+            return Ok(false);
+        };
         let trim = if self.is_sqlite() {
             "DELETE FROM spent_states WHERE serial <= $1"
         } else {
@@ -258,13 +314,18 @@ impl Store {
             "DELETE FROM spent_states WHERE serial = ANY (ARRAY(
                  SELECT serial FROM spent_states WHERE serial <= $1 FOR UPDATE SKIP LOCKED))"
         };
-        self.change(trim, &[Number(serial - MAX_USED_STATES)]).await?;
+        self.change(trim, &[Number(serial - MAX_USED_STATES)])
+            .await?;
         Ok(true)
     }
 
     pub async fn is_state_used(&self, state: Hash) -> Result<bool, Error> {
         let sql = "SELECT 1 FROM spent_states WHERE id = $1";
-        Ok(!self.reads.run::<()>(sql, &[Text(&hex::encode(state))]).await?.is_empty())
+        Ok(!self
+            .reads
+            .run::<()>(sql, &[Text(&hex::encode(state))])
+            .await?
+            .is_empty())
     }
 
     pub async fn sweep_states(&self, used_before: Millis) -> Result<(), Error> {
@@ -297,17 +358,27 @@ impl Store {
         let check = async {
             self.check_writable().await?;
             let prepared = "DELETE FROM spent_states WHERE id = $1";
-            self.writes.try_run::<()>(prepared, &[Text("probe")]).await.map(drop)
+            self.writes
+                .try_run::<()>(prepared, &[Text("probe")])
+                .await
+                .map(drop)
         };
-        check.await.map_err(|error| files::explain(&self.location, database_error(error)))
+        check
+            .await
+            .map_err(|error| files::explain(&self.location, database_error(error)))
     }
 
     pub async fn check_keys(&self) -> Result<(), OpenError> {
-        rotate::check_keys(self.reads.try_run(rotate::KEYS_IN_USE, &[]).await, self.keys.as_ref())
+        rotate::check_keys(
+            self.reads.try_run(rotate::KEYS_IN_USE, &[]).await,
+            self.keys.as_ref(),
+        )
     }
 
     pub fn keys(&self) -> &Keys {
-        self.keys.as_ref().expect("only a store that is opened to inspect has no keys")
+        self.keys
+            .as_ref()
+            .expect("only a store that is opened to inspect has no keys")
     }
 
     pub async fn close(&self) {

@@ -17,7 +17,9 @@ pub(crate) async fn open_to_serve(config: &Config) -> Result<Store, OpenError> {
     }
     let no_keys = || OpenError::Setting("with PostgreSQL, the keys must be given".into());
     let keys = keys(config, &location)?.ok_or_else(no_keys)?;
-    let moved = set_up(&location, &keys).await.map_err(|error| files::explain(&location, error))?;
+    let moved = set_up(&location, &keys)
+        .await
+        .map_err(|error| files::explain(&location, error))?;
     // A database in which rows have just moved has been in service. Any other has to prove itself.
     if moved == 0 {
         let trial = Store::new(location.clone(), None);
@@ -30,9 +32,16 @@ pub(crate) async fn open_to_serve(config: &Config) -> Result<Store, OpenError> {
 /// Returns how many rows have moved to the newest key.
 async fn set_up(location: &Location, keys: &Keys) -> Result<usize, OpenError> {
     let (mut connection, _) = connect(location).await?;
-    schema::migrate(&mut connection).await.map_err(database_error)?;
-    rotate::check_keys(connection.run(rotate::KEYS_IN_USE, &[], false).await, Some(keys))?;
-    let moved = rotate::reseal_all(&mut connection, keys).await.map_err(database_error)?;
+    schema::migrate(&mut connection)
+        .await
+        .map_err(database_error)?;
+    rotate::check_keys(
+        connection.run(rotate::KEYS_IN_USE, &[], false).await,
+        Some(keys),
+    )?;
+    let moved = rotate::reseal_all(&mut connection, keys)
+        .await
+        .map_err(database_error)?;
     connection.close().await;
     Ok(moved)
 }
@@ -61,12 +70,19 @@ pub(crate) async fn rehearse(config: &Config) -> Result<(), OpenError> {
     }
     let migrate = async {
         let (mut connection, _) = connect(&location).await?;
-        connection.limit_statements().await.map_err(database_error)?;
-        schema::rehearse(&mut connection).await.map_err(database_error)?;
+        connection
+            .limit_statements()
+            .await
+            .map_err(database_error)?;
+        schema::rehearse(&mut connection)
+            .await
+            .map_err(database_error)?;
         connection.close().await;
         Ok(())
     };
-    migrate.await.map_err(|error| files::explain(&location, error))
+    migrate
+        .await
+        .map_err(|error| files::explain(&location, error))
 }
 
 fn is_absent(location: &Location) -> bool {

@@ -66,10 +66,19 @@ impl Drop for InUse {
 
 impl Pool {
     pub fn new(location: &Arc<Location>, size: usize) -> Self {
-        let manager = Manager { location: location.clone(), generation: AtomicU64::new(0) };
+        let manager = Manager {
+            location: location.clone(),
+            generation: AtomicU64::new(0),
+        };
         // Every place may be taken by a connection that is slow to open.
-        let pool = managed::Pool::builder(manager).max_size(size).runtime(Runtime::Tokio1);
-        Self(pool.wait_timeout(Some(CONNECT_TIMEOUT)).build().expect("it has a runtime"))
+        let pool = managed::Pool::builder(manager)
+            .max_size(size)
+            .runtime(Runtime::Tokio1);
+        Self(
+            pool.wait_timeout(Some(CONNECT_TIMEOUT))
+                .build()
+                .expect("it has a runtime"),
+        )
     }
 
     /// The statement must be safe to run twice. A failure is logged.
@@ -123,7 +132,10 @@ impl Pool {
         let result = timeout(TIMEOUT, pooled.connection.run(sql, values, is_retry)).await;
         let result = result.unwrap_or_else(|elapsed| Err(sqlx::Error::Io(elapsed.into())));
         if result.as_ref().is_err_and(blames_the_connection) {
-            self.0.manager().generation.fetch_max(pooled.generation + 1, Relaxed);
+            self.0
+                .manager()
+                .generation
+                .fetch_max(pooled.generation + 1, Relaxed);
         }
         match &result {
             // PostgreSQL has rolled back, and SQLite has not got its lock.
@@ -152,14 +164,24 @@ impl managed::Manager for Manager {
         let mut connection = Connection::open(&self.location).await?;
         let limiting = timeout(TIMEOUT, connection.limit_statements());
         let is_read_only = limiting.await.map_err(io::Error::from)??;
-        let lifetime = if is_read_only { READ_ONLY_LIFETIME } else { LIFETIME };
-        Ok(Pooled { connection, generation, lifetime })
+        let lifetime = if is_read_only {
+            READ_ONLY_LIFETIME
+        } else {
+            LIFETIME
+        };
+        Ok(Pooled {
+            connection,
+            generation,
+            lifetime,
+        })
     }
 
     async fn recycle(&self, pooled: &mut Pooled, metrics: &Metrics) -> RecycleResult<sqlx::Error> {
         let is_good =
             pooled.generation == self.generation.load(Relaxed) && metrics.age() < pooled.lifetime;
-        is_good.then_some(()).ok_or(RecycleError::message("given up"))
+        is_good
+            .then_some(())
+            .ok_or(RecycleError::message("given up"))
     }
 }
 

@@ -15,7 +15,17 @@ use crate::{Error, config::Millis};
 const MAX_BATCH: usize = 256;
 
 /// Id, user id, created, seen, version, lease, remembered, sealed, the app's data.
-pub(super) type Columns = (String, i64, Millis, Millis, i64, i64, bool, Vec<u8>, Option<Vec<u8>>);
+pub(super) type Columns = (
+    String,
+    i64,
+    Millis,
+    Millis,
+    i64,
+    i64,
+    bool,
+    Vec<u8>,
+    Option<Vec<u8>>,
+);
 type Reply = oneshot::Sender<Result<Option<Columns>, Error>>;
 
 pub(super) struct Reader(mpsc::UnboundedSender<(Hash, Reply)>);
@@ -42,10 +52,15 @@ impl Reader {
     /// The statement starts after this call, so it sees every change made before it.
     pub async fn read(&self, id: Hash) -> Result<Option<Columns>, Error> {
         let (reply, answer) = oneshot::channel();
-        self.0.send((id, reply)).map_err(|_| Error::StoreUnavailable)?;
+        self.0
+            .send((id, reply))
+            .map_err(|_| Error::StoreUnavailable)?;
         // Room for the batch ahead to find its connection silent, to open another, and for our own try.
         let answer = tokio::time::timeout(TIMEOUT + CONNECT_TIMEOUT + TIMEOUT, answer).await;
-        answer.ok().and_then(Result::ok).unwrap_or(Err(Error::StoreUnavailable))
+        answer
+            .ok()
+            .and_then(Result::ok)
+            .unwrap_or(Err(Error::StoreUnavailable))
     }
 }
 

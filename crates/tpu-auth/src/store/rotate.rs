@@ -20,7 +20,12 @@ pub(super) fn check_keys(
     keys: Option<&Keys>,
 ) -> Result<(), OpenError> {
     let is_ours = |(id,): &(i64,)| keys.is_some_and(|keys| keys.ids().any(|ours| ours == *id));
-    in_use.map_err(database_error)?.iter().all(is_ours).then_some(()).ok_or(OpenError::WrongKey)
+    in_use
+        .map_err(database_error)?
+        .iter()
+        .all(is_ours)
+        .then_some(())
+        .ok_or(OpenError::WrongKey)
 }
 
 /// Moves every row to the newest key, so that the older ones can be dropped, and counts them.
@@ -57,9 +62,16 @@ async fn reseal_some(
     for (id, user_id, created_at, version, sealed) in &rows {
         let context = context(id, *user_id, *created_at);
         // A damaged row stays damaged: it becomes empty.
-        let resealed = keys.open(&context, sealed).map(|data| keys.seal(&context, data));
+        let resealed = keys
+            .open(&context, sealed)
+            .map(|data| keys.seal(&context, data));
         let resealed = resealed.unwrap_or_default();
-        let values = [Text(id), Number(*version), Bytes(&resealed), Number(keys.newest_id())];
+        let values = [
+            Text(id),
+            Number(*version),
+            Bytes(&resealed),
+            Number(keys.newest_id()),
+        ];
         connection.run::<()>(update, &values, false).await?;
     }
     connection.run::<()>("COMMIT", &[], false).await?;

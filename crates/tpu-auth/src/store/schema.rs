@@ -34,7 +34,11 @@ const PREPARED_TWICE_OR_NEVER: [&str; 2] = ["42P05", "26000"];
 /// Whether any release has set the database up.
 pub(super) async fn exists(connection: &mut Connection) -> Result<bool, OpenError> {
     let sql = "SELECT MAX(version) FROM _sqlx_migrations";
-    match connection.run::<(Option<i64>,)>(sql, &[], false).await.as_deref() {
+    match connection
+        .run::<(Option<i64>,)>(sql, &[], false)
+        .await
+        .as_deref()
+    {
         Ok(&[(Some(found),)]) if found > FORMATS.len() as i64 => Err(OpenError::NewerSchema(found)),
         Ok(versions) => Ok(matches!(versions, [(Some(_),)])),
         Err(error) if code_of(error) == UNDEFINED_TABLE => Ok(false),
@@ -54,7 +58,10 @@ pub(super) async fn refuse_transaction_pooling(
     }
     let mut second = Connection::open(location).await.map_err(database_error)?;
     for connection in [first, &mut second] {
-        match connection.run::<()>("SELECT $1", &[Value::Number(1)], false).await {
+        match connection
+            .run::<()>("SELECT $1", &[Value::Number(1)], false)
+            .await
+        {
             Err(error) if PREPARED_TWICE_OR_NEVER.contains(&&*code_of(&error)) => {
                 let advice = "the database is behind a pooler in transaction mode, which mixes up \
                     prepared statements; use session mode (pool_mode = session)";
@@ -114,7 +121,13 @@ pub(super) async fn rehearse(connection: &mut Connection) -> Result<(), MigrateE
 fn migrators(pick: fn(Scripts) -> &'static str) -> [Migrator; 2] {
     let migration = |(version, scripts): (i64, &Scripts)| {
         let sql = pick(*scripts).into_sql_str();
-        Migration::new(version, "tpu-auth".into(), MigrationType::Simple, sql, false)
+        Migration::new(
+            version,
+            "tpu-auth".into(),
+            MigrationType::Simple,
+            sql,
+            false,
+        )
     };
     let [formats, mut additions] = [FORMATS, ADDITIONS]
         .map(|series| Migrator::with_migrations((1..).zip(series).map(migration).collect()));

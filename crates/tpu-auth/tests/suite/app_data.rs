@@ -39,22 +39,36 @@ pub fn routes() -> Router {
         session.get("note").await.unwrap().unwrap_or(String::new())
     };
     Router::new()
-        .route("/note", get(read).post(write).put(write_and_reload).delete(delete_and_reload))
+        .route(
+            "/note",
+            get(read)
+                .post(write)
+                .put(write_and_reload)
+                .delete(delete_and_reload),
+        )
         .route("/slow-note", get(slow_write))
         .route("/reset/{how}", get(reset))
 }
 
 async fn app_with_sessions(world: &World) -> App {
-    world.app_with(|config, _| config.app_sessions = true).await.unwrap()
+    world
+        .app_with(|config, _| config.app_sessions = true)
+        .await
+        .unwrap()
 }
 
 async fn it_is_sealed_limited_and_tied_to_the_sign_in(engine: Engine) {
     let (world, without, browser) = World::signed_in(engine).await;
-    let (app, other_device) =
-        (app_with_sessions(&world).await, world.sign_in(&without, "ivanov").await);
+    let (app, other_device) = (
+        app_with_sessions(&world).await,
+        world.sign_in(&without, "ivanov").await,
+    );
     let url = app.url("/note");
     let write = async |browser: &testkit::Browser, note: String| {
-        browser.send(reqwest::Method::POST, &url, |it| it.body(note)).await.status
+        browser
+            .send(reqwest::Method::POST, &url, |it| it.body(note))
+            .await
+            .status
     };
     assert_eq!(browser.get(&without.url("/note")).await.status, 500);
     assert_eq!(write(&browser, "private words".into()).await, 200);
@@ -65,11 +79,16 @@ async fn it_is_sealed_limited_and_tied_to_the_sign_in(engine: Engine) {
 
     browser.get(&app.url("/reset/cycle")).await;
     browser.post(&app.url("/auth/refresh")).await;
-    let keys = format!("{},{}", Keys::generate().expose(), world.key).parse().unwrap();
+    let keys = format!("{},{}", Keys::generate().expose(), world.key)
+        .parse()
+        .unwrap();
     let rotated =
         world.app_with(|config, _| (config.keys, config.app_sessions) = (Some(keys), true));
     let rotated = rotated.await.unwrap();
-    assert_eq!(browser.get(&rotated.url("/note")).await.text, "private words");
+    assert_eq!(
+        browser.get(&rotated.url("/note")).await.text,
+        "private words"
+    );
     browser.get(&rotated.url("/reset/flush")).await;
     assert_eq!(browser.get(&rotated.url("/note")).await.text, "");
     assert_eq!(rotated.me(&browser).await, 200);
@@ -77,16 +96,26 @@ async fn it_is_sealed_limited_and_tied_to_the_sign_in(engine: Engine) {
 
 async fn a_read_sees_the_last_write_of_any_process(engine: Engine) {
     let (world, _, browser) = World::signed_in(engine).await;
-    let urls = [app_with_sessions(&world).await, app_with_sessions(&world).await]
-        .map(|it| it.url("/note"));
+    let urls = [
+        app_with_sessions(&world).await,
+        app_with_sessions(&world).await,
+    ]
+    .map(|it| it.url("/note"));
     // The row is read anew for the first note, and comes from the cache for the others.
     for note in ["one", "two", "three"] {
-        let written = browser.send(reqwest::Method::PUT, &urls[0], |it| it.body(note)).await;
-        assert_eq!([written.text, browser.get(&urls[1]).await.text], [note, note]);
+        let written = browser
+            .send(reqwest::Method::PUT, &urls[0], |it| it.body(note))
+            .await;
+        assert_eq!(
+            [written.text, browser.get(&urls[1]).await.text],
+            [note, note]
+        );
     }
     // Here the write itself reads the row, and with it the old data.
     world.provider.advance(SECOND);
-    let deleted = browser.send(reqwest::Method::DELETE, &urls[0], |it| it).await;
+    let deleted = browser
+        .send(reqwest::Method::DELETE, &urls[0], |it| it)
+        .await;
     assert_eq!((deleted.status, &*deleted.text), (200, ""));
 }
 
@@ -95,7 +124,12 @@ async fn a_slow_write_neither_overwrites_a_token_nor_revives_a_row(engine: Engin
     let app = app_with_sessions(&world).await;
     let write_around = async |path: &str| {
         let (calls, copy, url) = (world.calls().api, browser.snapshot(), app.url("/slow-note"));
-        world.provider.inject(Fault::delay(2 * SECOND).at(Endpoint::Api).after_work().times(1));
+        world.provider.inject(
+            Fault::delay(2 * SECOND)
+                .at(Endpoint::Api)
+                .after_work()
+                .times(1),
+        );
         let meanwhile = async {
             testkit::eventually("the write waits", async || world.calls().api > calls).await;
             browser.post(&app.url(path)).await;
@@ -106,7 +140,13 @@ async fn a_slow_write_neither_overwrites_a_token_nor_revives_a_row(engine: Engin
     assert_eq!(browser.post(&app.url("/auth/refresh")).await.status, 200);
     assert_eq!(browser.get(&app.url("/note")).await.text, "slow");
     assert_eq!(write_around("/auth/logout").await, 401);
-    assert_eq!((world.database.count("sign_ins").await, world.calls().spent_refresh), (0, 0));
+    assert_eq!(
+        (
+            world.database.count("sign_ins").await,
+            world.calls().spent_refresh
+        ),
+        (0, 0)
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -114,13 +154,19 @@ async fn an_app_with_a_session_layer_of_its_own_keeps_it_on_either_side() {
     let world = World::new(Engine::Sqlite).await;
     let auth = app_with_sessions(&world).await.auth;
     let own = SessionManagerLayer::new(MemoryStore::default());
-    for router in
-        [routes().layer(own.clone()).layer(auth.layer()), routes().layer(auth.layer()).layer(own)]
-    {
-        let request =
-            axum::http::Request::post("/note").body(axum::body::Body::from("mine")).unwrap();
+    for router in [
+        routes().layer(own.clone()).layer(auth.layer()),
+        routes().layer(auth.layer()).layer(own),
+    ] {
+        let request = axum::http::Request::post("/note")
+            .body(axum::body::Body::from("mine"))
+            .unwrap();
         let response = router.oneshot(request).await.unwrap();
         assert_eq!(response.status(), 200);
-        assert!(response.headers()["set-cookie"].as_bytes().starts_with(b"id="));
+        assert!(
+            response.headers()["set-cookie"]
+                .as_bytes()
+                .starts_with(b"id=")
+        );
     }
 }

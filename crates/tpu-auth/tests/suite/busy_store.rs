@@ -15,11 +15,19 @@ async fn a_logout_is_finished_for_a_client_that_has_left(engine: Engine) {
     let mut browsers = world.crowd(&app, 1..9).await;
     browsers.push(browser);
     let (lock, url) = (world.database.lock().await, app.url("/auth/logout"));
-    join_all(browsers.iter().map(|it| it.abandon(Method::POST, &url, SECOND / 3))).await;
+    join_all(
+        browsers
+            .iter()
+            .map(|it| it.abandon(Method::POST, &url, SECOND / 3)),
+    )
+    .await;
     // Longer than a client that stayed would have been kept waiting.
     sleep(10 * SECOND).await;
     drop(lock);
-    eventually("all are signed out", async || world.database.count("sign_ins").await == 0).await;
+    eventually("all are signed out", async || {
+        world.database.count("sign_ins").await == 0
+    })
+    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -28,17 +36,25 @@ async fn a_locked_table_adds_no_connections() {
         let (world, cluster) = (World::new(Engine::Sqlite).await, Cluster::primary());
         let (_pooler, pooled_url) = cluster.pgbouncer("session").await;
         let url = if is_pooled { pooled_url } else { cluster.url() };
-        let app = world.app_with(|config, _| config.database_url = url.into()).await.unwrap();
+        let app = world
+            .app_with(|config, _| config.database_url = url.into())
+            .await
+            .unwrap();
         let browsers = world.crowd(&app, 1..13).await;
         let connect = async || PgConnection::connect(&cluster.url()).await.unwrap();
         let (mut locker, mut observer) = (connect().await, connect().await);
-        sqlx::raw_sql("BEGIN; LOCK TABLE sign_ins").execute(&mut locker).await.unwrap();
+        sqlx::raw_sql("BEGIN; LOCK TABLE sign_ins")
+            .execute(&mut locker)
+            .await
+            .unwrap();
 
         let (me, logout) = (app.url("/auth/me"), app.url("/auth/logout"));
         let impatient = join_all(browsers.iter().skip(1).map(async |browser| {
             loop {
                 for (method, url) in [(Method::GET, &me), (Method::POST, &logout)] {
-                    let _ = browser.try_send(method, url, |it| it.timeout(SECOND / 2)).await;
+                    let _ = browser
+                        .try_send(method, url, |it| it.timeout(SECOND / 2))
+                        .await;
                 }
                 let _ = tokio::time::timeout(SECOND / 10, app.auth.is_ready()).await;
             }
@@ -47,8 +63,14 @@ async fn a_locked_table_adds_no_connections() {
             for _ in 0..12 {
                 sleep(SECOND).await;
                 let sql = "SELECT COUNT(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock'";
-                let waiting: i64 = sqlx::query_scalar(sql).fetch_one(&mut observer).await.unwrap();
-                assert!(waiting <= 10, "{waiting} backends wait; pooled: {is_pooled}");
+                let waiting: i64 = sqlx::query_scalar(sql)
+                    .fetch_one(&mut observer)
+                    .await
+                    .unwrap();
+                assert!(
+                    waiting <= 10,
+                    "{waiting} backends wait; pooled: {is_pooled}"
+                );
             }
         };
         tokio::select! {
@@ -67,7 +89,10 @@ async fn a_database_that_is_slow_to_connect_to_is_usable() {
     let relay = Relay::to(cluster.port).await;
     relay.delay_connections(5 * SECOND);
     let url = Cluster::url_at(relay.port);
-    let app = world.app_with(|config, _| config.database_url = url.into()).await.unwrap();
+    let app = world
+        .app_with(|config, _| config.database_url = url.into())
+        .await
+        .unwrap();
     for browser in world.crowd(&app, 1..4).await {
         assert_eq!(app.me(&browser).await, 200);
     }
@@ -93,7 +118,10 @@ async fn a_returning_user_is_served_while_a_writer_holds_sqlite() {
     assert_eq!(browser.get(&app.url("/page")).await.status, 200);
     drop(lock);
     let written = "sign_ins WHERE seen_at > created_at";
-    eventually("the visit is written", async || world.database.count(written).await == 1).await;
+    eventually("the visit is written", async || {
+        world.database.count(written).await == 1
+    })
+    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -106,5 +134,8 @@ async fn the_wal_shrinks_after_a_long_reader() {
         assert!(app.auth.is_ready().await);
     }
     drop(reader);
-    eventually("it shrinks", async || app.auth.is_ready().await && megabytes() <= 4).await;
+    eventually("it shrinks", async || {
+        app.auth.is_ready().await && megabytes() <= 4
+    })
+    .await;
 }

@@ -26,7 +26,10 @@ async fn sign_in_ahead(world: &World, lead: Duration, login: &str) -> Browser {
 
 async fn fast_app(world: &World, lead: Duration) -> App {
     let now = world.provider.clock();
-    world.app_with(|config, _| config.clock = Clock::new(move || now() + lead)).await.unwrap()
+    world
+        .app_with(|config, _| config.clock = Clock::new(move || now() + lead))
+        .await
+        .unwrap()
 }
 
 async fn a_time_from_the_future_delays_no_recheck(engine: Engine) {
@@ -34,7 +37,10 @@ async fn a_time_from_the_future_delays_no_recheck(engine: Engine) {
         let world = World::new(engine).await;
         let (app, revoked) = (world.app().await, sign_in_ahead(&world, lead, "kim").await);
         let innocent = sign_in_ahead(&world, lead, "ivanov").await;
-        assert_eq!((app.me(&revoked).await, app.me(&innocent).await), (200, 200));
+        assert_eq!(
+            (app.me(&revoked).await, app.me(&innocent).await),
+            (200, 200)
+        );
         world.settle().await;
         world.provider.revoke(Some("kim"));
         world.provider.advance(RECHECK);
@@ -51,12 +57,22 @@ async fn a_time_from_the_future_delays_no_limit(engine: Engine) {
     let idle = sign_in_ahead(&world, YEAR, "ivanov").await;
     let app = world.app().await;
     let tomorrow = world.provider.clock()() + 24 * HOUR;
-    let tomorrow = tomorrow.duration_since(std::time::UNIX_EPOCH).unwrap().as_millis();
+    let tomorrow = tomorrow
+        .duration_since(std::time::UNIX_EPOCH)
+        .unwrap()
+        .as_millis();
     let ahead = format!("sign_ins WHERE created_at > {tomorrow} OR seen_at > {tomorrow}");
-    eventually("the sweep corrects them", async || world.database.count(&ahead).await == 0).await;
+    eventually("the sweep corrects them", async || {
+        world.database.count(&ahead).await == 0
+    })
+    .await;
     for hours in (7..7 * 24).step_by(7) {
         world.provider.advance(7 * HOUR);
-        assert_eq!(reader.get(&app.url("/page")).await.status, 200, "after {hours} h");
+        assert_eq!(
+            reader.get(&app.url("/page")).await.status,
+            200,
+            "after {hours} h"
+        );
         assert_eq!(app.me(&idle).await, if hours < 12 { 200 } else { 401 });
         world.settle().await;
     }
@@ -85,8 +101,14 @@ async fn a_time_from_the_future_delays_no_refresh_and_no_retry(engine: Engine) {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_pending_sign_in_from_the_future_starts_again() {
     let world = World::new(Engine::Sqlite).await;
-    let (app, fast, browser) =
-        (world.app().await, fast_app(&world, HOUR).await, Browser::default());
-    let callback = browser.callback_url(&fast.base, "kim").await.replace(&fast.base, &app.base);
+    let (app, fast, browser) = (
+        world.app().await,
+        fast_app(&world, HOUR).await,
+        Browser::default(),
+    );
+    let callback = browser
+        .callback_url(&fast.base, "kim")
+        .await
+        .replace(&fast.base, &app.base);
     assert!(browser.get(&callback).await.starts_a_sign_in());
 }

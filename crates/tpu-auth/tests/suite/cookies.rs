@@ -9,15 +9,23 @@ use crate::world::*;
 async fn is_lasting(app: &App, login: &str) -> bool {
     let browser = Browser::default();
     let start = browser.get(&app.url(login)).await;
-    let landing = browser.get(&app.url(&browser.authorize(start.location(), "kim").await)).await;
+    let landing = browser
+        .get(&app.url(&browser.authorize(start.location(), "kim").await))
+        .await;
     let cookies = landing.set_cookies();
-    let session = cookies.iter().find(|it| it.starts_with("tpu_session")).unwrap();
+    let session = cookies
+        .iter()
+        .find(|it| it.starts_with("tpu_session"))
+        .unwrap();
     session.contains("Max-Age=604800")
 }
 
 async fn app_on_port(world: &World, port: u16) -> App {
     let origin = format!("http://localhost:{port}").parse().unwrap();
-    world.app_with(|config, _| config.origin = origin).await.unwrap()
+    world
+        .app_with(|config, _| config.origin = origin)
+        .await
+        .unwrap()
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -25,22 +33,40 @@ async fn the_cookie_ends_with_the_browser_unless_the_student_asks() {
     let world = World::new(Engine::Sqlite).await;
     let app = world.app().await;
     for (query, expected) in [("", false), ("?remember=0", false), ("?remember=1", true)] {
-        assert_eq!(is_lasting(&app, &format!("/auth/login{query}")).await, expected, "{query}");
+        assert_eq!(
+            is_lasting(&app, &format!("/auth/login{query}")).await,
+            expected,
+            "{query}"
+        );
     }
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn two_projects_on_one_host_leave_each_other_alone() {
-    let worlds = [World::new(Engine::Sqlite).await, World::new(Engine::Sqlite).await];
-    let apps = [app_on_port(&worlds[0], 3000).await, app_on_port(&worlds[1], 3001).await];
+    let worlds = [
+        World::new(Engine::Sqlite).await,
+        World::new(Engine::Sqlite).await,
+    ];
+    let apps = [
+        app_on_port(&worlds[0], 3000).await,
+        app_on_port(&worlds[1], 3001).await,
+    ];
     let browser = Browser::default();
     for app in &apps {
-        browser.get(&browser.callback_url(&app.base, "kim").await).await;
+        browser
+            .get(&browser.callback_url(&app.base, "kim").await)
+            .await;
     }
-    assert_eq!((apps[0].me(&browser).await, apps[1].me(&browser).await), (200, 200));
+    assert_eq!(
+        (apps[0].me(&browser).await, apps[1].me(&browser).await),
+        (200, 200)
+    );
     browser.post(&apps[0].url("/auth/logout")).await;
     browser.get(&apps[0].url("/auth/logged-out")).await;
-    assert_eq!((apps[0].me(&browser).await, apps[1].me(&browser).await), (401, 200));
+    assert_eq!(
+        (apps[0].me(&browser).await, apps[1].me(&browser).await),
+        (401, 200)
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -48,12 +74,21 @@ async fn a_cookie_with_no_port_in_its_name_works_and_only_its_owner_removes_it()
     let (world, _, browser) = World::signed_in(Engine::Sqlite).await;
     assert!(browser.cookie_header().starts_with("tpu_session="));
     let other_world = World::new(Engine::Sqlite).await;
-    let (owner, other) = (app_on_port(&world, 3000).await, app_on_port(&other_world, 3001).await);
+    let (owner, other) = (
+        app_on_port(&world, 3000).await,
+        app_on_port(&other_world, 3001).await,
+    );
     browser.get(&other.url("/auth/logged-out")).await;
     browser.post(&other.url("/auth/logout")).await;
     assert_eq!(owner.me(&browser).await, 200);
     browser.post(&owner.url("/auth/logout")).await;
-    assert_eq!((&*browser.cookie_header(), world.database.count("sign_ins").await), ("", 0));
+    assert_eq!(
+        (
+            &*browser.cookie_header(),
+            world.database.count("sign_ins").await
+        ),
+        ("", 0)
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -82,14 +117,20 @@ async fn the_setting_overrules_the_link_and_the_later_choice() {
         (Remember::Always, [true; 2]),
         (Remember::Never, [false; 2]),
     ] {
-        let app = world.app_with(|config, _| config.remember = setting).await.unwrap();
+        let app = world
+            .app_with(|config, _| config.remember = setting)
+            .await
+            .unwrap();
         let browser = world.sign_in(&app, "ivanov").await;
         for (choice, expected) in [false, true].into_iter().zip(outcomes) {
             let link = format!("/auth/login?remember={}", u8::from(choice));
             assert_eq!(is_lasting(&app, &link).await, expected);
             let reply = browser.post(&app.url(&format!("/remember/{choice}"))).await;
             assert_eq!(reply.header("set-cookie").contains("Max-Age"), expected);
-            assert_eq!((reply.text, app.me(&browser).await), (expected.to_string(), 200));
+            assert_eq!(
+                (reply.text, app.me(&browser).await),
+                (expected.to_string(), 200)
+            );
         }
     }
 }

@@ -28,35 +28,51 @@ const EARLY: Duration = Duration::from_secs(51 * 60);
 pub fn routes() -> Router {
     let call = async |signed_in: SignedIn, url: String| {
         let bearer = format!("Bearer {}", signed_in.access_token().await?.expose());
-        let reply = testkit::Browser::default().get_with(&url, "authorization", &bearer).await;
+        let reply = testkit::Browser::default()
+            .get_with(&url, "authorization", &bearer)
+            .await;
         Ok::<_, Error>(reply.status.to_string())
     };
     Router::new().route("/own-call", get(call))
 }
 
 async fn rarely_checking_app(world: &World) -> App {
-    world.app_with(|config, _| config.recheck_interval = 20 * HOUR).await.unwrap()
+    world
+        .app_with(|config, _| config.recheck_interval = 20 * HOUR)
+        .await
+        .unwrap()
 }
 
 async fn reads_that_share_a_statement_get_their_own_rows(engine: Engine) {
     let world = World::new(engine).await;
     let (app, mut browsers) = (world.app().await, Vec::new());
     for id in 1..=30 {
-        world.provider.put_account(Account::new(id, &format!("student{id}"), "A B"));
+        world
+            .provider
+            .put_account(Account::new(id, &format!("student{id}"), "A B"));
         browsers.push(world.sign_in(&app, &format!("student{id}")).await);
     }
-    world.database.execute("DELETE FROM sign_ins WHERE user_id % 3 = 0").await;
+    world
+        .database
+        .execute("DELETE FROM sign_ins WHERE user_id % 3 = 0")
+        .await;
     let url = app.url("/auth/me");
     let replies = join_all(browsers.iter().cycle().take(90).map(|it| it.get(&url))).await;
     for (reply, id) in replies.iter().zip((1..=30).cycle()) {
-        assert_eq!(reply.json()["user_id"].as_i64(), (id % 3 != 0).then_some(id));
+        assert_eq!(
+            reply.json()["user_id"].as_i64(),
+            (id % 3 != 0).then_some(id)
+        );
     }
 }
 
 async fn activity_is_written_later_and_at_shutdown(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
     let has_been_seen_after = async |minutes: i64| {
-        let rows = format!("sign_ins WHERE seen_at - created_at >= {}", minutes * 60_000);
+        let rows = format!(
+            "sign_ins WHERE seen_at - created_at >= {}",
+            minutes * 60_000
+        );
         world.database.count(&rows).await == 1
     };
     world.provider.advance(MINUTE);
@@ -91,7 +107,9 @@ async fn someone_who_keeps_clicking_never_waits_and_the_idle_cost_nothing(engine
     let idle_calls = world.provider.calls(Some("kim"));
     for minutes in (1..=22).map(|click| click * 3) {
         let name = format!("Minute{minutes}");
-        world.provider.put_account(Account::new(1001, "ivanov", &name));
+        world
+            .provider
+            .put_account(Account::new(1001, "ivanov", &name));
         let before = world.calls().user;
         world.provider.advance(3 * MINUTE);
         assert_ne!(clicker.get(&app.url("/page")).await.text, name);
@@ -108,10 +126,15 @@ async fn someone_who_keeps_clicking_never_waits_and_the_idle_cost_nothing(engine
 /// A request that waited for a recheck would have added a call to those that hang.
 async fn a_crowd_that_is_due_at_once_neither_waits_nor_floods_the_provider(engine: Engine) {
     let world = World::new(engine).await;
-    let app = world.app_with(|_, client| client.timeout = HANG).await.unwrap();
+    let app = world
+        .app_with(|_, client| client.timeout = HANG)
+        .await
+        .unwrap();
     let mut browsers = Vec::new();
     for id in 1..=130 {
-        world.provider.put_account(Account::new(id, &format!("student{id}"), "A B"));
+        world
+            .provider
+            .put_account(Account::new(id, &format!("student{id}"), "A B"));
         browsers.push(world.sign_in(&app, &format!("student{id}")).await);
     }
     let (url, before) = (app.url("/page"), world.calls().user);
@@ -122,7 +145,10 @@ async fn a_crowd_that_is_due_at_once_neither_waits_nor_floods_the_provider(engin
             assert_eq!(browser.get(&url).await.status, 200);
         }
     }
-    eventually("the rechecks have started", async || world.calls().user >= before + 128).await;
+    eventually("the rechecks have started", async || {
+        world.calls().user >= before + 128
+    })
+    .await;
     assert_eq!(world.calls().user, before + 128);
 
     // Someone who has found no room is checked all the same, once two intervals have passed.
@@ -142,15 +168,22 @@ async fn someone_who_returns_is_checked_first(engine: Engine) {
 async fn an_early_refresh_waits_for_the_call_that_uses_the_token(engine: Engine) {
     let (world, _, browser) = World::signed_in(engine).await;
     let app = rarely_checking_app(&world).await;
-    world.provider.inject(Fault::delay(2 * SECOND).at(Endpoint::User).times(1));
-    let (url, target) = (app.url("/own-call"), format!("{}/user", world.provider.url()));
+    world
+        .provider
+        .inject(Fault::delay(2 * SECOND).at(Endpoint::User).times(1));
+    let (url, target) = (
+        app.url("/own-call"),
+        format!("{}/user", world.provider.url()),
+    );
     let call = || browser.send(reqwest::Method::GET, &url, |it| it.body(target.clone()));
     let click_meanwhile = async {
         eventually("the call is under way", async || world.calls().user == 2).await;
         world.provider.advance(EARLY);
         browser.get(&app.url("/page")).await;
     };
-    world.provider.inject(Fault::delay(SECOND).at(Endpoint::Refresh).after_work());
+    world
+        .provider
+        .inject(Fault::delay(SECOND).at(Endpoint::Refresh).after_work());
     assert_eq!(tokio::join!(call(), click_meanwhile).0.text, "200");
 
     // The refresh starts as that call ends, and the next one waits for the new token.
@@ -160,16 +193,26 @@ async fn an_early_refresh_waits_for_the_call_that_uses_the_token(engine: Engine)
 
 async fn a_call_survives_a_refresh_in_another_process(engine: Engine) {
     let (world, _, browser) = World::signed_in(engine).await;
-    let (here, there) = (rarely_checking_app(&world).await, rarely_checking_app(&world).await);
-    world.provider.inject(Fault::delay(SECOND).at(Endpoint::Api).times(1));
-    world.provider.inject(Fault::delay(2 * SECOND).at(Endpoint::Refresh).after_work());
+    let (here, there) = (
+        rarely_checking_app(&world).await,
+        rarely_checking_app(&world).await,
+    );
+    world
+        .provider
+        .inject(Fault::delay(SECOND).at(Endpoint::Api).times(1));
+    world
+        .provider
+        .inject(Fault::delay(2 * SECOND).at(Endpoint::Refresh).after_work());
     let click_elsewhere = async {
         eventually("the call is under way", async || world.calls().api == 1).await;
         world.provider.advance(EARLY);
         browser.get(&there.url("/page")).await;
     };
     let url = here.url("/tpu-api/auth/user");
-    assert_eq!(tokio::join!(browser.get(&url), click_elsewhere).0.status, 200);
+    assert_eq!(
+        tokio::join!(browser.get(&url), click_elsewhere).0.status,
+        200
+    );
     assert_eq!((world.calls().refresh, world.calls().spent_refresh), (1, 0));
 }
 
@@ -183,5 +226,9 @@ async fn a_failing_early_refresh_backs_off(engine: Engine) {
         world.settle().await;
         world.provider.advance(SECOND);
     }
-    assert!((2..=7).contains(&world.calls().refresh), "{:?}", world.calls());
+    assert!(
+        (2..=7).contains(&world.calls().refresh),
+        "{:?}",
+        world.calls()
+    );
 }

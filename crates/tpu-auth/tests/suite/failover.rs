@@ -9,12 +9,17 @@ use tpu_auth::OpenError;
 use crate::world::*;
 
 async fn open(world: &World, url: &str) -> Result<App, OpenError> {
-    world.app_with(|config, _| config.database_url = url.into()).await
+    world
+        .app_with(|config, _| config.database_url = url.into())
+        .await
 }
 
 async fn complaint(world: &World, url: &str) -> String {
     let error = open(world, url).await.err().unwrap();
-    format!("{error}: {}", error.source().map(ToString::to_string).unwrap_or_default())
+    format!(
+        "{error}: {}",
+        error.source().map(ToString::to_string).unwrap_or_default()
+    )
 }
 
 /// Enough at once to use every connection of the pool. Each must succeed at the first try.
@@ -58,7 +63,10 @@ async fn a_replica_that_only_reads_leaves_a_stale_standby() {
     browser.snapshot().post(&writer.url("/auth/logout")).await;
     assert_eq!(reader.me(&browser).await, 200);
     relay.move_to(primary.port);
-    eventually("the logout is seen", async || reader.me(&browser).await == 401).await;
+    eventually("the logout is seen", async || {
+        reader.me(&browser).await == 401
+    })
+    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -70,8 +78,10 @@ async fn silent_and_closed_connections_cost_nobody_a_503() {
     sign_in_many(&world, &app).await;
 
     relay.silence();
-    let (statuses, ()) =
-        tokio::join!(join_all((0..30).map(|_| app.me(&browser))), sign_in_many(&world, &app));
+    let (statuses, ()) = tokio::join!(
+        join_all((0..30).map(|_| app.me(&browser))),
+        sign_in_many(&world, &app)
+    );
     assert_eq!(statuses, [200; 30]);
 
     cluster.stop();
@@ -108,12 +118,20 @@ async fn a_root_certificate_is_checked_as_libpq_checks_it() {
     cluster.start();
 
     let folder = cluster.folder.path().display();
-    let url = |mode, ca| format!("{}?sslmode={mode}&sslrootcert={folder}/{ca}.pem", cluster.url());
+    let url = |mode, ca| {
+        format!(
+            "{}?sslmode={mode}&sslrootcert={folder}/{ca}.pem",
+            cluster.url()
+        )
+    };
     for (url, cause) in [
         (url("require", "wrong"), "certificate"),
         (url("require", "absent"), "sslrootcert"),
         (url("verify-full", "right"), "certificate"),
-        (format!("{}?sslrootcert=system", cluster.url()), "certificate"),
+        (
+            format!("{}?sslrootcert=system", cluster.url()),
+            "certificate",
+        ),
     ] {
         let complaint = complaint(&world, &url).await;
         assert!(complaint.contains(cause), "{url}: {complaint}");
@@ -131,14 +149,32 @@ async fn a_root_certificate_is_checked_as_libpq_checks_it() {
 async fn a_url_that_cannot_work_is_explained_and_not_quoted() {
     let world = World::new(Engine::Sqlite).await;
     for (url, cause) in [
-        ("postgres://u:hunter2@127.0.0.1:1,127.0.0.1:2/db", "several hosts"),
-        ("postgres://u:hunter2@127.0.0.1/db?port=1,2", "several hosts"),
-        ("postgres://u:p@localhost/hunter2@127.0.0.1:1/db", "percent-encode"),
-        ("postgres://u:p@localhost?hunter2@127.0.0.1:1/db", "percent-encode"),
-        ("postgres://u:p@localhost#hunter2@127.0.0.1:1/db", "percent-encode"),
+        (
+            "postgres://u:hunter2@127.0.0.1:1,127.0.0.1:2/db",
+            "several hosts",
+        ),
+        (
+            "postgres://u:hunter2@127.0.0.1/db?port=1,2",
+            "several hosts",
+        ),
+        (
+            "postgres://u:p@localhost/hunter2@127.0.0.1:1/db",
+            "percent-encode",
+        ),
+        (
+            "postgres://u:p@localhost?hunter2@127.0.0.1:1/db",
+            "percent-encode",
+        ),
+        (
+            "postgres://u:p@localhost#hunter2@127.0.0.1:1/db",
+            "percent-encode",
+        ),
         ("postgres://u:hunter2@127.0.0.1:1/db?sslmode=on", "sslmode"),
     ] {
         let complaint = complaint(&world, url).await;
-        assert!(complaint.contains(cause) && !complaint.contains("hunter2"), "{url}: {complaint}");
+        assert!(
+            complaint.contains(cause) && !complaint.contains("hunter2"),
+            "{url}: {complaint}"
+        );
     }
 }

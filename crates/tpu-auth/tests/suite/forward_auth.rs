@@ -29,18 +29,39 @@ async fn an_allow_list_in_the_query_only_narrows() {
         assert_eq!(ivanov.get(&url).await.status, status, "{query}");
         assert_eq!(world.stranger.get(&url).await.status, 401);
     }
-    assert_eq!(ivanov.get(&app.url("/auth/identify?allow=kim")).await.status, 403);
-    let strict = world.app_with(|config, _| config.allow = vec!["kim".into()]).await.unwrap();
-    assert_eq!(ivanov.get(&strict.url("/auth/verify?allow=ivanov")).await.status, 403);
+    assert_eq!(
+        ivanov
+            .get(&app.url("/auth/identify?allow=kim"))
+            .await
+            .status,
+        403
+    );
+    let strict = world
+        .app_with(|config, _| config.allow = vec!["kim".into()])
+        .await
+        .unwrap();
+    assert_eq!(
+        ivanov
+            .get(&strict.url("/auth/verify?allow=ivanov"))
+            .await
+            .status,
+        403
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn identify_passes_everyone_and_names_only_those_whom_verify_would_pass() {
     let (world, app, ivanov) = World::signed_in(Engine::Sqlite).await;
-    let strict = world.app_with(|config, _| config.allow = vec!["kim".into()]).await.unwrap();
+    let strict = world
+        .app_with(|config, _| config.allow = vec!["kim".into()])
+        .await
+        .unwrap();
     let user_at = async |app: &App, browser: &Browser| {
         let reply = browser.get(&app.url("/auth/identify")).await;
-        let identity = reply.headers.keys().filter(|it| it.as_str().starts_with("x-auth-request-"));
+        let identity = reply
+            .headers
+            .keys()
+            .filter(|it| it.as_str().starts_with("x-auth-request-"));
         assert_eq!((reply.status, identity.count()), (202, 4));
         reply.header("x-auth-request-user").to_owned()
     };
@@ -61,7 +82,11 @@ async fn a_header_that_an_app_could_take_for_an_identity_does_not_pass() {
             ("X-Auth-Request_Email", 403),
             ("X-Auth-Request-User", 202),
         ] {
-            assert_eq!(browser.get_with(&app.url(path), name, "1").await.status, status, "{name}");
+            assert_eq!(
+                browser.get_with(&app.url(path), name, "1").await.status,
+                status,
+                "{name}"
+            );
         }
     }
 }

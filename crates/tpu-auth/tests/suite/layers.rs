@@ -11,7 +11,10 @@ fn imports_run_one_way() {
             let path = file.unwrap().path();
             let source = fs::read_to_string(&path).unwrap();
             for line in source.lines().filter(|line| !line.trim().starts_with("//")) {
-                assert!(!foreign.iter().any(|word| line.contains(word)), "{path:?}: {line}");
+                assert!(
+                    !foreign.iter().any(|word| line.contains(word)),
+                    "{path:?}: {line}"
+                );
             }
         }
     }

@@ -23,10 +23,18 @@ async fn come_back(app: &App, browser: &Browser, form: &str) -> Reply {
 async fn expect_arrival(world: &World, app: &App, browser: &Browser, form: &str) {
     let exchanges = world.calls().exchange;
     let again = come_back(app, browser, form).await;
-    assert!(again.starts_a_sign_in() && world.calls().exchange == exchanges, "{again:?}");
+    assert!(
+        again.starts_a_sign_in() && world.calls().exchange == exchanges,
+        "{again:?}"
+    );
     let landing = come_back(app, browser, again.location()).await;
     assert_eq!((landing.location(), app.me(browser).await), (LINK, 200));
-    assert!(landing.set_cookies().iter().all(|cookie| !cookie.contains("Max-Age=604800")));
+    assert!(
+        landing
+            .set_cookies()
+            .iter()
+            .all(|cookie| !cookie.contains("Max-Age=604800"))
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -59,7 +67,10 @@ async fn a_pending_sign_in_is_live_for_ten_minutes_and_its_cookie_for_an_hour() 
     let start = browser.get(&app.url("/auth/login")).await;
     assert!(start.set_cookies()[0].contains("Max-Age=3600"), "{start:?}");
     world.provider.advance(9 * MINUTE);
-    assert_eq!(come_back(&app, &browser, start.location()).await.location(), "/");
+    assert_eq!(
+        come_back(&app, &browser, start.location()).await.location(),
+        "/"
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -75,7 +86,12 @@ async fn a_reload_during_a_slow_exchange_arrives() {
     let world = World::new(Engine::Sqlite).await;
     let (app, browser) = (world.app().await, Browser::default());
     let form = start(&app, &browser).await;
-    world.provider.inject(Fault::delay(HANG).at(Endpoint::Exchange).after_work().times(1));
+    world.provider.inject(
+        Fault::delay(HANG)
+            .at(Endpoint::Exchange)
+            .after_work()
+            .times(1),
+    );
     let callback = app.url(&browser.authorize(&form, "kim").await);
     browser.abandon(Method::GET, &callback, SECOND).await;
     expect_arrival(&world, &app, &browser, &form).await;
@@ -87,9 +103,15 @@ async fn a_key_that_has_gone_meanwhile_costs_the_link_and_not_the_sign_in() {
     let browser = Browser::default();
     let form = start(&world.app().await, &browser).await;
     let keys = Keys::generate().expose().parse().ok();
-    let app = world.app_with(|config, _| config.keys = keys).await.unwrap();
+    let app = world
+        .app_with(|config, _| config.keys = keys)
+        .await
+        .unwrap();
     let again = come_back(&app, &browser, &form).await;
-    assert_eq!(come_back(&app, &browser, again.location()).await.location(), "/");
+    assert_eq!(
+        come_back(&app, &browser, again.location()).await.location(),
+        "/"
+    );
     assert_eq!(app.me(&browser).await, 200);
 }
 
@@ -97,9 +119,17 @@ async fn a_key_that_has_gone_meanwhile_costs_the_link_and_not_the_sign_in() {
 async fn a_browser_that_refuses_cookies_is_told_so_after_one_more_try() {
     let world = World::new(Engine::Sqlite).await;
     let app = world.app().await;
-    let again = come_back(&app, &Browser::default(), &start(&app, &Browser::default()).await).await;
+    let again = come_back(
+        &app,
+        &Browser::default(),
+        &start(&app, &Browser::default()).await,
+    )
+    .await;
     let page = come_back(&app, &Browser::default(), again.location()).await;
-    assert!(page.status == 400 && page.text.contains("cookies"), "{page:?}");
+    assert!(
+        page.status == 400 && page.text.contains("cookies"),
+        "{page:?}"
+    );
     assert!(page.text.contains(&login_path(LINK)) && world.calls().exchange == 0);
 }
 
@@ -108,7 +138,10 @@ async fn back_to_any_form_after_a_logout_starts_nothing() {
     let world = World::new(Engine::Sqlite).await;
     let (app, browser) = (world.app().await, Browser::default());
     let first = start(&app, &Browser::default()).await;
-    let second = come_back(&app, &browser, &first).await.location().to_owned();
+    let second = come_back(&app, &browser, &first)
+        .await
+        .location()
+        .to_owned();
     come_back(&app, &browser, &second).await;
     browser.post(&app.url("/auth/logout")).await;
 
@@ -116,10 +149,16 @@ async fn back_to_any_form_after_a_logout_starts_nothing() {
     world.sign_in(&app, "ivanov").await;
     world.provider.advance(13 * HOUR);
     let _sweeps_as_it_starts = world.app().await;
-    testkit::eventually("it has swept", async || world.database.count("sign_ins").await == 0).await;
+    testkit::eventually("it has swept", async || {
+        world.database.count("sign_ins").await == 0
+    })
+    .await;
     for form in [first, second] {
         let page = come_back(&app, &browser, &form).await;
-        assert!(page.status == 400 && page.text.contains(&login_path(LINK)), "{page:?}");
+        assert!(
+            page.status == 400 && page.text.contains(&login_path(LINK)),
+            "{page:?}"
+        );
     }
 }
 
@@ -127,9 +166,10 @@ async fn back_to_any_form_after_a_logout_starts_nothing() {
 async fn neither_a_refusal_nor_a_program_starts_a_sign_in() {
     let world = World::new(Engine::Sqlite).await;
     let (app, browser) = (world.app().await, Browser::default());
-    for (extra, accept, status) in
-        [("&error=access_denied", "text/html", 403), ("", "application/json", 400)]
-    {
+    for (extra, accept, status) in [
+        ("&error=access_denied", "text/html", 403),
+        ("", "application/json", 400),
+    ] {
         let form = start(&app, &Browser::default()).await;
         let callback = app.url(&browser.authorize(&form, "kim").await) + extra;
         let reply = browser.get_with(&callback, "accept", accept).await;
@@ -140,11 +180,16 @@ async fn neither_a_refusal_nor_a_program_starts_a_sign_in() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_frame_gets_a_link_to_a_tab_and_no_control() {
     let (world, _, browser) = World::signed_in(Engine::Sqlite).await;
-    let app = world.app_with(|config, _| config.allow = vec!["kim".into()]).await.unwrap();
+    let app = world
+        .app_with(|config, _| config.allow = vec!["kim".into()])
+        .await
+        .unwrap();
     let framed = async |path: &str, site: &str| {
         let headers = |request: reqwest::RequestBuilder| {
             let request = request.header("sec-fetch-mode", "navigate");
-            request.header("sec-fetch-dest", "iframe").header("sec-fetch-site", site)
+            request
+                .header("sec-fetch-dest", "iframe")
+                .header("sec-fetch-site", site)
         };
         browser.send(Method::GET, &app.url(path), headers).await
     };

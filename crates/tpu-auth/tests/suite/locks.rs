@@ -24,8 +24,13 @@ async fn a_write_that_loses_a_deadlock_runs_again() {
 
     world.sign_in(&app, "ivanov").await;
     expect_second_try().await;
-    let keys = format!("{},{}", Keys::generate().expose(), world.key).parse().unwrap();
-    world.app_with(|config, _| config.keys = Some(keys)).await.unwrap();
+    let keys = format!("{},{}", Keys::generate().expose(), world.key)
+        .parse()
+        .unwrap();
+    world
+        .app_with(|config, _| config.keys = Some(keys))
+        .await
+        .unwrap();
     expect_second_try().await;
     let admin = Admin::open(world.config()).await.unwrap().unwrap();
     assert_eq!(admin.revoke(1001).await, Ok(1));
@@ -36,11 +41,17 @@ async fn a_write_that_loses_a_deadlock_runs_again() {
 async fn sign_ins_at_the_cap_of_spent_states_do_not_wait_for_each_other() {
     let (world, app, _) = World::signed_in(Engine::Postgres).await;
     world.sign_in(&app, "petrova").await;
-    world.database.execute("ALTER TABLE spent_states ALTER serial RESTART WITH 60000").await;
+    world
+        .database
+        .execute("ALTER TABLE spent_states ALTER serial RESTART WITH 60000")
+        .await;
     let mut rival = PgConnection::connect(&world.database.url).await.unwrap();
     let trimming = "BEGIN; DELETE FROM spent_states WHERE serial = 1";
     sqlx::raw_sql(trimming).execute(&mut rival).await.unwrap();
 
     world.sign_in(&app, "kim").await;
-    assert_eq!(world.database.count("spent_states WHERE serial = 2").await, 0);
+    assert_eq!(
+        world.database.count("spent_states WHERE serial = 2").await,
+        0
+    );
 }

@@ -13,7 +13,10 @@ on_both_databases!(
 async fn logout_holds_at_once_here_and_within_a_second_elsewhere(engine: Engine) {
     let (world, here, browser) = World::signed_in(engine).await;
     let (elsewhere, copy) = (world.app().await, browser.snapshot());
-    assert_eq!((here.me(&copy).await, elsewhere.me(&copy).await), (200, 200));
+    assert_eq!(
+        (here.me(&copy).await, elsewhere.me(&copy).await),
+        (200, 200)
+    );
     browser.post(&here.url("/auth/logout")).await;
     assert_eq!(here.me(&copy).await, 401);
     world.provider.advance(SECOND);
@@ -24,7 +27,9 @@ async fn logout_holds_at_once_here_and_within_a_second_elsewhere(engine: Engine)
 async fn a_refresh_in_flight_brings_nothing_back(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
     let (copy, refresh_url) = (browser.snapshot(), app.url("/auth/refresh"));
-    world.provider.inject(Fault::delay(2 * SECOND).at(Endpoint::Refresh));
+    world
+        .provider
+        .inject(Fault::delay(2 * SECOND).at(Endpoint::Refresh));
     let logout = async {
         world.refreshes_reach(1).await;
         browser.post(&app.url("/auth/logout")).await
@@ -47,17 +52,32 @@ async fn logout_works_twice_and_with_the_provider_down(engine: Engine) {
         );
         assert_eq!(browser.cookie_header(), "");
     }
-    assert_eq!((world.database.count("sign_ins").await, world.calls().refresh), (0, 0));
+    assert_eq!(
+        (
+            world.database.count("sign_ins").await,
+            world.calls().refresh
+        ),
+        (0, 0)
+    );
 }
 
 async fn the_return_page_ends_no_live_sign_in(engine: Engine) {
     let (_world, app, browser) = World::signed_in(engine).await;
-    assert_eq!(browser.get(&app.url("/auth/logged-out")).await.location(), "/");
+    assert_eq!(
+        browser.get(&app.url("/auth/logged-out")).await.location(),
+        "/"
+    );
     assert_eq!(app.me(&browser).await, 200);
 
     browser.snapshot().post(&app.url("/auth/logout")).await;
     // Anywhere else, a removal could erase the newer cookie of another tab.
-    assert!(browser.get(&app.url("/auth/me")).await.set_cookies().is_empty());
+    assert!(
+        browser
+            .get(&app.url("/auth/me"))
+            .await
+            .set_cookies()
+            .is_empty()
+    );
     browser.get(&app.url("/auth/logged-out")).await;
     assert_eq!(browser.cookie_header(), "");
 }

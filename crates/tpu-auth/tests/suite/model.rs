@@ -33,16 +33,27 @@ async fn promises_hold_in_any_interleaving(engine: Engine) {
     for seed in 0..4 {
         let world = World::new(engine).await;
         let patient = |config: &mut tpu_auth::Config, _: &mut _| config.idle_timeout = 1000 * HOUR;
-        let apps = [world.app_with(patient).await.unwrap(), world.app_with(patient).await.unwrap()];
+        let apps = [
+            world.app_with(patient).await.unwrap(),
+            world.app_with(patient).await.unwrap(),
+        ];
         let students = LOGINS.map(|_| (Browser::default(), Standing::Out));
-        let mut run =
-            Run { world, apps, students, is_provider_up: true, rng: Rng::with_seed(seed) };
+        let mut run = Run {
+            world,
+            apps,
+            students,
+            is_provider_up: true,
+            rng: Rng::with_seed(seed),
+        };
         for step in 0..120 {
             println!("seed {seed}, step {step}");
             run.step().await;
             assert_eq!(run.world.calls().spent_refresh, 0);
         }
-        assert!(run.world.calls().refresh > 10, "the run did too little to show anything");
+        assert!(
+            run.world.calls().refresh > 10,
+            "the run did too little to show anything"
+        );
     }
 }
 
@@ -51,8 +62,10 @@ impl Run {
         let (who, app) = (self.rng.usize(..3), self.rng.usize(..2));
         match (self.rng.u8(..10), self.students[who].1) {
             (0..=4, Standing::Out) if self.is_provider_up => {
-                self.students[who] =
-                    (self.world.sign_in(&self.apps[app], LOGINS[who]).await, Standing::In);
+                self.students[who] = (
+                    self.world.sign_in(&self.apps[app], LOGINS[who]).await,
+                    Standing::In,
+                );
             }
             (0 | 1, _) => self.expire(who).await,
             (2, _) => self.change_weather(),
@@ -88,10 +101,16 @@ impl Run {
         join_all(
             (0..6)
                 .map(|_| {
-                    let (browser, app) =
-                        (self.students[who].0.clone(), &self.apps[self.rng.usize(..2)]);
+                    let (browser, app) = (
+                        self.students[who].0.clone(),
+                        &self.apps[self.rng.usize(..2)],
+                    );
                     let is_renewal = may_renew && self.is_provider_up && self.rng.u8(..4) == 0;
-                    let url = app.url(if is_renewal { "/auth/refresh" } else { "/auth/me" });
+                    let url = app.url(if is_renewal {
+                        "/auth/refresh"
+                    } else {
+                        "/auth/me"
+                    });
                     let pause = Duration::from_millis(self.rng.u64(..30));
                     async move {
                         tokio::time::sleep(pause).await;
@@ -114,7 +133,10 @@ impl Run {
             Standing::Out => &[401],
         };
         let statuses = self.burst(who, may_renew).await;
-        assert!(statuses.iter().all(|it| allowed.contains(it)), "{statuses:?}, not {allowed:?}");
+        assert!(
+            statuses.iter().all(|it| allowed.contains(it)),
+            "{statuses:?}, not {allowed:?}"
+        );
     }
 
     /// Promises 1 and 4: an expiry costs one refresh, and brings a revocation to light.
@@ -134,7 +156,10 @@ impl Run {
     }
 
     async fn log_out_amid_traffic(&mut self, who: usize, app: usize) {
-        let (leaver, url) = (self.students[who].0.snapshot(), self.apps[app].url("/auth/logout"));
+        let (leaver, url) = (
+            self.students[who].0.snapshot(),
+            self.apps[app].url("/auth/logout"),
+        );
         let pause = Duration::from_millis(self.rng.u64(..30));
         let logout = async {
             tokio::time::sleep(pause).await;

@@ -13,12 +13,20 @@ on_both_databases!(
 async fn a_failing_provider_signs_nobody_out_and_retries_back_off(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
     let wrong_secret = Fault::reply(401, r#"{"error":"invalid_client"}"#);
-    for fault in [Fault::status(503), Fault::status(403), Fault::reply(200, "{}"), wrong_secret] {
+    for fault in [
+        Fault::status(503),
+        Fault::status(403),
+        Fault::reply(200, "{}"),
+        wrong_secret,
+    ] {
         let before = world.calls().refresh;
         world.provider.inject(fault);
         world.provider.advance(TOKEN_LIFE);
         for _ in 0..40 {
-            assert_eq!(browser.get(&app.url("/page")).await.text, "Иванов Иван Иванович");
+            assert_eq!(
+                browser.get(&app.url("/page")).await.text,
+                "Иванов Иван Иванович"
+            );
             world.provider.advance(SECOND);
         }
         let tries = world.calls().refresh - before;
@@ -35,7 +43,10 @@ async fn a_failing_provider_signs_nobody_out_and_retries_back_off(engine: Engine
 /// The refresh would wait for three hours, so a page that waited for it would never come.
 async fn a_hanging_provider_holds_up_no_page(engine: Engine) {
     let world = World::new(engine).await;
-    let app = world.app_with(|_, client| client.timeout = HANG).await.unwrap();
+    let app = world
+        .app_with(|_, client| client.timeout = HANG)
+        .await
+        .unwrap();
     let browser = world.sign_in(&app, "kim").await;
     world.provider.inject(Fault::delay(HANG));
     world.provider.advance(TOKEN_LIFE);
@@ -50,8 +61,16 @@ async fn a_hanging_provider_holds_up_no_page(engine: Engine) {
 
 async fn a_refresh_reply_later_than_the_timeout_is_kept(engine: Engine) {
     let (world, _, browser) = World::signed_in(engine).await;
-    let app = world.app_with(|_, client| client.timeout = 2 * SECOND).await.unwrap();
-    world.provider.inject(Fault::delay(3 * SECOND).at(Endpoint::Refresh).after_work().times(1));
+    let app = world
+        .app_with(|_, client| client.timeout = 2 * SECOND)
+        .await
+        .unwrap();
+    world.provider.inject(
+        Fault::delay(3 * SECOND)
+            .at(Endpoint::Refresh)
+            .after_work()
+            .times(1),
+    );
     assert_eq!(browser.post(&app.url("/auth/refresh")).await.status, 503);
     world.settle().await;
     assert_eq!(browser.post(&app.url("/auth/refresh")).await.status, 200);
@@ -61,8 +80,10 @@ async fn a_store_that_is_down_gives_503_and_keeps_the_cookie(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
     world.database.set_down(true).await;
     assert!(!app.auth.is_ready().await);
-    let replies =
-        [browser.get(&app.url("/page")).await, browser.post(&app.url("/auth/logout")).await];
+    let replies = [
+        browser.get(&app.url("/page")).await,
+        browser.post(&app.url("/auth/logout")).await,
+    ];
     for reply in replies {
         assert_eq!((reply.status, reply.set_cookies().len()), (503, 0));
         assert!(!reply.text.contains("sign_ins"));

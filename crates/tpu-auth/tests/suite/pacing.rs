@@ -23,7 +23,11 @@ impl Crowd {
         let app = world.app().await;
         let browsers = world.crowd(&app, 1..PEOPLE as i64 + 1).await;
         world.provider.advance(RECHECK);
-        Self { world, app, browsers }
+        Self {
+            world,
+            app,
+            browsers,
+        }
     }
 
     /// Everyone clicks once, one after another, and stays in. Returns the provider's calls.
@@ -66,11 +70,20 @@ async fn a_provider_in_trouble_gets_no_more_calls_than_a_healthy_one() {
 async fn a_stated_wait_is_honoured_up_to_five_minutes() {
     for (stated, honoured) in [(120, 2 * MINUTE), (86_400, 5 * MINUTE)] {
         let crowd = Crowd::new().await;
-        crowd.world.provider.inject(Fault::status(429).retry_after(stated));
+        crowd
+            .world
+            .provider
+            .inject(Fault::status(429).retry_after(stated));
         crowd.click().await;
         crowd.world.provider.recover(None);
         crowd.world.provider.advance(honoured - MINUTE / 2);
-        assert_eq!(crowd.browsers[9].post(&crowd.app.url("/auth/refresh")).await.status, 503);
+        assert_eq!(
+            crowd.browsers[9]
+                .post(&crowd.app.url("/auth/refresh"))
+                .await
+                .status,
+            503
+        );
         // Someone who is signing in does not wait, and does not end the wait for the others.
         crowd.world.sign_in(&crowd.app, "kim").await;
         assert_eq!((crowd.click().await, crowd.world.calls().refresh), (0, 0));
@@ -95,7 +108,10 @@ async fn rechecks_return_gradually_and_all_of_them() {
 #[tokio::test(flavor = "multi_thread")]
 async fn people_who_sign_in_go_before_rechecks() {
     let crowd = Crowd::new().await;
-    crowd.world.provider.inject(Fault::status(429).beyond_per_second(10));
+    crowd
+        .world
+        .provider
+        .inject(Fault::status(429).beyond_per_second(10));
     let url = crowd.app.url("/page");
     let clicking = async {
         loop {
@@ -113,7 +129,10 @@ async fn people_who_sign_in_go_before_rechecks() {
         () = clicking => {}
         () = signing_in => {}
     }
-    assert_eq!(crowd.world.database.count("sign_ins").await, PEOPLE as i64 + 8);
+    assert_eq!(
+        crowd.world.database.count("sign_ins").await,
+        PEOPLE as i64 + 8
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -133,7 +152,10 @@ async fn one_users_failure_pauses_nobody_else() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_pause_keeps_nobody_in_beyond_the_limit() {
     let world = World::new(Engine::Sqlite).await;
-    let app = world.app_with(|config, _| config.max_unconfirmed = 6 * MINUTE).await.unwrap();
+    let app = world
+        .app_with(|config, _| config.max_unconfirmed = 6 * MINUTE)
+        .await
+        .unwrap();
     let browsers = world.crowd(&app, 1..6).await;
     world.provider.inject(Fault::status(429).retry_after(300));
     for (pause, status) in [(RECHECK, 200), (MINUTE, 503)] {
@@ -153,11 +175,23 @@ async fn a_pause_keeps_nobody_in_beyond_the_limit() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_bearer_token_costs_a_failing_provider_no_more_than_a_healthy_one() {
     let world = World::new(Engine::Sqlite).await;
-    let app = world.app_with(|it, _| it.bearer_clients = vec!["mobile".into()]).await.unwrap();
-    let bearer = format!("Bearer {}", world.provider.issue_token("mobile", Some("kim")));
-    let status =
-        async || world.stranger.get_with(&app.url("/auth/me"), "authorization", &bearer).await;
-    world.provider.inject(Fault::status(503).at(Endpoint::CheckToken));
+    let app = world
+        .app_with(|it, _| it.bearer_clients = vec!["mobile".into()])
+        .await
+        .unwrap();
+    let bearer = format!(
+        "Bearer {}",
+        world.provider.issue_token("mobile", Some("kim"))
+    );
+    let status = async || {
+        world
+            .stranger
+            .get_with(&app.url("/auth/me"), "authorization", &bearer)
+            .await
+    };
+    world
+        .provider
+        .inject(Fault::status(503).at(Endpoint::CheckToken));
     for _ in 0..20 {
         assert_eq!(status().await.status, 503);
     }
@@ -170,10 +204,20 @@ async fn a_bearer_token_costs_a_failing_provider_no_more_than_a_healthy_one() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_connection_that_has_gone_bad_costs_nobody_an_error() {
     let world = World::new(Engine::Sqlite).await;
-    let port = world.provider.url().rsplit(':').next().unwrap().parse().unwrap();
+    let port = world
+        .provider
+        .url()
+        .rsplit(':')
+        .next()
+        .unwrap()
+        .parse()
+        .unwrap();
     let relay = Relay::to(port).await;
     let url = format!("http://127.0.0.1:{}", relay.port).parse().unwrap();
-    let app = world.app_with(|_, client| client.oauth_url = url).await.unwrap();
+    let app = world
+        .app_with(|_, client| client.oauth_url = url)
+        .await
+        .unwrap();
     for spoil in [Relay::close_when_used, Relay::silence] {
         // Browsers of their own, since theirs to the form pass through the relay too.
         let sign_in = async |_| Browser::default().signed_in(&app.base, "kim").await;
@@ -184,5 +228,8 @@ async fn a_connection_that_has_gone_bad_costs_nobody_an_error() {
         }
         assert_eq!(app.me(&sign_in(6).await).await, 200);
     }
-    assert_eq!((world.calls().refresh, world.calls().spent_refresh), (12, 0));
+    assert_eq!(
+        (world.calls().refresh, world.calls().spent_refresh),
+        (12, 0)
+    );
 }

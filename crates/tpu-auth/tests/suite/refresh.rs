@@ -32,11 +32,22 @@ async fn fifty_requests_on_two_instances_share_one_refresh(engine: Engine) {
     world.provider.inject(slow_refresh(SECOND * 3 / 2));
     let urls = [first.url("/token"), second.url("/token")];
     let replies = join_all(urls.iter().cycle().take(50).map(|url| browser.get(url))).await;
-    assert!(replies.iter().all(|it| it.status == 200 && it.text == replies[0].text));
+    assert!(
+        replies
+            .iter()
+            .all(|it| it.status == 200 && it.text == replies[0].text)
+    );
     assert_eq!(world.calls().refresh, 1);
     let bearer = format!("Bearer {}", replies[0].text);
     let user_url = format!("{}/user", world.provider.url());
-    assert_eq!(world.stranger.get_with(&user_url, "authorization", &bearer).await.status, 200);
+    assert_eq!(
+        world
+            .stranger
+            .get_with(&user_url, "authorization", &bearer)
+            .await
+            .status,
+        200
+    );
 }
 
 async fn a_slow_holder_keeps_its_lease(engine: Engine) {
@@ -44,7 +55,10 @@ async fn a_slow_holder_keeps_its_lease(engine: Engine) {
     let second = world.app().await;
     world.provider.advance(TOKEN_LIFE);
     world.provider.inject(slow_refresh(8 * SECOND));
-    assert_eq!((first.me(&browser).await, second.me(&browser).await), (200, 200));
+    assert_eq!(
+        (first.me(&browser).await, second.me(&browser).await),
+        (200, 200)
+    );
     world.settle().await;
     assert_eq!((second.me(&browser).await, world.calls().refresh), (200, 1));
 }
@@ -68,7 +82,13 @@ async fn a_new_token_outlives_the_request_that_caused_it(engine: Engine) {
         () = world.refreshes_reach(1) => {}
     }
     app.auth.shutdown().await;
-    assert_eq!(browser.post(&world.app().await.url("/auth/refresh")).await.status, 200);
+    assert_eq!(
+        browser
+            .post(&world.app().await.url("/auth/refresh"))
+            .await
+            .status,
+        200
+    );
     assert_eq!(world.calls().spent_refresh, 0);
 }
 
@@ -92,7 +112,9 @@ async fn a_check_that_raced_with_a_refresh_ends_nothing(engine: Engine) {
     let (world, first, browser) = World::signed_in(engine).await;
     let second = world.app().await;
     world.provider.advance(RECHECK);
-    world.provider.inject(Fault::delay(2 * SECOND).at(Endpoint::CheckToken).times(1));
+    world
+        .provider
+        .inject(Fault::delay(2 * SECOND).at(Endpoint::CheckToken).times(1));
     assert_eq!(first.me(&browser).await, 200);
     assert_eq!(browser.post(&second.url("/auth/refresh")).await.status, 200);
     // This waits for the slow check, lease or no lease.
@@ -104,9 +126,14 @@ async fn a_check_that_raced_with_a_refresh_ends_nothing(engine: Engine) {
 async fn a_recheck_updates_the_profile_and_finds_a_revocation(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
     let name = async || browser.get(&app.url("/page")).await.text;
-    world.provider.put_account(Account::new(1001, "ivanov", "Петров Иван"));
+    world
+        .provider
+        .put_account(Account::new(1001, "ivanov", "Петров Иван"));
     world.provider.advance(RECHECK - MINUTE);
-    assert_eq!((&*name().await, world.calls().check_token), ("Иванов Иван Иванович", 1));
+    assert_eq!(
+        (&*name().await, world.calls().check_token),
+        ("Иванов Иван Иванович", 1)
+    );
     world.provider.advance(MINUTE);
     eventually("the name changes", async || name().await == "Петров Иван").await;
 
@@ -130,7 +157,11 @@ async fn reading_is_activity_and_polling_is_not(engine: Engine) {
     let poller = world.sign_in(&app, "kim").await;
     for hours in (7..7 * 24).step_by(7) {
         world.provider.advance(7 * HOUR);
-        assert_eq!(reader.get(&app.url("/page")).await.status, 200, "after {hours} h");
+        assert_eq!(
+            reader.get(&app.url("/page")).await.status,
+            200,
+            "after {hours} h"
+        );
         assert_eq!(app.me(&poller).await, if hours < 12 { 200 } else { 401 });
         world.settle().await;
     }

@@ -32,7 +32,11 @@ async fn a_deleted_account_leaves_and_no_other_404_ends_anything(engine: Engine)
         page(&world, &app, &deleted).await;
         assert_eq!(app.me(&deleted).await, 401);
     }
-    for body in [r#"{"error":"Not Found","error_description":"Page not found."}"#, "<html>", ""] {
+    for body in [
+        r#"{"error":"Not Found","error_description":"Page not found."}"#,
+        "<html>",
+        "",
+    ] {
         world.provider.inject(Fault::reply(404, body).times(1));
         world.provider.advance(TOKEN_LIFE);
         page(&world, &app, &survivor).await;
@@ -48,13 +52,18 @@ async fn a_provider_that_refuses_every_token_signs_nobody_out(engine: Engine) {
     for _ in 0..12 {
         for browser in &browsers {
             assert_eq!(page(&world, &app, browser).await, 200);
-            assert_eq!(browser.get(&app.url("/tpu-api/auth/user")).await.status, 503);
+            assert_eq!(
+                browser.get(&app.url("/tpu-api/auth/user")).await.status,
+                503
+            );
         }
         world.provider.advance(5 * SECOND);
     }
     assert_eq!(world.calls().refresh, 2);
     let newcomer = Browser::default();
-    let refused = newcomer.get(&newcomer.callback_url(&app.base, "petrova").await).await;
+    let refused = newcomer
+        .get(&newcomer.callback_url(&app.base, "petrova").await)
+        .await;
     assert!(refused.status == 503 && refused.text.contains("not answering"));
 
     // The tokens of the outage stay dead, as if they had been signed with a wrong key.
@@ -63,7 +72,10 @@ async fn a_provider_that_refuses_every_token_signs_nobody_out(engine: Engine) {
     world.provider.advance(RECHECK);
     for browser in &browsers {
         assert_eq!(page(&world, &app, browser).await, 200);
-        assert_eq!(browser.get(&app.url("/tpu-api/auth/user")).await.status, 200);
+        assert_eq!(
+            browser.get(&app.url("/tpu-api/auth/user")).await.status,
+            200
+        );
     }
 }
 
@@ -71,7 +83,9 @@ async fn a_user_who_alone_is_refused_leaves(engine: Engine) {
     let (world, app, barred) = World::signed_in(engine).await;
     let other = world.sign_in(&app, "kim").await;
     let refusal = Fault::reply(401, r#"{"error":"access_denied"}"#);
-    world.provider.inject(refusal.at(Endpoint::CheckToken).for_login("ivanov"));
+    world
+        .provider
+        .inject(refusal.at(Endpoint::CheckToken).for_login("ivanov"));
     world.provider.advance(RECHECK);
     page(&world, &app, &barred).await;
     assert_eq!(app.me(&barred).await, 200);
@@ -104,8 +118,15 @@ async fn an_unconfirmed_sign_in_gets_503_and_recovers(engine: Engine) {
     // Beyond the idle limit too: a refused request is still activity.
     for hours in (5..=45).step_by(5) {
         world.provider.advance(5 * HOUR);
-        let statuses = [page(&world, &app, &revoked).await, page(&world, &app, &innocent).await];
-        assert_eq!(statuses, [if hours < 24 { 200 } else { 503 }; 2], "after {hours} h");
+        let statuses = [
+            page(&world, &app, &revoked).await,
+            page(&world, &app, &innocent).await,
+        ];
+        assert_eq!(
+            statuses,
+            [if hours < 24 { 200 } else { 503 }; 2],
+            "after {hours} h"
+        );
     }
     assert_eq!(revoked.get(&app.url("/auth/verify")).await.status, 503);
     assert_eq!(revoked.post(&app.url("/auth/refresh")).await.status, 503);
@@ -115,12 +136,17 @@ async fn an_unconfirmed_sign_in_gets_503_and_recovers(engine: Engine) {
     world.provider.advance(MINUTE);
     page(&world, &app, &revoked).await;
     page(&world, &app, &innocent).await;
-    assert_eq!((app.me(&revoked).await, app.me(&innocent).await), (401, 200));
+    assert_eq!(
+        (app.me(&revoked).await, app.me(&innocent).await),
+        (401, 200)
+    );
 }
 
 async fn a_broken_token_check_alone_locks_nobody_out(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
-    world.provider.inject(Fault::status(404).at(Endpoint::CheckToken));
+    world
+        .provider
+        .inject(Fault::status(404).at(Endpoint::CheckToken));
     for _ in 0..4 {
         world.provider.advance(10 * HOUR);
         assert_eq!(page(&world, &app, &browser).await, 200);
@@ -135,8 +161,15 @@ async fn a_wrong_api_key_costs_one_refresh(engine: Engine) {
     let urls = apps.each_ref().map(|app| app.url("/tpu-api/auth/user"));
     for _ in 0..5 {
         let replies = join_all(urls.iter().cycle().take(4).map(|url| browser.get(url))).await;
-        assert!(replies.iter().all(|reply| reply.json()["error"] == "misconfigured"));
+        assert!(
+            replies
+                .iter()
+                .all(|reply| reply.json()["error"] == "misconfigured")
+        );
         world.provider.advance(30 * SECOND);
     }
-    assert_eq!((world.calls().refresh, apps[0].me(&browser).await), (1, 200));
+    assert_eq!(
+        (world.calls().refresh, apps[0].me(&browser).await),
+        (1, 200)
+    );
 }

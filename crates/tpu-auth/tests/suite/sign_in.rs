@@ -21,21 +21,30 @@ on_both_databases!(
 async fn the_session_id_changes_at_every_sign_in(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
     let before = browser.snapshot();
-    browser.get(&browser.callback_url(&app.base, "kim").await).await;
+    browser
+        .get(&browser.callback_url(&app.base, "kim").await)
+        .await;
     assert_eq!(app.me(&before).await, 401);
     let expected = json!({
         "user_id": 1002, "lichnost_id": 701002, "login": "kim", "email": "kim@example.edu",
         "full_name": "Ким Мина", "last_name": "Ким", "first_name": "Мина", "patronymic": null,
     });
     let me = browser.get(&app.url("/auth/me")).await;
-    assert_eq!((me.json(), me.header("cache-control")), (expected, "no-store"));
+    assert_eq!(
+        (me.json(), me.header("cache-control")),
+        (expected, "no-store")
+    );
     assert_eq!(world.database.count("sign_ins").await, 1);
 }
 
 async fn state_is_single_use_short_lived_and_bound_to_the_browser(engine: Engine) {
     let world = World::new(engine).await;
     let (app, browser) = (world.app().await, Browser::default());
-    let authorize_url = browser.get(&app.url("/auth/login")).await.location().to_owned();
+    let authorize_url = browser
+        .get(&app.url("/auth/login"))
+        .await
+        .location()
+        .to_owned();
     let callback = async || app.url(&browser.authorize(&authorize_url, "kim").await);
     let (thief, victim) = (browser.snapshot(), Browser::default());
 
@@ -89,10 +98,20 @@ async fn a_failed_callback_says_why_and_offers_to_retry(engine: Engine) {
     let wrong_client = r#"{"error":"invalid_client"}"#;
     for (fault, extra, status, words) in [
         (Fault::default(), "&error=access_denied", 403, "declined"),
-        (Fault::reply(400, r#"{"error":"invalid_grant"}"#), "", 400, "expired"),
+        (
+            Fault::reply(400, r#"{"error":"invalid_grant"}"#),
+            "",
+            400,
+            "expired",
+        ),
         (Fault::status(502), "", 503, "not answering"),
         (Fault::reply(401, wrong_client), "", 503, "not set up"),
-        (Fault::reply(200, r#"{"login":"kim"}"#).at(Endpoint::User), "", 503, "not answering"),
+        (
+            Fault::reply(200, r#"{"login":"kim"}"#).at(Endpoint::User),
+            "",
+            503,
+            "not answering",
+        ),
     ] {
         world.provider.inject(fault);
         let start = browser.get(&app.url(&login_path("/page?a=1&b=2"))).await;
@@ -108,10 +127,14 @@ async fn a_failed_callback_says_why_and_offers_to_retry(engine: Engine) {
 async fn strangers_store_nothing_and_cookies_stay_bounded(engine: Engine) {
     let world = World::new(engine).await;
     let (app, browser) = (world.app().await, Browser::default());
-    for path in ["/page", "/auth/me", "/auth/login", "/tpu-api/auth/user"].iter().cycle().take(200)
+    for path in ["/page", "/auth/me", "/auth/login", "/tpu-api/auth/user"]
+        .iter()
+        .cycle()
+        .take(200)
     {
         let fetch = |it: reqwest::RequestBuilder| {
-            it.header("sec-fetch-dest", "empty").header("sec-fetch-mode", "cors")
+            it.header("sec-fetch-dest", "empty")
+                .header("sec-fetch-mode", "cors")
         };
         let reply = browser.send(Method::GET, &app.url(path), fetch).await;
         assert_eq!((reply.status, reply.set_cookies().len()), (401, 0));
@@ -126,7 +149,9 @@ async fn strangers_store_nothing_and_cookies_stay_bounded(engine: Engine) {
         world.database.count("sign_ins").await + world.database.count("spent_states").await,
         0
     );
-    browser.get(&browser.callback_url(&app.base, "kim").await).await;
+    browser
+        .get(&browser.callback_url(&app.base, "kim").await)
+        .await;
     assert_eq!(browser.get(&app.url("/open")).await.text, "true");
 }
 
@@ -136,7 +161,10 @@ async fn a_lecture_hall_signs_in_beside_a_flood(engine: Engine) {
     let flood = async {
         for _ in 0..200 {
             let flooder = world.stranger.stranger();
-            let callback = flooder.callback_url(&app.base, "kim").await.replace("code=", "code=x");
+            let callback = flooder
+                .callback_url(&app.base, "kim")
+                .await
+                .replace("code=", "code=x");
             assert_eq!(flooder.get(&callback).await.status, 400);
         }
     };
@@ -145,7 +173,9 @@ async fn a_lecture_hall_signs_in_beside_a_flood(engine: Engine) {
         for row in 0..5_i64 {
             let seat = async |seat: i64| {
                 let login = format!("student{row}x{seat}");
-                world.provider.put_account(Account::new(5000 + row * 100 + seat, &login, "A B"));
+                world
+                    .provider
+                    .put_account(Account::new(5000 + row * 100 + seat, &login, "A B"));
                 world.sign_in(&app, &login).await
             };
             join_all((0..100).map(seat)).await;
@@ -153,7 +183,10 @@ async fn a_lecture_hall_signs_in_beside_a_flood(engine: Engine) {
     };
     tokio::join!(flood, hall);
     world.sign_in(&app, "kim").await;
-    let admin = tpu_auth::Admin::open(world.config()).await.unwrap().unwrap();
+    let admin = tpu_auth::Admin::open(world.config())
+        .await
+        .unwrap()
+        .unwrap();
     assert_eq!(admin.list(None).await.unwrap().len(), 501);
 }
 
@@ -169,7 +202,13 @@ async fn sign_ins_per_user_and_spent_states_are_capped(engine: Engine) {
     for _ in 0..50 {
         world.sign_in(&app, "ivanov").await;
     }
-    assert_eq!((app.me(&oldest).await, app.me(&other_user).await), (401, 200));
+    assert_eq!(
+        (app.me(&oldest).await, app.me(&other_user).await),
+        (401, 200)
+    );
     assert_eq!(world.database.count("sign_ins").await, 51);
-    assert_eq!(world.database.count("spent_states WHERE serial = 1").await, 0);
+    assert_eq!(
+        world.database.count("spent_states WHERE serial = 1").await,
+        0
+    );
 }

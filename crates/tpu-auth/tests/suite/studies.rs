@@ -8,7 +8,10 @@ use crate::world::{App, World};
 
 async fn studies(app: &App, browser: &Browser) -> Value {
     let reply = browser.get(&app.url("/auth/me?with=studies")).await;
-    assert_eq!((reply.status, &reply.json()["login"]), (200, &json!("ivanov")));
+    assert_eq!(
+        (reply.status, &reply.json()["login"]),
+        (200, &json!("ivanov"))
+    );
     reply.json().get("studies").unwrap().clone()
 }
 
@@ -27,18 +30,38 @@ async fn every_shape_of_the_api_gives_one_of_ours_and_a_failure_gives_null() {
 
     let group_alone = json!([{ "group": "5А31", "school": null, "programme": null, "form": null }]);
     for (status, body, expected) in [
-        (200, r#"{"data": {"studies": [{"gruppa": "5А31"}]}}"#, &group_alone),
-        (200, r#"{"studies": {"3": {"gruppa": "5А31"}}}"#, &group_alone),
+        (
+            200,
+            r#"{"data": {"studies": [{"gruppa": "5А31"}]}}"#,
+            &group_alone,
+        ),
+        (
+            200,
+            r#"{"studies": {"3": {"gruppa": "5А31"}}}"#,
+            &group_alone,
+        ),
         (200, "[]", &json!([])),
         (200, r#"{"new": "shape"}"#, &Value::Null),
         (403, "{}", &Value::Null),
         (502, "<html>", &Value::Null),
     ] {
-        world.provider.inject(Fault::reply(status, body).at(Endpoint::Api).times(1));
+        world
+            .provider
+            .inject(Fault::reply(status, body).at(Endpoint::Api).times(1));
         assert_eq!(&studies(&app, &browser).await, expected, "{body}");
     }
-    assert_eq!(world.stranger.get(&app.url("/auth/me?with=studies")).await.status, 401);
+    assert_eq!(
+        world
+            .stranger
+            .get(&app.url("/auth/me?with=studies"))
+            .await
+            .status,
+        401
+    );
 
-    let without_a_key = world.app_with(|_, provider| provider.api_key = None).await.unwrap();
+    let without_a_key = world
+        .app_with(|_, provider| provider.api_key = None)
+        .await
+        .unwrap();
     assert_eq!(studies(&without_a_key, &browser).await, Value::Null);
 }

@@ -35,7 +35,12 @@ impl World {
     pub async fn new(engine: Engine) -> Self {
         let provider = Emulator::start(Default::default()).await.unwrap();
         let (key, stranger) = (Keys::generate().expose().into(), Browser::default());
-        let world = Self { provider, database: Database::new(engine).await, key, stranger };
+        let world = Self {
+            provider,
+            database: Database::new(engine).await,
+            key,
+            stranger,
+        };
         world.switch(|_| {});
         world
     }
@@ -76,7 +81,10 @@ impl World {
                 "/page",
                 get(async |it: SignedIn| it.user().full_name.clone().unwrap_or_default()),
             )
-            .route("/open", get(async |it: Option<SignedIn>| it.is_some().to_string()))
+            .route(
+                "/open",
+                get(async |it: Option<SignedIn>| it.is_some().to_string()),
+            )
             .route("/token", get(token))
             .merge(crate::app_data::routes())
             .merge(crate::crowd::routes())
@@ -97,7 +105,8 @@ impl World {
     /// Signs in that many different students.
     pub async fn crowd(&self, app: &App, ids: Range<i64>) -> Vec<Browser> {
         let sign_in = async |id: i64| {
-            self.provider.put_account(Account::new(id, &format!("student{id}"), "A B"));
+            self.provider
+                .put_account(Account::new(id, &format!("student{id}"), "A B"));
             self.sign_in(app, &format!("student{id}")).await
         };
         join_all(ids.map(sign_in)).await
@@ -116,7 +125,10 @@ impl World {
     }
 
     pub async fn refreshes_reach(&self, count: u64) {
-        eventually("the provider sees the refresh", async || self.calls().refresh >= count).await;
+        eventually("the provider sees the refresh", async || {
+            self.calls().refresh >= count
+        })
+        .await;
     }
 
     /// Waits until no instance is talking to the provider.

@@ -33,7 +33,9 @@ pub(super) async fn finish_changes(request: Request, next: Next) -> Response {
             spawn(async move { drop((rest.await, place)) });
         }
     };
-    Unfinished::new(Box::pin(next.run(request)) as _, if_abandoned).get().await
+    Unfinished::new(Box::pin(next.run(request)) as _, if_abandoned)
+        .get()
+        .await
 }
 
 /// The abandoned pages of some users. Dropping one would not stop its resources, so the bound is
@@ -59,12 +61,20 @@ impl Lane {
                 self.finish(async { drain(rest.await.into_body().into_data_stream()).await });
             }
         };
-        let response = Unfinished::new(Box::pin(response) as _, if_abandoned).get().await;
-        if is_a_page() { response.map(|body| self.read_to_the_end(body)) } else { response }
+        let response = Unfinished::new(Box::pin(response) as _, if_abandoned)
+            .get()
+            .await;
+        if is_a_page() {
+            response.map(|body| self.read_to_the_end(body))
+        } else {
+            response
+        }
     }
 
     fn read_to_the_end(self, body: Body) -> Body {
-        let chunks = Unfinished::new(body.into_data_stream(), move |rest| self.finish(drain(rest)));
+        let chunks = Unfinished::new(body.into_data_stream(), move |rest| {
+            self.finish(drain(rest))
+        });
         let chunks = stream::unfold(chunks, async |mut chunks| {
             let chunk = chunks.rest.as_mut()?.next().await;
             chunks.rest.take_if(|_| chunk.is_none());
@@ -106,7 +116,10 @@ struct Unfinished<T, HandOn: FnMut(T)> {
 
 impl<T, HandOn: FnMut(T)> Unfinished<T, HandOn> {
     fn new(rest: T, hand_on: HandOn) -> Self {
-        Self { rest: Some(rest), hand_on }
+        Self {
+            rest: Some(rest),
+            hand_on,
+        }
     }
 }
 

@@ -92,7 +92,9 @@ pub(crate) fn set_error_status(status: StatusCode) {
 
 /// Leptos's own test for a plain form, which it sends back to its `Referer`.
 fn leptos_redirects(headers: &HeaderMap) -> bool {
-    let accept = headers.get(header::ACCEPT).and_then(|accept| accept.to_str().ok());
+    let accept = headers
+        .get(header::ACCEPT)
+        .and_then(|accept| accept.to_str().ok());
     accept.is_some_and(|accept| accept.contains("text/html"))
 }
 

@@ -35,7 +35,10 @@ impl WithSignIn for Router {
         let around = from_fn_with_state(auth.clone(), around_leptos);
         let app = self.layer(around.clone());
         // An app may have a page at the logout's address, for links to lead to.
-        let rest = auth.routes().route(LOGOUT_PATH, get_service(app.clone())).fallback_service(app);
+        let rest = auth
+            .routes()
+            .route(LOGOUT_PATH, get_service(app.clone()))
+            .fallback_service(app);
         Router::new()
             .route("/auth/callback", get(callback).layer(around))
             .route(ExchangeCode::PATH, any(async || Error::NotFound))
@@ -51,7 +54,9 @@ async fn callback(mut request: Request) -> Response {
         return Error::LinkExpired.into_response();
     };
     *request.uri_mut() = uri;
-    leptos_axum::handle_server_fns(request).await.into_response()
+    leptos_axum::handle_server_fns(request)
+        .await
+        .into_response()
 }
 
 async fn around_leptos(
@@ -64,16 +69,28 @@ async fn around_leptos(
     let may_be_a_page = request.method().is_safe()
         && (request.extensions().get::<MatchedPath>().is_some()
             || Asker::of(request.headers()) != Asker::Program);
-    let signed_in = if may_be_a_page { visitor.peek().await } else { Ok(None) };
-    let user = signed_in.as_ref().ok().and_then(Option::as_ref).map(User::from);
-    let handover = Arc::new(Handover { user, ..Handover::default() });
+    let signed_in = if may_be_a_page {
+        visitor.peek().await
+    } else {
+        Ok(None)
+    };
+    let user = signed_in
+        .as_ref()
+        .ok()
+        .and_then(Option::as_ref)
+        .map(User::from);
+    let handover = Arc::new(Handover {
+        user,
+        ..Handover::default()
+    });
     request.extensions_mut().insert(handover.clone());
     keep_referer_local(&auth, &mut request);
     let uri = request.uri().clone();
 
     let mut response = if may_be_a_page {
         let lane = Lane::enter(handover.user.as_ref().map(|user| user.user_id)).await;
-        lane.render(next.run(request), || handover.is_user_shown.load(Relaxed)).await
+        lane.render(next.run(request), || handover.is_user_shown.load(Relaxed))
+            .await
     } else {
         next.run(request).await
     };
@@ -86,7 +103,11 @@ async fn around_leptos(
         // Only now is it known to be a page view, and so activity. A failure has been logged.
         let _ = visitor.signed_in().await;
     }
-    let login = response.headers().get(header::LOCATION).filter(|it| is_login(it)).cloned();
+    let login = response
+        .headers()
+        .get(header::LOCATION)
+        .filter(|it| is_login(it))
+        .cloned();
     let own_response = handover.response.lock().take();
     match (signed_in, login) {
         // To show the page as signed out would be a lie.
@@ -111,14 +132,23 @@ async fn around_leptos(
 async fn wait_for_redirect(response: Response, options: &ResponseOptions) -> Response {
     let (mut parts, body) = response.into_parts();
     let body = to_bytes(body, usize::MAX).await.unwrap_or_default();
-    let location =
-        options.0.read().ok().and_then(|late| late.headers.get(header::LOCATION).cloned());
-    parts.headers.extend(location.filter(is_login).map(|login| (header::LOCATION, login)));
+    let location = options
+        .0
+        .read()
+        .ok()
+        .and_then(|late| late.headers.get(header::LOCATION).cloned());
+    parts.headers.extend(
+        location
+            .filter(is_login)
+            .map(|login| (header::LOCATION, login)),
+    );
     Response::from_parts(parts, body.into())
 }
 
 fn is_login(location: &HeaderValue) -> bool {
-    location.to_str().is_ok_and(|location| location.split('?').next() == Some(LOGIN_PATH))
+    location
+        .to_str()
+        .is_ok_and(|location| location.split('?').next() == Some(LOGIN_PATH))
 }
 
 /// Leptos sends a plain form back to its `Referer`, wherever that is, and TPU trusts our whole
@@ -126,8 +156,14 @@ fn is_login(location: &HeaderValue) -> bool {
 fn keep_referer_local(auth: &Auth, request: &mut Request) {
     let is_function = !request.method().is_safe() || request.uri().path().starts_with("/api/");
     if is_function && leptos_redirects(request.headers()) {
-        let referer = request.headers().get(header::REFERER).and_then(|it| it.to_str().ok());
-        let local = auth.config().origin.join(&auth.local_path(referer.unwrap_or("/")));
+        let referer = request
+            .headers()
+            .get(header::REFERER)
+            .and_then(|it| it.to_str().ok());
+        let local = auth
+            .config()
+            .origin
+            .join(&auth.local_path(referer.unwrap_or("/")));
         if let Some(local) = local.ok().and_then(|url| url.as_str().parse().ok()) {
             request.headers_mut().insert(header::REFERER, local);
         }

@@ -29,8 +29,12 @@ pub(super) async fn with_true_status(response: Response, rejection: Option<Error
         parts.headers.remove(header::CONTENT_LENGTH);
     }
     if parts.status == StatusCode::INTERNAL_SERVER_ERROR {
-        let ours = AuthError::ALL.into_iter().find(|error| ServerFnError::new(error).ser() == body);
-        let status = ours.map(AuthError::status).or(rejection.map(|error| error.status()));
+        let ours = AuthError::ALL
+            .into_iter()
+            .find(|error| ServerFnError::new(error).ser() == body);
+        let status = ours
+            .map(AuthError::status)
+            .or(rejection.map(|error| error.status()));
         parts.status = status.unwrap_or(parts.status);
     }
     Response::from_parts(parts, Body::from(body))

@@ -11,8 +11,11 @@ const PARAMETERS: [(&str, &str); 2] = [("client_id", "my app"), ("timestamp", "1
 fn both_signers_agree_with_openssl() {
     let folder = tempfile::tempdir().unwrap();
     let shell = |script: &str| {
-        let output =
-            Command::new("sh").args(["-ec", script]).current_dir(&folder).output().unwrap();
+        let output = Command::new("sh")
+            .args(["-ec", script])
+            .current_dir(&folder)
+            .output()
+            .unwrap();
         assert!(output.status.success(), "{output:?}");
         String::from_utf8(output.stdout).unwrap()
     };
@@ -22,8 +25,17 @@ fn both_signers_agree_with_openssl() {
     assert_eq!(hmac, shell("openssl dgst -sha256 -hmac k3y -r query")[..64]);
 
     let expected = shell("openssl dgst -sha256 -sign key query | openssl base64 -A");
-    for pem in [shell("openssl pkey -in key"), shell("openssl pkey -in key -traditional")] {
-        assert_eq!(RsaSha256::from_pem(&pem.into()).unwrap().sign(&PARAMETERS).unwrap(), expected);
+    for pem in [
+        shell("openssl pkey -in key"),
+        shell("openssl pkey -in key -traditional"),
+    ] {
+        assert_eq!(
+            RsaSha256::from_pem(&pem.into())
+                .unwrap()
+                .sign(&PARAMETERS)
+                .unwrap(),
+            expected
+        );
     }
     assert!(RsaSha256::from_pem(&shell("openssl pkey -in key -pubout").into()).is_err());
 }
@@ -31,7 +43,9 @@ fn both_signers_agree_with_openssl() {
 #[tokio::test]
 async fn the_system_token_is_shared_and_renewed_before_it_expires() {
     let emulator = emulator().await;
-    let client = client(&emulator, |config| config.timeout = Duration::from_secs(1_000_000));
+    let client = client(&emulator, |config| {
+        config.timeout = Duration::from_secs(1_000_000)
+    });
     let tokens = AppTokens::new(client.clone(), HmacSha256::new(&"demo-signing-key".into()));
     let skip = async |seconds| {
         tokio::time::pause();
@@ -52,7 +66,10 @@ async fn the_system_token_is_shared_and_renewed_before_it_expires() {
 
     skip(25 * 3600).await;
     emulator.inject(Fault::status(503));
-    assert_eq!(tokens.token().await, Err(Error::Unavailable(Cause::ServerError(503))));
+    assert_eq!(
+        tokens.token().await,
+        Err(Error::Unavailable(Cause::ServerError(503)))
+    );
 }
 
 #[tokio::test]
@@ -60,7 +77,13 @@ async fn a_wrong_signature_or_grant_type_is_our_configuration() {
     let emulator = emulator().await;
     let with_key =
         |key: &str| AppTokens::new(client(&emulator, |_| {}), HmacSha256::new(&key.into()));
-    for tokens in [with_key("wrong"), with_key("demo-signing-key").with_grant_type("other")] {
-        assert_eq!(tokens.token().await, Err(Error::Misconfigured(Cause::NotUnderstood(400))));
+    for tokens in [
+        with_key("wrong"),
+        with_key("demo-signing-key").with_grant_type("other"),
+    ] {
+        assert_eq!(
+            tokens.token().await,
+            Err(Error::Misconfigured(Cause::NotUnderstood(400)))
+        );
     }
 }

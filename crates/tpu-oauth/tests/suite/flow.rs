@@ -8,7 +8,10 @@ use crate::{authorize, client, emulator, sign_in};
 #[tokio::test]
 async fn the_challenge_is_that_of_rfc_7636() {
     let mut attempt = Attempt::new("http://localhost/callback".parse().unwrap());
-    assert_ne!(attempt.state, Attempt::new(attempt.redirect_uri.clone()).state);
+    assert_ne!(
+        attempt.state,
+        Attempt::new(attempt.redirect_uri.clone()).state
+    );
     assert_eq!(attempt.state.expose().len(), 43);
     attempt.verifier = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk".into();
     let emulator = emulator().await;
@@ -16,7 +19,12 @@ async fn the_challenge_is_that_of_rfc_7636() {
     let challenge = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM&code_challenge_method=S256";
     assert!(url.as_str().ends_with(challenge));
     let without = client(&emulator, |config| config.pkce = false);
-    assert!(!without.authorize_url(&attempt).as_str().contains("challenge"));
+    assert!(
+        !without
+            .authorize_url(&attempt)
+            .as_str()
+            .contains("challenge")
+    );
     sign_in(&without).await.unwrap();
 }
 
@@ -25,7 +33,10 @@ async fn a_wrong_state_never_reaches_the_provider() {
     let emulator = emulator().await;
     let client = client(&emulator, |_| {});
     let (attempt, code) = authorize(&client).await;
-    let error = client.exchange(&attempt, &"forged".into(), &code).await.unwrap_err();
+    let error = client
+        .exchange(&attempt, &"forged".into(), &code)
+        .await
+        .unwrap_err();
     assert_eq!(error, Error::Rejected(Cause::WrongState));
     assert_eq!(emulator.calls(None).exchange, 0);
 }
@@ -43,14 +54,23 @@ async fn failures_are_told_apart_in_every_dialect() {
             emulator.set_dialect(dialect);
 
             let (attempt, code) = authorize(&fresh()).await;
-            let old = fresh().exchange(&attempt, &attempt.state, &code).await.unwrap();
+            let old = fresh()
+                .exchange(&attempt, &attempt.state, &code)
+                .await
+                .unwrap();
             let old_refresh = old.refresh_token.unwrap();
             let new = fresh().refresh(&old_refresh).await.unwrap();
             let errors = [
-                fresh().exchange(&attempt, &attempt.state, &code).await.unwrap_err(),
+                fresh()
+                    .exchange(&attempt, &attempt.state, &code)
+                    .await
+                    .unwrap_err(),
                 fresh().refresh(&old_refresh).await.unwrap_err(),
                 fresh().user(&old.access_token).await.unwrap_err(),
-                impostor().refresh(&new.refresh_token.unwrap()).await.unwrap_err(),
+                impostor()
+                    .refresh(&new.refresh_token.unwrap())
+                    .await
+                    .unwrap_err(),
                 sign_in(&impostor()).await.unwrap_err(),
             ];
             let expected = [
@@ -113,8 +133,14 @@ async fn a_redirect_is_not_followed() {
     config.oauth_url = config.api_url.clone();
     config.api_key = Some("key".into());
     let query = [("redirect".to_owned(), emulator.url())];
-    let reply = Client::new(config).unwrap().api_get("auth/logout", &query, &"token".into()).await;
-    assert_eq!(reply.unwrap_err(), Error::Misconfigured(Cause::Redirected(302)));
+    let reply = Client::new(config)
+        .unwrap()
+        .api_get("auth/logout", &query, &"token".into())
+        .await;
+    assert_eq!(
+        reply.unwrap_err(),
+        Error::Misconfigured(Cause::Redirected(302))
+    );
 }
 
 #[test]
@@ -140,7 +166,10 @@ async fn rest_credentials_go_in_headers_or_the_query() {
     for place in [ApiCredentials::Headers, ApiCredentials::Query] {
         let client = client(&emulator, |config| config.api_credentials = place);
         let studies = client.studies(&token).await.unwrap();
-        let groups: Vec<_> = studies.iter().map(|study| study.group.as_deref().unwrap()).collect();
+        let groups: Vec<_> = studies
+            .iter()
+            .map(|study| study.group.as_deref().unwrap())
+            .collect();
         assert_eq!(groups, ["5А31", "З-8В42"]);
     }
 }

@@ -24,10 +24,16 @@ fn client(emulator: &Emulator, adjust: impl FnOnce(&mut Config)) -> Client {
 
 async fn authorize(client: &Client) -> (Attempt, Secret) {
     let attempt = Attempt::new("http://localhost/callback".parse().unwrap());
-    let back =
-        Browser::default().authorize(client.authorize_url(&attempt).as_str(), "ivanov").await;
+    let back = Browser::default()
+        .authorize(client.authorize_url(&attempt).as_str(), "ivanov")
+        .await;
     let back: Url = attempt.redirect_uri.join(&back).unwrap();
-    let code = back.query_pairs().find(|(name, _)| name == "code").unwrap().1.into_owned();
+    let code = back
+        .query_pairs()
+        .find(|(name, _)| name == "code")
+        .unwrap()
+        .1
+        .into_owned();
     (attempt, code.into())
 }
 

@@ -16,12 +16,17 @@ impl Canned {
     async fn start() -> Self {
         let emulator = emulator().await;
         let client = client(&emulator, |config| config.token_method = TokenMethod::Post);
-        Self { emulator, client, token: "old-token".into() }
+        Self {
+            emulator,
+            client,
+            token: "old-token".into(),
+        }
     }
 
     /// The next call gets this reply, labelled `text/html`.
     fn next(&self, status: u16, body: impl ToString) -> &Client {
-        self.emulator.inject(Fault::reply(status, body.to_string()).times(1));
+        self.emulator
+            .inject(Fault::reply(status, body.to_string()).times(1));
         &self.client
     }
 }
@@ -40,7 +45,10 @@ async fn the_official_examples_parse_whole() {
     let it = Canned::start().await;
     let user = it.next(200, official_user()).user(&it.token).await.unwrap();
     let mut expected = official_user();
-    expected.as_object_mut().unwrap().retain(|name, _| name != "elements" && name != "message");
+    expected
+        .as_object_mut()
+        .unwrap()
+        .retain(|name, _| name != "elements" && name != "message");
     assert_eq!(json!(user), expected);
 
     let mut body = json!({
@@ -69,10 +77,16 @@ async fn php_spellings_give_the_clean_result() {
     ] {
         let mut body = official_user();
         for change in changes {
-            body.as_object_mut().unwrap().extend(change.as_object().unwrap().clone());
+            body.as_object_mut()
+                .unwrap()
+                .extend(change.as_object().unwrap().clone());
         }
         let reply = format!("\u{FEFF}\n{body}\r\n");
-        assert_eq!(it.next(200, reply).user(&it.token).await.unwrap(), clean, "{body}");
+        assert_eq!(
+            it.next(200, reply).user(&it.token).await.unwrap(),
+            clean,
+            "{body}"
+        );
     }
 }
 
@@ -92,9 +106,16 @@ async fn a_reply_with_no_usable_id_names_nobody() {
         "9007199254740993.0",
         "9223372036854775808",
     ] {
-        let error =
-            it.next(200, format!(r#"{{"user_id":{id}}}"#)).user(&it.token).await.unwrap_err();
-        assert_eq!(error, Error::Unavailable(Cause::MissingField("user_id")), "{id}");
+        let error = it
+            .next(200, format!(r#"{{"user_id":{id}}}"#))
+            .user(&it.token)
+            .await
+            .unwrap_err();
+        assert_eq!(
+            error,
+            Error::Unavailable(Cause::MissingField("user_id")),
+            "{id}"
+        );
     }
 }
 
@@ -124,30 +145,72 @@ async fn only_a_clear_refusal_ends_a_sign_in() {
     for (status, body, expected) in [
         (200, r#"{"error":"invalid_grant"}"#, Rejected(DeadGrant)),
         (401, r#"{"error":"access_denied"}"#, Rejected(DeadGrant)),
-        (200, r#"{"error":"invalid_client","access_token":"x"}"#, Misconfigured(WrongClient)),
+        (
+            200,
+            r#"{"error":"invalid_client","access_token":"x"}"#,
+            Misconfigured(WrongClient),
+        ),
         (200, r#"{"code":"500"}"#, Unavailable(ServerError(500))),
         (200, "[]", Unavailable(MissingField("access_token"))),
         (200, "<html>", Unavailable(NotJson(200))),
         (401, "<html>", Unavailable(NotJson(401))),
         (403, "<html>", Unavailable(NotJson(403))),
-        (400, r#"{"error":"invalid_request"}"#, Misconfigured(NotUnderstood(400))),
-        (429, r#"{"error":"invalid_grant"}"#, Unavailable(ServerError(429))),
-        (503, r#"{"error":"invalid_grant"}"#, Unavailable(ServerError(503))),
+        (
+            400,
+            r#"{"error":"invalid_request"}"#,
+            Misconfigured(NotUnderstood(400)),
+        ),
+        (
+            429,
+            r#"{"error":"invalid_grant"}"#,
+            Unavailable(ServerError(429)),
+        ),
+        (
+            503,
+            r#"{"error":"invalid_grant"}"#,
+            Unavailable(ServerError(503)),
+        ),
         (401, bare_401, Misconfigured(Unauthorized)),
     ] {
-        assert_eq!(it.next(status, body).refresh(&it.token).await.unwrap_err(), expected, "{body}");
+        assert_eq!(
+            it.next(status, body).refresh(&it.token).await.unwrap_err(),
+            expected,
+            "{body}"
+        );
     }
-    it.next(200, r#"{"access_token":"x"}"#).refresh(&it.token).await.unwrap();
-    assert_eq!(it.next(401, bare_401).refresh(&it.token).await.unwrap_err(), Rejected(DeadGrant));
+    it.next(200, r#"{"access_token":"x"}"#)
+        .refresh(&it.token)
+        .await
+        .unwrap();
+    assert_eq!(
+        it.next(401, bare_401).refresh(&it.token).await.unwrap_err(),
+        Rejected(DeadGrant)
+    );
 
     for (status, body, expected) in [
-        (200, r#"{"message":"Invalid","body":{"user_id":1}}"#, Rejected(DeadToken)),
-        (200, r#"{"code":401,"message":"Valid"}"#, Rejected(DeadToken)),
+        (
+            200,
+            r#"{"message":"Invalid","body":{"user_id":1}}"#,
+            Rejected(DeadToken),
+        ),
+        (
+            200,
+            r#"{"code":401,"message":"Valid"}"#,
+            Rejected(DeadToken),
+        ),
         (401, bare_401, Rejected(DeadToken)),
         (200, "{}", Unavailable(MissingField("message"))),
-        (403, r#"{"name":"Forbidden"}"#, Misconfigured(Forbidden(403))),
+        (
+            403,
+            r#"{"name":"Forbidden"}"#,
+            Misconfigured(Forbidden(403)),
+        ),
     ] {
-        let error = it.next(status, body).check_token(&it.token).await.unwrap_err();
+        let error = it
+            .next(status, body)
+            .check_token(&it.token)
+            .await
+            .unwrap_err();
         assert_eq!(error, expected, "{body}");
     }
 }
@@ -156,7 +219,10 @@ async fn only_a_clear_refusal_ends_a_sign_in() {
 async fn studies_come_in_several_shapes() {
     let it = Canned::start().await;
     for (body, count) in [
-        (r#"{"data":{"studies":[{"gruppa":8},{"department":"x"}]}}"#, Some(2)),
+        (
+            r#"{"data":{"studies":[{"gruppa":8},{"department":"x"}]}}"#,
+            Some(2),
+        ),
         (r#"{"studies":{"3":{"gruppa":"a"}}}"#, Some(1)),
         (r#"{"studies":null}"#, Some(0)),
         (r#"{"data":[]}"#, Some(0)),
@@ -199,15 +265,27 @@ async fn random_replies_never_panic_or_invent_a_user() {
     let mut rng = fastrand::Rng::with_seed(5);
     for _ in 0..300 {
         let mut field = |name| format!(r#""{name}":{}"#, rng.choice(values).unwrap());
-        let fields: Vec<String> =
-            names.map(&mut field).into_iter().filter(|_| rng.bool()).collect();
+        let fields: Vec<String> = names
+            .map(&mut field)
+            .into_iter()
+            .filter(|_| rng.bool())
+            .collect();
         let body = format!("{{{}}}", fields.join(","));
         if let Ok(user) = it.next(200, &body).user(&it.token).await {
             assert_eq!(user.user_id, 7, "{body}");
         }
         if let Ok(tokens) = it.next(200, &body).refresh(&it.token).await {
-            assert!((1..=365 * 86_400).contains(&tokens.expires_in.as_secs()), "{body}");
+            assert!(
+                (1..=365 * 86_400).contains(&tokens.expires_in.as_secs()),
+                "{body}"
+            );
         }
-        assert!(it.next(200, &body).studies(&it.token).await.unwrap_or_default().is_empty());
+        assert!(
+            it.next(200, &body)
+                .studies(&it.token)
+                .await
+                .unwrap_or_default()
+                .is_empty()
+        );
     }
 }

@@ -19,11 +19,22 @@ type Reply = (u16, &'static str);
 
 const NO_GRANT: Reply = (400, r#"{"error":"unsupported_grant_type"}"#);
 const NO_CLIENT: Reply = (401, r#"{"error":"invalid_client"}"#);
-const NO_CODE: Reply = (400, r#"{"error":"invalid_request","hint":"Check the `code` parameter"}"#);
-const REVOKED: Reply = (401, r#"{"error":"invalid_request","hint":"Token has been revoked"}"#);
-const GARBLED: Reply =
-    (400, r#"{"error":"invalid_request","hint":"Cannot decrypt the authorization code"}"#);
-const YII_CSRF: Reply = (400, r#"{"message":"Unable to verify your data submission."}"#);
+const NO_CODE: Reply = (
+    400,
+    r#"{"error":"invalid_request","hint":"Check the `code` parameter"}"#,
+);
+const REVOKED: Reply = (
+    401,
+    r#"{"error":"invalid_request","hint":"Token has been revoked"}"#,
+);
+const GARBLED: Reply = (
+    400,
+    r#"{"error":"invalid_request","hint":"Cannot decrypt the authorization code"}"#,
+);
+const YII_CSRF: Reply = (
+    400,
+    r#"{"message":"Unable to verify your data submission."}"#,
+);
 const FILTERED: Reply = (403, "<html>");
 
 /// Whether an exchange sends the secret in a URL to a server with these replies.
@@ -31,7 +42,10 @@ async fn leaks(form: Reply, empty_post: Reply, get: Reply) -> bool {
     let leaks = Arc::new(AtomicUsize::new(0));
     let seen = leaks.clone();
     let answer = async move |method: Method, RawQuery(query): RawQuery, body: String| {
-        seen.fetch_add(query.unwrap_or_default().matches("hunter2").count(), Relaxed);
+        seen.fetch_add(
+            query.unwrap_or_default().matches("hunter2").count(),
+            Relaxed,
+        );
         let (status, text) = match (method, body.is_empty()) {
             (Method::POST, false) => form,
             (Method::POST, true) => empty_post,
@@ -41,11 +55,17 @@ async fn leaks(form: Reply, empty_post: Reply, get: Reply) -> bool {
     };
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let mut config = Config::new("demo", "hunter2");
-    config.oauth_url = format!("http://{}", listener.local_addr().unwrap()).parse().unwrap();
+    config.oauth_url = format!("http://{}", listener.local_addr().unwrap())
+        .parse()
+        .unwrap();
     tokio::spawn(async { axum::serve(listener, Router::new().fallback(answer)).await });
 
     let attempt = Attempt::new("http://localhost/callback".parse().unwrap());
-    Client::new(config).unwrap().exchange(&attempt, &attempt.state, &"x".into()).await.unwrap_err();
+    Client::new(config)
+        .unwrap()
+        .exchange(&attempt, &attempt.state, &"x".into())
+        .await
+        .unwrap_err();
     leaks.load(Relaxed) > 0
 }
 
@@ -80,7 +100,10 @@ async fn no_refusal_by_league_or_yii_is_repeated() {
             emulator.set_dialect(dialect);
             let attempt = Attempt::new("http://localhost/callback".parse().unwrap());
             let fresh = || client(&emulator, |_| {});
-            fresh().exchange(&attempt, &attempt.state, &"x".into()).await.unwrap_err();
+            fresh()
+                .exchange(&attempt, &attempt.state, &"x".into())
+                .await
+                .unwrap_err();
             fresh().refresh(&"x".into()).await.unwrap_err();
             let calls = emulator.calls(None);
             assert_eq!((calls.exchange, calls.refresh), (1, 1), "{dialect:?}");
