@@ -10,7 +10,10 @@ use futures_util::{StreamExt, future::join_all, stream};
 use testkit::{Browser, Database, Engine, Process, free_port};
 use tpu_emulator::{Account, Emulator};
 
-const RELEASE_BINARY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../target/release/tpu-portal");
+const RELEASE_BINARY: &str = concat!(
+    env!("CARGO_MANIFEST_DIR"),
+    "/../../target/release/tpu-portal"
+);
 
 /// Release binaries of the portal on one database, and their provider.
 pub struct Deployment {
