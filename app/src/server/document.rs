@@ -2,6 +2,7 @@
 
 use leptos::prelude::*;
 use leptos_meta::{MetaTags, Title};
+use leptos_router::location::Url;
 use tpu_leptos::{AuthError, auth::login_path};
 
 use crate::{
@@ -27,6 +28,13 @@ pub enum PlainPage {
         error: AuthError,
         return_to: String,
         request_id: Option<String>,
+    },
+    /// The allow-list has refused an account. The page offers to sign in with another one.
+    NotAllowed {
+        /// The login or id of the refused account, if it is known.
+        account: Option<String>,
+        /// The page on which the next account lands.
+        return_to: String,
     },
     ConfirmLogout,
     /// Takes any page's place in a frame. It has no control, so any site may show it.
@@ -55,6 +63,9 @@ pub fn plain_document(links: Links, page: PlainPage) -> impl IntoView {
                 PlainPage::Error { error, return_to, request_id } => {
                     view! { <ErrorPage error return_to request_id /> }.into_any()
                 }
+                PlainPage::NotAllowed { account, return_to } => {
+                    view! { <NotAllowed account return_to /> }.into_any()
+                }
                 PlainPage::ConfirmLogout => view! { <ConfirmLogout /> }.into_any(),
                 PlainPage::Framed { error, link } => view! { <Framed error link /> }.into_any(),
             }}
@@ -82,6 +93,30 @@ fn Document(links: Links, children: Children) -> impl IntoView {
             </head>
             <body>{children()}</body>
         </html>
+    }
+}
+
+/// Names the refused account. Its form signs out here and at TPU, and then starts a new sign-in.
+#[component]
+fn NotAllowed(account: Option<String>, return_to: String) -> impl IntoView {
+    let text = use_text();
+    let return_to = Url::escape(&return_to);
+    let address = format!("/auth/problem?kind=not-allowed&return_to={return_to}");
+    let switch_account = format!("/auth/logout?switch_to={return_to}");
+    let account = account.map(|account| {
+        view! { <p>{text.account} ": " <strong translate="no">{account}</strong></p> }
+    });
+
+    view! {
+        <Layout address>
+            <Message words=text.describe(AuthError::NotAllowed)>
+                {account}
+                <form method="post" action=switch_account>
+                    <button class="primary">{text.switch_account}</button>
+                </form>
+                <a class="quiet" href="/">{text.go_home}</a>
+            </Message>
+        </Layout>
     }
 }
 
