@@ -90,8 +90,21 @@ impl Client {
         &self.config
     }
 
-    /// How long the latest 429 or 5xx reply asked us to wait, if it said. Ask after a call has
-    /// failed with [`Cause::ServerError`].
+    /// A clone whose [`Client::retry_after`] tells only of the replies that this clone gets.
+    ///
+    /// It is as cheap as any clone, and shares everything else with this client. Use it when calls
+    /// run at the same time, so that one call cannot read the `Retry-After` of another.
+    #[must_use]
+    pub fn for_one_call(&self) -> Client {
+        let mut client = self.clone();
+        client.http.retry_after = Arc::default();
+        client
+    }
+
+    /// How long the latest error reply asked us to wait, if it was a 429 or 5xx that said so. Ask
+    /// after a call has failed with [`Cause::ServerError`].
+    ///
+    /// Clones share this value, except for those made by [`Client::for_one_call`].
     pub fn retry_after(&self) -> Option<Duration> {
         *self.http.retry_after.lock()
     }

@@ -94,9 +94,6 @@ impl Transport {
         };
 
         let status = response.status().as_u16();
-        if matches!(status, 429 | 500..) {
-            *self.retry_after.lock() = stated_wait(status, response.headers());
-        }
         tracing::debug!(
             "{method} {path} -> {status}{} {}",
             if body.starts_with(BYTE_ORDER_MARK) {
@@ -106,7 +103,20 @@ impl Transport {
             },
             json.as_ref().map_or("not JSON".into(), json::shape),
         );
-        Ok(Reply { status, json })
+        let reply = Reply { status, json };
+        self.record_retry_after(&reply, response.headers());
+        Ok(reply)
+    }
+
+    /// Every error reply replaces the stored wait, so that it never inherits an older one.
+    /// A success changes nothing, because another caller may be about to read the value.
+    fn record_retry_after(&self, reply: &Reply, headers: &HeaderMap) {
+        let wait = match reply.effective_status() {
+            ..400 => return,
+            status @ (429 | 500..) => stated_wait(status, headers),
+            _ => None,
+        };
+        *self.retry_after.lock() = wait;
     }
 
     pub async fn server_time(&self, url: Url) -> Result<Option<SystemTime>, Error> {

@@ -3,6 +3,7 @@
 mod app_tokens;
 mod flow;
 mod replies;
+mod retry_after;
 mod token_method;
 
 use testkit::Browser;
