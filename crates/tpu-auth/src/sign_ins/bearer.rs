@@ -83,8 +83,9 @@ impl Bearers {
 }
 
 async fn ask_provider(sign_ins: &SignIns, token: &Secret) -> Result<Arc<Holder>, Error> {
-    let SignIns { client, config, .. } = sign_ins;
-    let failed = |error| sign_ins.failed(None, error, Error::SignedOut);
+    let client = &sign_ins.client.for_one_call();
+    let config = &sign_ins.config;
+    let failed = |error| sign_ins.failed(client, None, error, Error::SignedOut);
     let token_info = client.check_token(token).await.map_err(failed)?;
     // Any TPU app can get a user's token. Without this, it could sign in here as that user.
     let is_ours = token_info

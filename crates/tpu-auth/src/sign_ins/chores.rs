@@ -35,7 +35,9 @@ async fn sweep(sign_ins: Arc<SignIns>) -> Result<(), Error> {
             && row.lease == 0
             && store.take_lease(id, &row).await?
         {
-            store.swap(id, &row, sign_ins.now()).await?;
+            store
+                .swap(id, &row, &store.seal(id, &row), sign_ins.now())
+                .await?;
         }
     }
     Ok(())

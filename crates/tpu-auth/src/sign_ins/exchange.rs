@@ -24,18 +24,19 @@ impl SignIns {
         user_agent: String,
         address: Option<IpAddr>,
     ) -> Result<SignIn, Error> {
-        let (client, asked_at) = (&self.client, self.now());
+        let (client, asked_at) = (&self.client.for_one_call(), self.now());
         let tokens = self
-            .past_a_limit(|| client.exchange(attempt, &attempt.state, code))
+            .past_a_limit(client, || client.exchange(attempt, &attempt.state, code))
             .await;
-        let tokens = tokens.map_err(|error| self.failed(None, error, Error::LinkExpired))?;
+        let tokens =
+            tokens.map_err(|error| self.failed(client, None, error, Error::LinkExpired))?;
         let token = &tokens.access_token;
         let (user, token_info) = tokio::join!(
-            self.past_a_limit(|| client.user(token)),
+            self.past_a_limit(client, || client.user(token)),
             client.check_token(token)
         );
         // The token is brand new, so a refusal of it is the provider's fault.
-        let failed = |error| self.failed(None, recheck::as_outage(error), Error::SignedOut);
+        let failed = |error| self.failed(client, None, recheck::as_outage(error), Error::SignedOut);
         let user = user.map_err(failed)?;
         self.pace.note_answer(self.now());
         let token_info = token_info.map_err(failed).ok();
@@ -71,15 +72,22 @@ impl SignIns {
     }
 
     /// A call that a limiter turns away has spent nothing. Noting it pauses the rechecks meanwhile.
-    async fn past_a_limit<T, Call>(&self, call: impl Fn() -> Call) -> Result<T, tpu_oauth::Error>
+    async fn past_a_limit<T, Call>(
+        &self,
+        client: &tpu_oauth::Client,
+        call: impl Fn() -> Call,
+    ) -> Result<T, tpu_oauth::Error>
     where
         Call: Future<Output = Result<T, tpu_oauth::Error>>,
     {
         for _ in 0..RETRIES {
             let wait = match call().await {
-                Err(error) if pace::is_limit(error) && self.stated_wait(error) <= LONGEST_WAIT => {
-                    self.failed(None, error, Error::SignedOut);
-                    self.stated_wait(error).max(schedule::FIRST_BACKOFF)
+                Err(error)
+                    if pace::is_limit(error)
+                        && pace::stated_wait(error, client.retry_after()) <= LONGEST_WAIT =>
+                {
+                    self.failed(client, None, error, Error::SignedOut);
+                    pace::stated_wait(error, client.retry_after()).max(schedule::FIRST_BACKOFF)
                 }
                 outcome => return outcome,
             };

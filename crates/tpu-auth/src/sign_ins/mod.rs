@@ -109,18 +109,23 @@ impl SignIns {
     }
 
     /// Logs a failed call to the provider, and lets it set the pace.
-    fn failed(&self, user_id: Option<i64>, error: tpu_oauth::Error, if_rejected: Error) -> Error {
+    fn failed(
+        &self,
+        client: &Client,
+        user_id: Option<i64>,
+        error: tpu_oauth::Error,
+        if_rejected: Error,
+    ) -> Error {
         match error {
             tpu_oauth::Error::Rejected(_) => tracing::info!(user_id, %error, "refused"),
-            _ => self
-                .pace
-                .note_failure(user_id, error, self.stated_wait(error), self.now()),
+            _ => self.pace.note_failure(
+                user_id,
+                error,
+                pace::stated_wait(error, client.retry_after()),
+                self.now(),
+            ),
         }
         Error::of_provider(error, if_rejected)
-    }
-
-    fn stated_wait(&self, error: tpu_oauth::Error) -> Millis {
-        pace::stated_wait(error, self.client.retry_after())
     }
 
     /// The row as it is stored, if it is within the idle and age limits.
@@ -224,21 +229,25 @@ impl SignIns {
     pub async fn with_live_token(self: &Arc<Self>, id: Hash) -> Result<Row, Error> {
         let row = self.live_row(id).await?.ok_or(Error::SignedOut)?;
         let (sign_in, now) = (&row.sign_in, self.now());
+        let must_renew = |now| {
+            let is_lost = sign_in.grant.refresh_token.is_none() && now >= sign_in.grant.expires_at;
+            is_lost || schedule::must_renew(sign_in, now)
+        };
         let is_being_refreshed =
             schedule::may_renew_early(sign_in, now) && (row.lease != 0 || self.tasks.has(id));
-        if now >= sign_in.retry_at && (is_being_refreshed || schedule::must_renew(sign_in, now)) {
+        if now >= sign_in.retry_at && (is_being_refreshed || must_renew(now)) {
             match self
                 .replace_token(id, Reason::Expiry(sign_in.renewals))
                 .await
             {
                 Err(Error::ProviderUnavailable | Error::Misconfigured)
-                    if !schedule::must_renew(sign_in, self.now()) =>
+                    if !must_renew(self.now()) =>
                 {
                     Ok(row)
                 }
                 renewed => renewed,
             }
-        } else if schedule::must_renew(sign_in, now) && now >= sign_in.grant.expires_at {
+        } else if must_renew(now) && now >= sign_in.grant.expires_at {
             Err(Error::ProviderUnavailable)
         } else {
             Ok(row)

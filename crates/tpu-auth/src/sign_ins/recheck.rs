@@ -41,6 +41,7 @@ impl LastConfirmed {
 
 struct Recheck<'a> {
     sign_ins: &'a SignIns,
+    client: &'a tpu_oauth::Client,
     id: Hash,
     row: Row,
 }
@@ -68,7 +69,13 @@ pub(super) async fn run(
     reason: Reason,
 ) -> Result<(), Error> {
     let user_id = row.sign_in.user.user_id;
-    let mut recheck = Recheck { sign_ins, id, row };
+    let client = &sign_ins.client.for_one_call();
+    let mut recheck = Recheck {
+        sign_ins,
+        client,
+        id,
+        row,
+    };
     let outcome = match recheck.ask_provider(reason).await {
         Ok(()) => Ok(()),
         Err(Stop::Overtaken) => return Ok(()),
@@ -88,10 +95,10 @@ pub(super) async fn run(
         Err(Stop::Provider(error)) => {
             schedule::back_off(
                 recheck.sign_in(),
-                sign_ins.stated_wait(error),
+                pace::stated_wait(error, client.retry_after()),
                 sign_ins.now(),
             );
-            Err(sign_ins.failed(Some(user_id), error, Error::SignedOut))
+            Err(sign_ins.failed(client, Some(user_id), error, Error::SignedOut))
         }
     };
     recheck.row.lease = 0;
@@ -170,11 +177,7 @@ impl Recheck<'_> {
             .map(Secret::from);
         let token = token.ok_or(Stop::Provider(Rejected(Cause::DeadToken)))?;
         let asked_at = sign_ins.now();
-        let tokens = sign_ins
-            .client
-            .refresh(&token)
-            .await
-            .map_err(Stop::Provider)?;
+        let tokens = self.client.refresh(&token).await.map_err(Stop::Provider)?;
         let sign_in = self.sign_in();
         sign_in.grant = schedule::grant(&tokens, asked_at, sign_ins.now());
         sign_in.grant.follows_api_refusal = follows_api_refusal;
@@ -189,7 +192,7 @@ impl Recheck<'_> {
     /// Either call can refuse the token. `/user` alone is enough to confirm it.
     async fn confirm(&mut self) -> Result<(), tpu_oauth::Error> {
         let (sign_ins, user_id) = (self.sign_ins, self.row.sign_in.user.user_id);
-        let (client, asked_at) = (&sign_ins.client, sign_ins.now());
+        let (client, asked_at) = (self.client, sign_ins.now());
         let token = Secret::from(&*self.row.sign_in.grant.access_token);
         let (info, user) = tokio::join!(client.check_token(&token), client.user(&token));
         if let Err(error @ Rejected(_)) = info {
@@ -208,7 +211,7 @@ impl Recheck<'_> {
                 sign_ins.last_confirmed.set(&token, asked_at);
             }
             Err(error) if pace::is_limit(error) => {
-                sign_ins.failed(Some(user_id), error, Error::SignedOut);
+                sign_ins.failed(client, Some(user_id), error, Error::SignedOut);
             }
             // Nothing is tried again for this, so it costs the provider nothing.
             Err(error) => {
@@ -224,10 +227,11 @@ impl Recheck<'_> {
     /// Never gives up on a store that is down: we may hold the only live tokens.
     async fn save(&mut self) -> Result<(), Stop> {
         let sign_ins = self.sign_ins;
+        let sealed = sign_ins.store.seal(self.id, &self.row);
         let is_saved = loop {
             let outcome = sign_ins
                 .store
-                .swap(self.id, &self.row, sign_ins.now())
+                .swap(self.id, &self.row, &sealed, sign_ins.now())
                 .await;
             sign_ins.rows.forget(Some(self.id));
             match outcome {

@@ -166,9 +166,14 @@ impl Store {
 
     /// Compare-and-swap: false if the row is gone or has changed. It never inserts. Activity later
     /// than `now` is from a wrong clock, and is set back.
-    pub async fn swap(&self, id: Hash, row: &Row, now: Millis) -> Result<bool, Error> {
+    pub async fn swap(
+        &self,
+        id: Hash,
+        row: &Row,
+        sealed: &[u8],
+        now: Millis,
+    ) -> Result<bool, Error> {
         let id = hex::encode(id);
-        let sealed = row.sign_in.seal(self.keys(), &id, row.created_at);
         let sql = "UPDATE sign_ins SET sealed = $3, key_id = $4, lease = $5, created_at = $6,
                        seen_at = CASE WHEN seen_at > $7 THEN $7 ELSE seen_at END,
                        version = version + 1
@@ -176,13 +181,23 @@ impl Store {
         let values = [
             Text(&id),
             Number(row.version),
-            Bytes(&sealed),
+            Bytes(sealed),
             Number(self.keys().newest_id()),
             Number(row.lease),
             Number(row.created_at),
             Number(now),
         ];
-        Ok(self.change(sql, &values).await? == 1)
+        if self.change(sql, &values).await? == 1 {
+            return Ok(true);
+        }
+        // An earlier try may have committed and lost its reply. Its random nonce identifies it.
+        let sql = "SELECT 1 FROM sign_ins WHERE id = $1 AND sealed = $2";
+        Ok(self.change(sql, &[Text(&id), Bytes(sealed)]).await? == 1)
+    }
+
+    pub fn seal(&self, id: Hash, row: &Row) -> Vec<u8> {
+        row.sign_in
+            .seal(self.keys(), &hex::encode(id), row.created_at)
     }
 
     /// The rows that were made or seen after `time`.

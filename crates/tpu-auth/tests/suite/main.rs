@@ -14,6 +14,7 @@ mod layers;
 mod links;
 mod locks;
 mod logout;
+mod lost_replies;
 mod model;
 mod outage;
 mod pacing;

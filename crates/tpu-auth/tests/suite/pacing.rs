@@ -233,3 +233,25 @@ async fn a_connection_that_has_gone_bad_costs_nobody_an_error() {
         (12, 0)
     );
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_retry_after_belongs_to_the_reply_that_stated_it() {
+    let (world, app, browser) = World::signed_in(Engine::Sqlite).await;
+    let limited_api = Fault::status(429).retry_after(300).at(Endpoint::Api);
+    world.provider.inject(limited_api.times(1));
+    let api_reply = browser.get(&app.url("/tpu-api/auth/user")).await;
+    assert_eq!(api_reply.status, 503);
+
+    let timed_out = Fault::reply(408, "{}").at(Endpoint::User);
+    world.provider.inject(timed_out.times(1));
+    world.provider.advance(RECHECK);
+    assert_eq!(app.me(&browser).await, 200);
+    world.settle().await;
+
+    // The second failure stated no wait, so the next recheck follows after a second.
+    world.provider.revoke(Some("ivanov"));
+    world.provider.advance(SECOND);
+    app.me(&browser).await;
+    world.settle().await;
+    assert_eq!(app.me(&browser).await, 401);
+}

@@ -173,3 +173,19 @@ async fn a_wrong_api_key_costs_one_refresh(engine: Engine) {
         (1, 200)
     );
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_expired_token_that_cannot_be_refreshed_is_not_handed_out() {
+    let world = World::new(Engine::Sqlite).await;
+    let app = world.app().await;
+    let token = world.provider.issue_token("demo", Some("kim"));
+    let no_refresh_token = format!(r#"{{"access_token":"{token}","expires_in":100}}"#);
+    let reply = Fault::reply(200, no_refresh_token).at(Endpoint::Exchange);
+    world.provider.inject(reply);
+    let browser = world.sign_in(&app, "kim").await;
+
+    assert_eq!(browser.get(&app.url("/token")).await.text, token);
+    world.provider.advance(100 * SECOND);
+    assert_eq!(browser.get(&app.url("/token")).await.status, 401);
+    assert_eq!(app.me(&browser).await, 401);
+}
