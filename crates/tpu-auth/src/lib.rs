@@ -17,7 +17,8 @@ mod event;
 pub use config::{Clock, Config, Remember};
 pub use error::{Error, OpenError};
 pub use http::{
-    Asker, Auth, AuthLayer, AuthService, Callback, CallbackError, SignedIn, Visitor, login_path,
+    Asker, Auth, AuthLayer, AuthService, Callback, CallbackError, RefusedAccount, SignedIn,
+    Visitor, login_path,
 };
 pub use settings::{Settings, SetupError};
 /// For the `tpu-portal` binary, which has settings of its own. No part of the public API.

@@ -52,7 +52,12 @@ impl IntoResponse for Error {
 /// The plain page, with a link to try again. It carries both errors as extensions.
 impl IntoResponse for CallbackError {
     fn into_response(self) -> Response {
-        let page = as_page(self.error.into_response(), &self.return_to, false);
+        let account = self.refused_account.clone().map(Extension);
+        let page = as_page(
+            (account, self.error).into_response(),
+            &self.return_to,
+            false,
+        );
         (Extension(self), page).into_response()
     }
 }
@@ -89,10 +94,18 @@ pub(super) fn as_page(mut response: Response, return_to: &str, is_in_a_frame: bo
     };
     let action = match error {
         // An empty link is the frame's own address, which behind a proxy only the browser knows.
-        _ if is_in_a_frame => format!(r#"<a href="{}" target="_blank">Открыть в новой вкладке / Open in a new tab</a>"#, retry.unwrap_or_default()),
-        Error::NotAllowed => r#"<form method="post" action="/auth/logout"><button>Сменить учётную запись / Switch account</button></form>"#.into(),
-        Error::NotFound | Error::CrossOrigin | Error::SessionFull => r#"<a href="/">На главную / Home</a>"#.into(),
-        _ => format!(r#"<a href="{}">Попробовать снова / Try again</a>"#, login_path(return_to)),
+        _ if is_in_a_frame => format!(
+            r#"<a href="{}" target="_blank">Открыть в новой вкладке / Open in a new tab</a>"#,
+            retry.unwrap_or_default()
+        ),
+        Error::NotAllowed => switch_account_form(response.extensions().get(), return_to),
+        Error::NotFound | Error::CrossOrigin | Error::SessionFull => {
+            r#"<a href="/">На главную / Home</a>"#.into()
+        }
+        _ => format!(
+            r#"<a href="{}">Попробовать снова / Try again</a>"#,
+            login_path(return_to)
+        ),
     };
     response.headers_mut().remove(header::CONTENT_LENGTH);
     *response.body_mut() = Body::from(format!(
@@ -100,4 +113,16 @@ pub(super) fn as_page(mut response: Response, return_to: &str, is_in_a_frame: bo
 <title>{russian}</title><main><h1>{russian}</h1><p lang="en">{error}</p>{action}</main></html>"#
     ));
     response
+}
+
+fn switch_account_form(account: Option<&super::RefusedAccount>, return_to: &str) -> String {
+    let name = account.map_or("", |account| &account.name);
+    let name = name
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;");
+    let link = percent_encoding::utf8_percent_encode(return_to, super::links::COMPONENT);
+    format!(
+        r#"<p translate="no">{name}</p><form method="post" action="/auth/logout?switch_to={link}"><button>Сменить учётную запись / Switch account</button></form>"#
+    )
 }

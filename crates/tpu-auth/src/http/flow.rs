@@ -39,6 +39,7 @@ pub struct CallbackError {
     pub error: Error,
     /// Where another try should lead.
     pub return_to: String,
+    pub(super) refused_account: Option<super::RefusedAccount>,
 }
 
 pub(super) fn begin(visitor: &Visitor, return_to: Option<&str>, start: Start) -> Url {
@@ -56,6 +57,7 @@ pub(super) async fn finish(
         return Err(CallbackError {
             error: Error::SignedOut,
             return_to: landing(visitor, None),
+            refused_account: None,
         });
     }
     let returned = callback
@@ -75,22 +77,28 @@ pub(super) async fn finish(
         Err(error) => {
             tracing::info!(?error, "callback refused");
             Event::CallbackRefusal.count();
-            Err(CallbackError { error, return_to })
+            Err(CallbackError {
+                error,
+                return_to,
+                refused_account: visitor.refused_account(),
+            })
         }
     }
 }
 
-pub(super) async fn sign_out(visitor: &Visitor) -> Result<Url, Error> {
+pub(super) async fn sign_out(visitor: &Visitor, switch_to: Option<&str>) -> Result<Url, Error> {
     end_session(visitor, |user_id| {
         tracing::info!(user_id, "logged out");
         Event::Logout.count();
     })
     .await?;
     visitor.send_cookie(visitor.cookies().remove(&visitor.cookies().session));
-    Ok(visitor
-        .sign_ins()
-        .client
-        .logout_url(&visitor.auth().url(LOGGED_OUT_PATH)))
+    let mut back = visitor.auth().url(LOGGED_OUT_PATH);
+    if let Some(link) = switch_to {
+        back.query_pairs_mut()
+            .append_pair("switch_to", &visitor.auth().local_path(link));
+    }
+    Ok(visitor.sign_ins().client.logout_url(&back))
 }
 
 pub(super) fn landing(visitor: &Visitor, wanted: Option<&str>) -> String {
@@ -115,6 +123,7 @@ async fn come_back(
     let Some(Returned {
         state,
         is_restart,
+        is_ours,
         pending,
         ..
     }) = returned
@@ -128,7 +137,7 @@ async fn come_back(
     let sign_ins = visitor.sign_ins();
     let _turn = sign_ins.exchanges.enter(visitor.address()).await?;
     let (now, has_cookie) = (sign_ins.now(), pending.is_some());
-    let is_first = is_first_return(sign_ins, &state, has_cookie).await?;
+    let is_first = is_first_return(sign_ins, &state, has_cookie, is_ours).await?;
     if let Some(pending) = pending.filter(|it| is_first && it.is_live(now)) {
         return sign_in(visitor, code_of(callback)?, state, pending)
             .await
@@ -156,6 +165,7 @@ async fn is_first_return(
     sign_ins: &SignIns,
     state: &Secret,
     has_cookie: bool,
+    is_ours: bool,
 ) -> Result<bool, Error> {
     let (store, now, state) = (
         &sign_ins.store,
@@ -165,7 +175,11 @@ async fn is_first_return(
     if has_cookie {
         return store.use_state(state, now).await;
     }
-    Ok(!store.is_state_used(state).await? && store.use_state(hash(&state), now).await?)
+    if store.is_state_used(state).await? {
+        return Ok(false);
+    }
+    // Anyone can make up a state, so only one that we issued is recorded.
+    Ok(!is_ours || store.use_state(hash(&state), now).await?)
 }
 
 fn code_of(callback: Callback) -> Result<Secret, Error> {

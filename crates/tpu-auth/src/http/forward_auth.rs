@@ -11,7 +11,7 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use tpu_oauth::User;
 use url::form_urlencoded;
 
-use super::{Visitor, links::COMPONENT, visitor::refuse};
+use super::{Visitor, links::COMPONENT};
 use crate::{Error, config::names_user};
 
 pub(super) const VERIFY_PATH: &str = "/auth/verify";
@@ -24,6 +24,11 @@ const USERNAME: HeaderName = HeaderName::from_static("x-auth-request-preferred-u
 const EMAIL: HeaderName = HeaderName::from_static("x-auth-request-email");
 const NAME: HeaderName = HeaderName::from_static("x-auth-request-name");
 
+/// Real words that are one letter away from `allow`. An app's own query may use them.
+const WORDS_LIKE_ALLOW: [&str; 10] = [
+    "aglow", "allot", "alloy", "callow", "fallow", "hallow", "mallow", "sallow", "tallow", "wallow",
+];
+
 /// Leaves an ordinary login or email address as it is.
 const HEADER: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
 
@@ -35,7 +40,7 @@ pub(super) async fn verify(visitor: Visitor, RawQuery(query): RawQuery) -> Resul
     let is_listed = |list: &str| list.split(',').any(|entry| names_user(entry.trim(), user));
     // A parameter that was meant to be `allow` lists nobody.
     if restrictions(query.as_deref()).any(|(name, list)| name != "allow" || !is_listed(&list)) {
-        return Err(refuse(user));
+        return Err(visitor.refuse(user));
     }
     Ok(identity(Some(user)))
 }
@@ -52,10 +57,18 @@ pub(super) async fn identify(visitor: Visitor, query: RawQuery) -> Result<Respon
 
 /// `allow` and its misspellings. Some proxies pass on the app's own query, so the rest is ignored.
 fn restrictions(query: Option<&str>) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
-    form_urlencoded::parse(query.unwrap_or_default().as_bytes()).filter(|(name, _)| {
-        let name = name.to_lowercase();
-        name.contains("allow") || strsim::damerau_levenshtein(&name, "allow") <= 1
-    })
+    form_urlencoded::parse(query.unwrap_or_default().as_bytes())
+        .filter(|(name, _)| is_meant_as_allow(name))
+}
+
+/// Whether a parameter's name is `allow`, holds that word, or is one typing error away from it.
+fn is_meant_as_allow(name: &str) -> bool {
+    let lowercase = name.to_lowercase();
+    let mut words = lowercase.split(|letter: char| !letter.is_ascii_alphabetic());
+    let has_the_word = words.any(|word| word.starts_with("allow")) || name.contains("Allow");
+    let is_typo = strsim::damerau_levenshtein(&lowercase, "allow") <= 1
+        && !WORDS_LIKE_ALLOW.contains(&lowercase.as_str());
+    has_the_word || is_typo
 }
 
 /// All four headers are always sent, so a proxy that copies them overwrites the client's own.
@@ -83,10 +96,16 @@ fn identity(user: Option<&User>) -> Response {
 
 /// A proxy that shows us such a header would pass it to the app too, and overwrites only ours.
 fn refuse_look_alikes(visitor: &Visitor) -> Result<(), Error> {
+    // A proxy sends this header where it cannot overwrite even the usual spellings.
+    let is_strict = visitor.headers().contains_key("x-auth-strict");
+    let is_refused = |name: &str| {
+        is_look_alike(name)
+            || (is_strict && name.starts_with(PREFIX) && name != super::flow::PROXY_REDIRECT)
+    };
     if visitor
         .headers()
         .keys()
-        .any(|name| is_look_alike(name.as_str()))
+        .any(|name| is_refused(name.as_str()))
     {
         tracing::info!("refused: a header that an app could take for an identity");
         return Err(Error::NotAllowed);

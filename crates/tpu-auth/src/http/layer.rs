@@ -67,8 +67,16 @@ where
             {
                 response = error.into_response();
             }
+            if let Some(account) = visitor.refused_account() {
+                response.extensions_mut().insert(account);
+            }
             if !response.status().is_success() && visitor.asker() == Asker::Person {
-                let landing = &visitor.auth().config().landing_path;
+                let landing = &match response.extensions().get() {
+                    Some(Error::NotAllowed) => {
+                        super::flow::landing(&visitor, visitor.requested_page())
+                    }
+                    _ => visitor.auth().config().landing_path.clone(),
+                };
                 response = error_response::as_page(response, landing, visitor.is_in_a_frame());
             }
             visitor.finish(response.headers_mut());

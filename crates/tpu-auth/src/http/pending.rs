@@ -38,6 +38,8 @@ pub(super) struct Returned {
     pub state: Secret,
     pub return_to: Option<String>,
     pub is_restart: bool,
+    /// Whether its link or its cookie opens under our keys.
+    pub is_ours: bool,
     pub pending: Option<Pending>,
 }
 
@@ -109,6 +111,7 @@ pub(super) fn take(visitor: &Visitor, state: Secret) -> Option<Returned> {
         open(visitor, random, link).or_else(|| Some(pending.as_ref()?.return_to.clone()));
     Some(Returned {
         state,
+        is_ours: return_to.is_some(),
         return_to,
         is_restart,
         pending,

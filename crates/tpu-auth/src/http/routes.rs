@@ -43,7 +43,9 @@ async fn login(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, 
     if !visitor.can_sign_in() {
         return Err(Error::SignedOut);
     }
-    let return_to = parameter(&query, "return_to").or_else(|| parameter(&query, "rd"));
+    let return_to = parameter(&query, "return_to")
+        .or_else(|| parameter(&query, "rd"))
+        .or_else(|| parameter(&query, "next"));
     let remember = parameter(&query, "remember").is_some_and(|it| it == "1");
     let start = if remember {
         Start::Remembered
@@ -96,12 +98,17 @@ async fn refresh(visitor: Visitor) -> Result<Response, Error> {
     })
 }
 
-async fn logout(visitor: Visitor) -> Result<Redirect, Error> {
-    Ok(Redirect::to(visitor.sign_out().await?.as_str()))
+async fn logout(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, Error> {
+    let switch_to = parameter(&query, "switch_to");
+    Ok(Redirect::to(
+        flow::sign_out(&visitor, switch_to.as_deref())
+            .await?
+            .as_str(),
+    ))
 }
 
 /// Any site can link here, so it removes only a cookie that is dead already.
-async fn logged_out(visitor: Visitor) -> Response {
+async fn logged_out(visitor: Visitor, RawQuery(query): RawQuery) -> Response {
     if let Some((name, session)) = visitor.session()
         && name == visitor.cookies().session
         && matches!(
@@ -115,5 +122,9 @@ async fn logged_out(visitor: Visitor) -> Response {
     let clear_cache = visitor
         .header(PROXY_REDIRECT)
         .map(|_| [("clear-site-data", "\"cache\"")]);
-    (clear_cache, Redirect::to("/")).into_response()
+    let next = match parameter(&query, "switch_to") {
+        Some(link) => super::login_path(&visitor.auth().local_path(&link)),
+        None => "/".into(),
+    };
+    (clear_cache, Redirect::to(&next)).into_response()
 }

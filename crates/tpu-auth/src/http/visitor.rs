@@ -32,6 +32,8 @@ pub struct Visitor(Arc<Visit>);
 struct Visit {
     auth: Auth,
     method: Method,
+    uri: axum::http::Uri,
+    refused_account: OnceLock<super::RefusedAccount>,
     headers: HeaderMap,
     peer: Option<IpAddr>,
     cookies_to_send: Mutex<Vec<String>>,
@@ -127,7 +129,7 @@ impl Visitor {
     /// # Errors
     /// [`Error::StoreUnavailable`]. The cookie then stays, so that the user can try again.
     pub async fn sign_out(&self) -> Result<Url, Error> {
-        flow::sign_out(self).await
+        flow::sign_out(self, None).await
     }
 
     pub(super) fn new(auth: Auth, request: &Request) -> Self {
@@ -140,6 +142,8 @@ impl Visitor {
         Self(Arc::new(Visit {
             auth,
             method,
+            uri: request.uri().clone(),
+            refused_account: OnceLock::new(),
             headers,
             peer,
             cookies_to_send,
@@ -245,7 +249,7 @@ impl Visitor {
         if self.auth().config().allows(user) {
             Ok(())
         } else {
-            Err(refuse(user))
+            Err(self.refuse(user))
         }
     }
 
@@ -269,13 +273,26 @@ impl Visitor {
                 .or_insert(HeaderValue::from_static("no-store"));
         }
     }
-}
 
-/// Logs and counts a user who is not on an allow list.
-pub(super) fn refuse(user: &User) -> Error {
-    tracing::info!(user_id = user.user_id, "refused: not on the allow list");
-    Event::NotAllowed.count();
-    Error::NotAllowed
+    pub(super) fn refused_account(&self) -> Option<super::RefusedAccount> {
+        self.0.refused_account.get().cloned()
+    }
+
+    /// The page that was asked for, unless it is one of our own routes.
+    pub(super) fn requested_page(&self) -> Option<&str> {
+        let page = self.0.uri.path_and_query()?.as_str();
+        (self.0.method.is_safe() && !page.starts_with("/auth/")).then_some(page)
+    }
+
+    /// Logs and counts a user who is not on an allow list.
+    pub(super) fn refuse(&self, user: &User) -> Error {
+        self.0
+            .refused_account
+            .get_or_init(|| super::RefusedAccount::of(user));
+        tracing::info!(user_id = user.user_id, "refused: not on the allow list");
+        Event::NotAllowed.count();
+        Error::NotAllowed
+    }
 }
 
 impl<S: Sync> FromRequestParts<S> for Visitor {

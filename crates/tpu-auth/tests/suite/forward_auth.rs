@@ -90,3 +90,38 @@ async fn a_header_that_an_app_could_take_for_an_identity_does_not_pass() {
         }
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn another_word_in_the_apps_own_query_has_no_effect() {
+    let (world, app, browser) = World::signed_in(Engine::Sqlite).await;
+    for name in ["shallow", "Swallow", "is_fallow", "halloween", "alloy"] {
+        let verify = app.url(&format!("/auth/verify?{name}=1"));
+        assert_eq!(browser.get(&verify).await.status, 202, "{name}");
+        let identify = app.url(&format!("/auth/identify?{name}=1"));
+        assert_eq!(world.stranger.get(&identify).await.status, 202, "{name}");
+    }
+    for name in ["?allow", "amp;allow", "usersAllow", "aallow", "allov"] {
+        let verify = app.url(&format!("/auth/verify?{name}=kim"));
+        assert_eq!(browser.get(&verify).await.status, 403, "{name}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_proxy_that_cannot_overwrite_identity_headers_has_them_refused() {
+    let (_world, app, browser) = World::signed_in(Engine::Sqlite).await;
+    for path in ["/auth/verify", "/auth/identify"] {
+        for (name, value, status) in [
+            ("X-Auth-Request-User", "1004", 403),
+            ("X-Auth-Request-User", "", 403),
+            ("X-Auth-Request-Groups", "admins", 403),
+            ("X-Auth-Request-Redirect", "/page", 202),
+        ] {
+            let strictly = |request: reqwest::RequestBuilder| {
+                request.header("x-auth-strict", "1").header(name, value)
+            };
+            let url = app.url(path);
+            let reply = browser.send(reqwest::Method::GET, &url, strictly).await;
+            assert_eq!(reply.status, status, "{name}: {value}");
+        }
+    }
+}

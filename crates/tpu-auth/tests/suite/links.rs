@@ -203,3 +203,19 @@ async fn a_frame_gets_a_link_to_a_tab_and_no_control() {
     // Cookies work there, so a live session at TPU signs in unseen.
     assert!(framed("/auth/login", "same-site").await.starts_a_sign_in());
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn next_names_the_link_unless_return_to_does() {
+    let world = World::new(Engine::Sqlite).await;
+    let app = world.app().await;
+    for (query, expected) in [
+        ("next=/page", "/page"),
+        ("next=/open&return_to=/page", "/page"),
+        ("next=//evil.example/page", "/"),
+    ] {
+        let browser = Browser::default();
+        let start = browser.get(&app.url(&format!("/auth/login?{query}"))).await;
+        let landing = come_back(&app, &browser, start.location()).await;
+        assert_eq!(landing.location(), expected, "{query}");
+    }
+}
