@@ -88,7 +88,7 @@ pub async fn run(
         let service = service.clone();
         let answer = service_fn(move |request| {
             let service = service.clone();
-            async move { Ok::<_, Infallible>(service.answer(request, peer).await) }
+            async move { Ok::<_, Infallible>(service.handle(request, peer).await) }
         });
         let connection = graceful.watch(http.serve_connection(TokioIo::new(stream), answer));
         tokio::spawn(async move {

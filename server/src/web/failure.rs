@@ -1,134 +1,205 @@
-//! Failures, from whichever layer: one log line and one page for each. A frame is one too.
+//! The one path from a failure to its reply.
+//!
+//! Handlers and layers report a failure as a JSON response that carries the error as an extension.
+//! This module reads that into a [`Failure`], logs it, and replies in the client's [`ReplyFormat`].
+//!
+//! A page that is requested for a frame takes this path too, even if nothing has failed. Browsers
+//! refuse to show our usual pages in a frame, so the user would see only an empty box.
 
 use std::sync::Arc;
 
 use app::{server::PlainPage, text::Language};
 use axum::{
-    Extension,
-    extract::{Query, rejection::QueryRejection},
-    http::{HeaderName, HeaderValue, Request, Uri, header},
-    response::{IntoResponse, Response},
+    extract::{Request, State},
+    http::{HeaderValue, Uri, header},
+    middleware::Next,
+    response::Response,
 };
-use serde::Deserialize;
-use tpu_auth::{CallbackError, Error, login_path};
+use tpu_auth::{Auth, CallbackError, login_path};
 use tpu_leptos::AuthError;
 
-use super::{
-    AppState, language,
-    pages::{self, Said, wants_page},
-};
+use super::{AppState, pages, problem::RequestedErrorPage, reply_format::ReplyFormat};
 
-const X_REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+const X_REQUEST_ID: &str = "x-request-id";
 
-/// Where trying again should lead, if not to the page that failed.
-#[derive(Clone)]
-struct ReturnTo(Option<String>);
+/// Middleware that gives every failure its reply.
+pub async fn handle_failures(
+    State(state): State<Arc<AppState>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let summary = RequestSummary::of(&request);
+    let response = next.run(request).await;
 
-/// What must be kept of a request, to explain its failure.
-pub struct Asked {
-    uri: Uri,
-    is_safe: bool,
-    /// `None` if it wants no page.
-    language: Option<Language>,
-    is_in_a_frame: bool,
+    if needs_handling(&summary, &response) {
+        return reply(&state, &summary, response).await;
+    }
+    response
 }
 
-impl Asked {
-    pub fn of<B>(request: &Request<B>) -> Self {
-        let destination = request.headers().get("sec-fetch-dest");
-        let frames = ["iframe", "frame", "embed", "object"];
+/// Whether `response` is a failure, or a page that is about to go into a frame.
+pub fn needs_handling(request: &RequestSummary, response: &Response) -> bool {
+    let is_failure = response.status().as_u16() >= 400;
+    let is_for_a_frame = matches!(request.format, ReplyFormat::FramedPage(_));
+    is_failure || (is_for_a_frame && is_html(response))
+}
+
+/// Logs the failure in `response`, and replies with JSON, a page or a framed page.
+pub async fn reply(
+    state: &Arc<AppState>,
+    request: &RequestSummary,
+    mut response: Response,
+) -> Response {
+    let failure = Failure::of(request, &response);
+    failure.report(request, &mut response);
+
+    match (request.format, failure.error) {
+        // The response is JSON already.
+        (ReplyFormat::Json, _) => response,
+        (ReplyFormat::Page(language), Some(error)) => {
+            let page = failure.page(error, &state.auth);
+            replace_body(state, response, page, language).await
+        }
+        // The response explains itself, as the 404 page and the refusal of a long URL do.
+        (ReplyFormat::Page(_), None) => response,
+        (ReplyFormat::FramedPage(language), _) => {
+            let page = failure.framed_page(request);
+            replace_body(state, response, page, language).await
+        }
+    }
+}
+
+/// What [`reply`] needs to know about a request. It is taken beforehand, because the handler
+/// consumes the request.
+pub struct RequestSummary {
+    uri: Uri,
+    /// Whether the method is one that changes nothing, such as GET.
+    is_safe: bool,
+    format: ReplyFormat,
+}
+
+impl RequestSummary {
+    pub fn of(request: &Request) -> Self {
         Self {
             uri: request.uri().clone(),
             is_safe: request.method().is_safe(),
-            language: wants_page(request).then(|| language::of(request.headers())),
-            is_in_a_frame: destination.is_some_and(|it| frames.iter().any(|frame| it == frame)),
+            format: ReplyFormat::of(request),
         }
     }
 
-    /// Whether a frame is about to get a page, which may have controls and so could not be shown.
-    pub fn is_framing(&self, response: &Response) -> bool {
-        let kind = || response.headers().get(header::CONTENT_TYPE)?.to_str().ok();
-        self.is_in_a_frame && kind().is_some_and(|it| it.starts_with("text/html"))
+    /// The page that the user was trying to open, if a link can lead to it.
+    fn wanted_page(&self) -> Option<&str> {
+        // The routes below `/auth/` are steps of signing in or out, and not pages to return to.
+        let is_page = self.is_safe && !self.uri.path().starts_with("/auth/");
+        if !is_page {
+            return None;
+        }
+        Some(self.uri.path_and_query()?.as_str())
     }
 }
 
-pub async fn explain(state: &Arc<AppState>, response: Response, asked: Asked) -> Response {
-    let (mut parts, body) = response.into_parts();
-    let error = parts.extensions.remove::<AuthError>();
-    let error = error.or(parts.extensions.remove::<Error>().map(AuthError::from));
-    let request_id = parts
-        .status
-        .is_server_error()
-        .then(|| format!("{:016x}", fastrand::u64(..)));
-    if let Some(request_id) = &request_id {
-        // The path only: a callback's query holds a code.
-        let (path, problem) = (asked.uri.path(), error.map(tracing::field::debug));
-        tracing::error!(request_id, path, problem, "request failed");
-        parts
-            .headers
-            .extend(HeaderValue::try_from(request_id).map(|id| (X_REQUEST_ID, id)));
-    }
-    let Some(language) = asked.language else {
-        return Response::from_parts(parts, body);
-    };
+/// All that is known about a failed request.
+struct Failure {
+    /// `None` if the response carries no error.
+    error: Option<AuthError>,
+    /// Where the user was going. It comes from the request, so it may name any site.
+    return_to: String,
+    /// Whether it is the OAuth callback that has failed.
+    is_callback: bool,
+    /// Only a server error has one. The page shows it, so that an operator can find the log line.
+    request_id: Option<String>,
+}
 
-    let named = parts
-        .extensions
-        .remove::<CallbackError>()
-        .map(|it| it.return_to);
-    let page = match error {
-        _ if asked.is_in_a_frame => {
-            // An empty link is the frame's own address, which behind a proxy only the browser knows.
-            let own_address = if asked.is_safe { "" } else { "/" };
-            let error = error.or(parts.extensions.remove().map(|Said(error)| error));
-            PlainPage::Framed {
-                error,
-                link: named.map_or(own_address.into(), |it| login_path(&it)),
-            }
+impl Failure {
+    fn of(request: &RequestSummary, response: &Response) -> Self {
+        let extensions = response.extensions();
+        let callback = extensions.get::<CallbackError>();
+        let requested_page = extensions.get::<RequestedErrorPage>();
+
+        let leptos_error = extensions.get::<AuthError>().copied();
+        let auth_error = extensions.get::<tpu_auth::Error>().copied();
+
+        let return_to = callback
+            .map(|callback| callback.return_to.as_str())
+            .or_else(|| requested_page?.return_to.as_deref())
+            .or_else(|| request.wanted_page())
+            .unwrap_or("/");
+
+        let is_server_error = response.status().is_server_error();
+
+        Self {
+            error: leptos_error.or(auth_error.map(AuthError::from)),
+            return_to: return_to.to_owned(),
+            is_callback: callback.is_some(),
+            request_id: is_server_error.then(new_request_id),
         }
-        Some(error) => {
-            let named = named.or(parts.extensions.remove::<ReturnTo>().and_then(|it| it.0));
-            let this_page = asked.uri.path_and_query();
-            let this_page =
-                this_page.filter(|it| asked.is_safe && !it.path().starts_with("/auth/"));
-            let return_to = named
-                .as_deref()
-                .or(this_page.map(|it| it.as_str()))
-                .unwrap_or("/");
-            PlainPage::Error {
-                error,
-                return_to: state.auth.local_path(return_to),
-                request_id,
-            }
+    }
+
+    /// Logs a server error, and puts the id of its log line into the response.
+    fn report(&self, request: &RequestSummary, response: &mut Response) {
+        let Some(request_id) = &self.request_id else {
+            return;
+        };
+
+        // The query is left out, because the callback's query holds an authorization code.
+        let path = request.uri.path();
+        let problem = self.error.map(tracing::field::debug);
+        tracing::error!(request_id, path, problem, "request failed");
+
+        if let Ok(value) = HeaderValue::try_from(request_id) {
+            response.headers_mut().insert(X_REQUEST_ID, value);
         }
-        None => return Response::from_parts(parts, body),
-    };
-    let (page, body) = pages::render_plain(state.clone(), page, language, Request::default())
-        .await
-        .into_parts();
+    }
+
+    fn page(self, error: AuthError, auth: &Auth) -> PlainPage {
+        let return_to = auth.local_path(&self.return_to);
+        PlainPage::Error {
+            error,
+            return_to,
+            request_id: self.request_id,
+        }
+    }
+
+    fn framed_page(self, request: &RequestSummary) -> PlainPage {
+        let link = if self.is_callback {
+            // The callback's URL works only once, so the new tab starts a new sign-in.
+            login_path(&self.return_to)
+        } else if request.is_safe {
+            // An empty link leads to the frame's own URL. Behind a proxy, only the browser knows it.
+            String::new()
+        } else {
+            "/".to_owned()
+        };
+        PlainPage::Framed {
+            error: self.error,
+            link,
+        }
+    }
+}
+
+/// Puts `page` in place of the body of `response`. The status, the cookies and other headers stay.
+async fn replace_body(
+    state: &Arc<AppState>,
+    response: Response,
+    page: PlainPage,
+    language: Language,
+) -> Response {
+    let rendered = pages::render_without_user(state.clone(), page, language).await;
+    let (page_parts, page_body) = rendered.into_parts();
+
+    let (mut parts, _old_body) = response.into_parts();
     parts.headers.remove(header::CONTENT_LENGTH);
     parts.headers.remove(header::CONTENT_ENCODING);
-    parts.headers.extend(page.headers);
-    parts.extensions.extend(page.extensions);
-    Response::from_parts(parts, body)
+    parts.headers.extend(page_parts.headers);
+    parts.extensions.extend(page_parts.extensions);
+    Response::from_parts(parts, page_body)
 }
 
-#[derive(Deserialize)]
-pub struct Shown {
-    kind: AuthError,
-    return_to: Option<String>,
+fn is_html(response: &Response) -> bool {
+    let content_type = response.headers().get(header::CONTENT_TYPE);
+    content_type.is_some_and(|value| value.as_bytes().starts_with(b"text/html"))
 }
 
-/// `GET /auth/problem`: the error pages, for a reverse proxy and for the language switch.
-pub async fn show(query: Result<Query<Shown>, QueryRejection>) -> Response {
-    let Ok(Query(Shown { kind, return_to })) = query else {
-        return Error::NotFound.into_response();
-    };
-    // A program behind a proxy gets the JSON that `/auth/verify` would have given it.
-    let response = match kind {
-        AuthError::NotAllowed => Error::NotAllowed.into_response(),
-        AuthError::Unavailable => Error::StoreUnavailable.into_response(),
-        kind => kind.into_response(),
-    };
-    (Extension(ReturnTo(return_to)), response).into_response()
+fn new_request_id() -> String {
+    format!("{:016x}", fastrand::u64(..))
 }

@@ -1,42 +1,58 @@
-//! A portal serves one host. On any other, its cookies would be lost without a word.
+//! Checks that the browser has opened the portal at `PORTAL_URL`.
+//!
+//! A cookie belongs to the host that has set it
+//! ([RFC 6265, section 5.3](https://www.rfc-editor.org/rfc/rfc6265#section-5.3)), and TPU always
+//! sends the browser back to `PORTAL_URL`. So a sign-in that starts on another host cannot work.
 
-use std::net::IpAddr;
+use std::{
+    net::{IpAddr, SocketAddr},
+    sync::Arc,
+};
 
 use axum::{
-    http::{Request, StatusCode, header, uri::Authority},
+    extract::{ConnectInfo, Request, State},
+    http::{StatusCode, header, uri::Authority},
+    middleware::Next,
     response::{IntoResponse, Redirect, Response},
 };
 use tpu_auth::Config;
+use url::Url;
 
-use super::pages::wants_page;
+use super::{AppState, reply_format::ReplyFormat};
 
-/// The answer to someone who has opened a page under another name than `PORTAL_URL` has.
-pub fn misdirected<B>(config: &Config, request: &Request<B>, peer: IpAddr) -> Option<Response> {
-    let (origin, path) = (&config.origin, request.uri().path());
-    if ["/healthz", "/readyz"].contains(&path) {
+const X_FORWARDED_HOST: &str = "x-forwarded-host";
+
+/// A load balancer may call these under any host name.
+const PROBES: [&str; 2] = ["/healthz", "/readyz"];
+
+/// Middleware that explains the mistake to someone who opens a page on another host.
+pub async fn check_host(
+    State(state): State<Arc<AppState>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    if let Some(response) = answer_for_another_host(state.auth.config(), &request) {
+        return response;
+    }
+    next.run(request).await
+}
+
+/// Returns `None` if the request may go on.
+fn answer_for_another_host(config: &Config, request: &Request) -> Option<Response> {
+    if PROBES.contains(&request.uri().path()) {
         return None;
     }
-    let asked = host_in_browser(config, request, peer)?;
-    let (theirs, ours) = (asked.host().trim_end_matches('.'), origin.host_str()?);
-    if theirs.eq_ignore_ascii_case(ours) || !wants_page(request) {
+
+    let origin = &config.origin;
+    let requested = host_in_browser(config, request)?;
+    if has_same_host(&requested, origin) || ReplyFormat::of(request).is_json() {
         return None;
     }
-    if theirs == "localhost" || as_address(theirs).is_some_and(|it| it.is_loopback()) {
-        // A proxy or a script on this machine may use either name. A browser can be helped along.
-        let is_our_number =
-            ours == "localhost" && origin.scheme() == "http" && asked.port_u16() == origin.port();
-        let is_browser = request
-            .headers()
-            .get("sec-fetch-dest")
-            .is_some_and(|it| it == "document");
-        let target = request
-            .uri()
-            .path_and_query()?
-            .as_str()
-            .trim_start_matches('/');
-        return (is_our_number && is_browser && request.method().is_safe())
-            .then(|| Redirect::temporary(&format!("{origin}{target}")).into_response());
+
+    if is_loopback(host_name(&requested)) {
+        return redirect_to_localhost(origin, &requested, request);
     }
+
     let message = format!(
         "Этот вход работает только на {origin} (один хост на портал).\n\
          This sign-in works only at {origin} (one host per portal; see PORTAL_URL).\n"
@@ -44,30 +60,84 @@ pub fn misdirected<B>(config: &Config, request: &Request<B>, peer: IpAddr) -> Op
     Some((StatusCode::MISDIRECTED_REQUEST, message).into_response())
 }
 
-/// `None` where `Host` may be only a proxy's own name for us.
-fn host_in_browser<B>(config: &Config, request: &Request<B>, peer: IpAddr) -> Option<Authority> {
-    let headers = request.headers();
-    if let Some(forwarded) = headers.get("x-forwarded-host") {
-        let is_trusted = config
-            .trusted_proxies
-            .iter()
-            .any(|it| it.contains(&peer.to_canonical()));
-        return forwarded
-            .to_str()
-            .ok()
-            .filter(|_| is_trusted)?
-            .split(',')
-            .next()?
-            .parse()
-            .ok();
+/// Sends a browser from `http://127.0.0.1:PORT` to `http://localhost:PORT`, if that is `origin`.
+/// A proxy or a script on this machine may use either name, so its request goes on.
+fn redirect_to_localhost(
+    origin: &Url,
+    requested: &Authority,
+    request: &Request,
+) -> Option<Response> {
+    let is_same_server = origin.scheme() == "http"
+        && origin.host_str() == Some("localhost")
+        && origin.port() == requested.port_u16();
+
+    let destination = request.headers().get("sec-fetch-dest");
+    let is_page_load =
+        request.method().is_safe() && destination.is_some_and(|value| value == "document");
+
+    if !is_same_server || !is_page_load {
+        return None;
     }
-    let host = Authority::try_from(headers.get(header::HOST)?.as_bytes()).ok()?;
-    // Under https there is always a proxy, and the names of upstreams are bare or have a port.
-    let is_direct = config.origin.scheme() == "http" && !headers.contains_key("x-forwarded-for");
-    let is_public_name = host.port().is_none() && as_address(host.host()).is_none();
-    (host.host().contains('.') && (is_direct || is_public_name)).then_some(host)
+
+    // The origin is printed with a slash at its end.
+    let target = request.uri().path_and_query()?.as_str();
+    let location = format!("{origin}{}", target.trim_start_matches('/'));
+    Some(Redirect::temporary(&location).into_response())
 }
 
-fn as_address(host: &str) -> Option<IpAddr> {
+/// The host in the browser's address bar, or `None` if the request does not tell it reliably.
+fn host_in_browser(config: &Config, request: &Request) -> Option<Authority> {
+    let headers = request.headers();
+    if headers.contains_key(X_FORWARDED_HOST) {
+        if !is_from_trusted_proxy(config, request) {
+            return None;
+        }
+        return forwarded_host(request);
+    }
+
+    let host = Authority::try_from(headers.get(header::HOST)?.as_bytes()).ok()?;
+
+    // A proxy may put its own name for the portal into `Host`. Such a name usually has no dot
+    // (`tpu_portal`), or has a port, or is an IP address.
+    let has_dot = host.host().contains('.');
+    let is_public_name = host.port().is_none() && ip_address(host.host()).is_none();
+    // The portal has no TLS of its own, so with https there is always a proxy.
+    let has_no_proxy = config.origin.scheme() == "http" && !headers.contains_key("x-forwarded-for");
+
+    let is_from_browser = has_no_proxy || is_public_name;
+    (has_dot && is_from_browser).then_some(host)
+}
+
+/// The first host in `X-Forwarded-Host`. Each further proxy may add one after it.
+fn forwarded_host(request: &Request) -> Option<Authority> {
+    let hosts = request.headers().get(X_FORWARDED_HOST)?.to_str().ok()?;
+    hosts.split(',').next()?.parse().ok()
+}
+
+fn is_from_trusted_proxy(config: &Config, request: &Request) -> bool {
+    let Some(ConnectInfo(peer)) = request.extensions().get::<ConnectInfo<SocketAddr>>() else {
+        return false;
+    };
+    let address = peer.ip().to_canonical();
+    let proxies = &config.trusted_proxies;
+    proxies.iter().any(|network| network.contains(&address))
+}
+
+fn has_same_host(requested: &Authority, origin: &Url) -> bool {
+    let our_host = origin.host_str().unwrap_or_default();
+    host_name(requested).eq_ignore_ascii_case(our_host)
+}
+
+/// The host without its port, and without the final dot that DNS allows.
+fn host_name(authority: &Authority) -> &str {
+    authority.host().trim_end_matches('.')
+}
+
+fn is_loopback(host: &str) -> bool {
+    host == "localhost" || ip_address(host).is_some_and(|address| address.is_loopback())
+}
+
+/// Parses a host that is an IP address. A URL has an IPv6 address in square brackets.
+fn ip_address(host: &str) -> Option<IpAddr> {
     host.trim_matches(['[', ']']).parse().ok()
 }

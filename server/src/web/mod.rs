@@ -1,10 +1,16 @@
-//! The portal's routes.
+//! The portal's HTTP side. This file lists the routes, and [`service`] lists the middleware.
 
 mod assets;
 mod failure;
+mod headers;
 mod host;
 mod language;
+mod limits;
 mod pages;
+mod problem;
+mod reply_format;
+mod response_counters;
+mod robots;
 mod service;
 
 use std::sync::Arc;
@@ -21,10 +27,15 @@ use tpu_leptos::{AuthError, WithSignIn};
 
 use crate::settings::Settings;
 
-/// What every handler may need.
+/// In this header a forward-auth proxy names the page of the app that the browser asked for.
+const X_AUTH_REQUEST_REDIRECT: &str = "x-auth-request-redirect";
+
+/// What the handlers and the middleware share.
 struct AppState {
     auth: Auth,
     assets: assets::Assets,
+    response_counters: response_counters::ResponseCounters,
+    /// The origin of TPU's sign-in server, to which our forms may redirect.
     provider_origin: String,
     is_demo: bool,
     has_study_card: bool,
@@ -35,6 +46,7 @@ impl AppState {
         Ok(Self {
             auth,
             assets: assets::Assets::find()?,
+            response_counters: response_counters::ResponseCounters::register(),
             provider_origin: settings.provider.oauth_url.origin().ascii_serialization(),
             is_demo,
             has_study_card: settings.provider.api_key.is_some(),
@@ -46,27 +58,34 @@ impl AppState {
     }
 }
 
+/// All routes. Those listed here work without a session, and so also while the database is down.
 fn routes(state: &Arc<AppState>) -> Router {
-    let with_a_user = Router::new()
+    Router::new()
+        .route("/auth/problem", get(problem::show))
+        .route("/healthz", get("ok"))
+        .route("/readyz", get(readiness))
+        .merge(state.assets.routes())
+        .fallback_service(routes_with_sign_in(state))
+        .with_state(state.clone())
+}
+
+/// The pages and the server functions. `with_sign_in` adds the routes of `tpu-auth`, such as
+/// `/auth/login`. It also adds the CSRF check, and finds the user before a page is rendered.
+fn routes_with_sign_in(state: &Arc<AppState>) -> Router {
+    Router::new()
         .route("/auth/language", post(language::choose))
         .route("/auth/logout", get(pages::confirm_logout))
-        // A tab from another release may call a function that this one lacks.
+        // A tab that was opened on another release may call a function that this one lacks.
         .route("/api/{function}", post(async || AuthError::Unreadable))
         .fallback(pages::not_found)
         .with_state(state.clone())
         .merge(pages::leptos_routes(state))
         .with_sign_in(&state.auth)
-        .layer(CompressionLayer::new().quality(CompressionLevel::Fastest));
-    Router::new()
-        .route("/auth/problem", get(failure::show))
-        .route("/healthz", get("ok"))
-        .route("/readyz", get(ready))
-        .merge(state.assets.routes())
-        .fallback_service(with_a_user)
-        .with_state(state.clone())
+        .layer(CompressionLayer::new().quality(CompressionLevel::Fastest))
 }
 
-async fn ready(State(state): State<Arc<AppState>>) -> Result<&'static str, AuthError> {
+/// `GET /readyz`: succeeds if a new session could be stored now.
+async fn readiness(State(state): State<Arc<AppState>>) -> Result<&'static str, AuthError> {
     if state.auth.is_ready().await {
         Ok("ok")
     } else {

@@ -1,4 +1,4 @@
-//! Hands requests to Leptos, with the context that the app needs.
+//! Renders pages with Leptos, and gives them the context that the app needs.
 
 use std::sync::Arc;
 
@@ -8,152 +8,170 @@ use app::{
     text::Language,
 };
 use axum::{
-    Extension, Router,
+    Router,
     body::to_bytes,
     extract::{Request, State},
-    http::{StatusCode, header, request::Parts},
+    http::{HeaderMap, HeaderValue, StatusCode, header, request::Parts},
     middleware::from_fn,
     response::{IntoResponse, Response},
 };
 use leptos::{
     config::LeptosOptions,
-    nonce::use_nonce,
+    nonce::{Nonce, use_nonce},
     prelude::{provide_context, use_context, with_context},
 };
 use leptos_axum::{LeptosRoutes, ResponseOptions, generate_route_list};
-use tpu_auth::{Asker, Remember};
+use tpu_auth::Remember;
 use tpu_leptos::AuthError;
 
-use super::{AppState, language};
+use super::{
+    AppState, assets::OUTPUT_NAME, headers::MayBeFramed, language, reply_format::ReplyFormat,
+};
 
-/// A client that does not say what it is gets what the route is meant for.
-pub fn wants_page<B>(request: &Request<B>) -> bool {
-    let path = request.uri().path();
-    let is_for_programs = || {
-        ["/api/", "/tpu-api/"]
-            .iter()
-            .any(|prefix| path.starts_with(prefix))
-            || [
-                "/auth/me",
-                "/auth/verify",
-                "/auth/identify",
-                "/auth/refresh",
-                "/readyz",
-            ]
-            .contains(&path)
-    };
-    match Asker::of(request.headers()) {
-        Asker::Person => true,
-        Asker::Undeclared => !is_for_programs(),
-        _ => false,
-    }
-}
-
-/// The error that a response has worded itself.
-#[derive(Clone)]
-pub struct Said(pub AuthError);
-
-/// Marks the one page that has no control.
-#[derive(Clone)]
-pub struct MayBeFramed;
-
-/// The app's pages and every server function.
+/// The app's pages and all server functions.
 pub fn leptos_routes(state: &Arc<AppState>) -> Router {
-    let (state, links) = (state.clone(), state.assets.links.clone());
-    let options = LeptosOptions::builder().output_name("tpu-portal").build();
+    let options = LeptosOptions::builder().output_name(OUTPUT_NAME).build();
+
+    let links = state.assets.links.clone();
+    let document = move || shell(links.clone());
+
+    let state = state.clone();
     let context = move || {
         let language = with_context(|parts: &Parts| language::of(&parts.headers));
-        provide_site(&state, language.unwrap_or_default(), false);
+        provide_site(&state, language.unwrap_or_default());
+        set_content_security_policy(&state, Framing::Forbidden);
     };
+
     Router::new()
-        .leptos_routes_with_context(&options, generate_route_list(App), context, move || {
-            shell(links.clone())
-        })
+        .leptos_routes_with_context(&options, generate_route_list(App), context, document)
         .route_layer(from_fn(deliver_notice))
         .with_state(options)
 }
 
-/// Rendered for no user, since it must work whatever has become of the sign-in.
-pub async fn confirm_logout(State(state): State<Arc<AppState>>, request: Request) -> Response {
-    let language = language::of(request.headers());
-    render_plain(
-        state,
-        PlainPage::ConfirmLogout,
-        language,
-        Request::default(),
-    )
-    .await
+/// `GET /auth/logout`: a page with a button that signs out. It is rendered without the user, so it
+/// also works for an account that is refused, and while the database is down.
+pub async fn confirm_logout(State(state): State<Arc<AppState>>, headers: HeaderMap) -> Response {
+    let language = language::of(&headers);
+    render_without_user(state, PlainPage::ConfirmLogout, language).await
 }
 
-/// Rendered for the request's user, so that the menu stays.
+/// Answers a request that no route matches. Unlike the other error pages, this one is rendered
+/// with the request's user, so that they keep their menu.
 pub async fn not_found(State(state): State<Arc<AppState>>, request: Request) -> Response {
-    if !wants_page(&request) {
+    let ReplyFormat::Page(language) = ReplyFormat::of(&request) else {
         return tpu_auth::Error::NotFound.into_response();
-    }
-    let (error, language) = (AuthError::NotFound, language::of(request.headers()));
+    };
+
     let page = PlainPage::Error {
-        error,
+        error: AuthError::NotFound,
         return_to: "/".into(),
         request_id: None,
     };
-    let page = render_plain(state, page, language, request).await;
-    // A frame gets another page, which must know what this one said.
-    (StatusCode::NOT_FOUND, Extension(Said(error)), page).into_response()
+    let rendered = render_plain_page(state, page, language, request).await;
+    (StatusCode::NOT_FOUND, rendered).into_response()
 }
 
-pub async fn render_plain(
+/// Renders `page` as it looks to a visitor who is not signed in.
+pub async fn render_without_user(
+    state: Arc<AppState>,
+    page: PlainPage,
+    language: Language,
+) -> Response {
+    render_plain_page(state, page, language, Request::default()).await
+}
+
+/// Whether other sites may show a page in a frame.
+#[derive(Clone, Copy, PartialEq)]
+enum Framing {
+    Allowed,
+    Forbidden,
+}
+
+/// Renders a page that has no wasm, for the user of `request`.
+async fn render_plain_page(
     state: Arc<AppState>,
     page: PlainPage,
     language: Language,
     request: Request,
 ) -> Response {
-    let (links, is_framed) = (
-        state.assets.links.clone(),
-        matches!(page, PlainPage::Framed { .. }),
-    );
-    let render = leptos_axum::render_app_async_with_context(
-        move || provide_site(&state, language, is_framed),
-        move || plain_document(links.clone(), page.clone()),
-    )(request);
-    // Leptos frees a page only once it is read to its end, so a client that leaves must not stop it.
-    let whole = tokio::spawn(async move {
-        let (mut parts, body) = render.await.into_parts();
-        if is_framed {
-            parts.extensions.insert(MayBeFramed);
-        }
-        (parts, to_bytes(body, usize::MAX).await.unwrap_or_default()).into_response()
-    });
-    whole
-        .await
-        .unwrap_or_else(|_| AuthError::Internal.into_response())
+    let framing = match page {
+        PlainPage::Framed { .. } => Framing::Allowed,
+        _ => Framing::Forbidden,
+    };
+
+    let links = state.assets.links.clone();
+    let document = move || plain_document(links.clone(), page.clone());
+    let context = move || {
+        provide_site(&state, language);
+        set_content_security_policy(&state, framing);
+    };
+    let render = leptos_axum::render_app_async_with_context(context, document);
+
+    // Leptos frees a page's memory only once its body has been read to the end. A task of its own
+    // does that, because the request's task is dropped if the client disconnects.
+    let task = tokio::spawn(read_whole_body(render(request)));
+    let Ok(mut response) = task.await else {
+        return AuthError::Internal.into_response();
+    };
+
+    if framing == Framing::Allowed {
+        response.extensions_mut().insert(MayBeFramed);
+    }
+    response
 }
 
-fn provide_site(state: &AppState, language: Language, may_be_framed: bool) {
+async fn read_whole_body(rendering: impl Future<Output = Response>) -> Response {
+    let (parts, body) = rendering.await.into_parts();
+    let html = to_bytes(body, usize::MAX).await.unwrap_or_default();
+    (parts, html).into_response()
+}
+
+/// Tells the app's components what they need to know about the request and the settings.
+fn provide_site(state: &AppState, language: Language) {
+    let notice = with_context(|parts: &Parts| parts.extensions.get().copied());
     provide_context(Site {
         language,
         build: state.assets.version().into(),
         is_demo: state.is_demo,
         has_study_card: state.has_study_card,
         asks_to_remember: state.auth.config().remember == Remember::Ask,
-        notice: with_context(|parts: &Parts| parts.extensions.get().copied()).flatten(),
+        notice: notice.flatten(),
     });
-    // Only a page has a nonce; a server function keeps the default policy.
-    if let (Some(nonce), Some(response)) = (use_nonce(), use_context::<ResponseOptions>()) {
-        // `form-action` also covers the redirect after a form, which for logout leads to TPU.
-        let policy = format!(
-            "default-src 'none'; script-src 'self' 'nonce-{nonce}' 'wasm-unsafe-eval'; \
-             style-src 'self'; img-src 'self'; connect-src 'self'{}; form-action 'self' {}; \
-             base-uri 'none'{}",
-            if state.assets.is_watched { " ws:" } else { "" },
-            state.provider_origin,
-            if may_be_framed {
-                ""
-            } else {
-                "; frame-ancestors 'none'"
-            },
-        );
-        if let Ok(policy) = policy.try_into() {
-            response.insert_header(header::CONTENT_SECURITY_POLICY, policy);
-        }
+}
+
+/// Gives a page its own `Content-Security-Policy`, which lets it load our scripts and styles.
+fn set_content_security_policy(state: &AppState, framing: Framing) {
+    // Leptos makes a nonce only for a page. A server function keeps the strict default policy.
+    let Some(nonce) = use_nonce() else {
+        return;
+    };
+    let Some(response) = use_context::<ResponseOptions>() else {
+        return;
+    };
+
+    let policy = content_security_policy(state, &nonce, framing);
+    if let Ok(policy) = HeaderValue::try_from(policy) {
+        response.insert_header(header::CONTENT_SECURITY_POLICY, policy);
     }
+}
+
+fn content_security_policy(state: &AppState, nonce: &Nonce, framing: Framing) -> String {
+    // `cargo leptos watch` reloads the page through a WebSocket.
+    let reload_socket = if state.assets.is_watched { " ws:" } else { "" };
+    // `form-action` also applies to the redirect after a form, and a logout redirects to TPU.
+    let provider = &state.provider_origin;
+
+    let mut policy = format!(
+        "default-src 'none'; \
+         script-src 'self' 'nonce-{nonce}' 'wasm-unsafe-eval'; \
+         style-src 'self'; \
+         img-src 'self'; \
+         connect-src 'self'{reload_socket}; \
+         form-action 'self' {provider}; \
+         base-uri 'none'"
+    );
+    if framing == Framing::Forbidden {
+        policy.push_str("; frame-ancestors 'none'");
+    }
+    policy
 }

@@ -1,173 +1,117 @@
-//! What happens to every request: limits on the way in; error pages and headers on the way out.
+//! The way of a request through the portal: the list of middleware, and a fast path beside it.
 
-use std::{net::SocketAddr, panic::AssertUnwindSafe, sync::Arc, time::Duration};
+use std::{any::Any, convert::Infallible, net::SocketAddr, panic::AssertUnwindSafe, sync::Arc};
 
 use axum::{
     Router,
     body::Body,
     extract::{ConnectInfo, Request},
-    http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header},
+    middleware::{from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
 };
 use futures_util::FutureExt;
-use http_body_util::{BodyExt, Limited};
-use hyper::body::{Body as _, Incoming};
-use metrics::Counter;
-use tower::{Layer, ServiceExt};
+use hyper::body::Incoming;
+use tower::{Layer, ServiceBuilder, ServiceExt, util::BoxCloneSyncService};
+use tower_http::catch_panic::CatchPanicLayer;
 use tpu_auth::{Auth, AuthService};
 use tpu_leptos::AuthError;
 
 use super::{
     AppState,
-    failure::{self, Asked},
-    host,
-    pages::MayBeFramed,
+    failure::{self, RequestSummary},
+    headers, host, limits, robots,
 };
 use crate::settings::Settings;
 
-const MAX_URL_BYTES: usize = 8 * 1024;
-const MAX_BODY_BYTES: usize = 16 * 1024;
-const BODY_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// Each is added unless the response has its own.
-static DEFAULT_HEADERS: [(HeaderName, HeaderValue); 5] = [
-    (header::CACHE_CONTROL, HeaderValue::from_static("no-store")),
-    (
-        header::CONTENT_SECURITY_POLICY,
-        HeaderValue::from_static("default-src 'none'; frame-ancestors 'none'"),
-    ),
-    (
-        header::X_CONTENT_TYPE_OPTIONS,
-        HeaderValue::from_static("nosniff"),
-    ),
-    (header::X_FRAME_OPTIONS, HeaderValue::from_static("DENY")),
-    // A plain form is sent back to its `Referer`, and no other site needs to see ours.
-    (
-        header::REFERRER_POLICY,
-        HeaderValue::from_static("same-origin"),
-    ),
-];
-
-/// A crawler that followed the links there would start sign-ins, and load TPU with them.
-const ROBOTS: &str = "User-agent: *\nDisallow: /auth/\n";
-
-/// The busiest requests, which need nothing but `tpu-auth`.
+/// The routes that only say who is signed in.
 const IDENTITY_CHECKS: [&str; 3] = ["/auth/me", "/auth/verify", "/auth/identify"];
 
+type BoxedService = BoxCloneSyncService<Request, Response, Infallible>;
+
+/// Puts the middleware around `routes`. A request passes through the list from top to bottom, and
+/// its response from bottom to top.
+fn with_middleware(state: &Arc<AppState>, routes: Router) -> BoxedService {
+    let service = ServiceBuilder::new()
+        // These four act on the response, also on a refusal by one of the checks below.
+        .map_response(state.response_counters.counting())
+        .layer(headers::security_headers(state.is_https()))
+        .layer(from_fn_with_state(state.clone(), failure::handle_failures))
+        .layer(CatchPanicLayer::custom(response_for_panic))
+        // Each of these four may answer the request itself.
+        .layer(from_fn(limits::limit_url))
+        .layer(from_fn_with_state(state.clone(), host::check_host))
+        .layer(from_fn(robots::serve_robots_txt))
+        .layer(from_fn(limits::limit_body))
+        .service(routes);
+    BoxCloneSyncService::new(service)
+}
+
+/// Answers every request that the listener receives.
 pub struct Service {
     state: Arc<AppState>,
-    routes: Router,
-    /// A part of `routes`, reached directly.
-    identity_checks: AuthService<Router>,
-    /// By the first digit of the status.
-    responses: [Counter; 5],
+    /// All routes, behind the middleware.
+    routes: BoxedService,
+    /// The routes of `tpu-auth` alone, for the fast path.
+    auth_routes: AuthService<Router>,
 }
 
 impl Service {
     pub fn new(auth: Auth, settings: &Settings, is_demo: bool) -> anyhow::Result<Self> {
+        let auth_routes = auth.layer().layer(auth.routes().with_state(()));
         let state = Arc::new(AppState::new(auth, settings, is_demo)?);
+        let routes = with_middleware(&state, super::routes(&state));
         Ok(Self {
-            routes: super::routes(&state),
-            identity_checks: state.auth.layer().layer(state.auth.routes().with_state(())),
-            responses: ["1xx", "2xx", "3xx", "4xx", "5xx"]
-                .map(|status| metrics::counter!("tpu_portal_responses_total", "status" => status)),
             state,
+            routes,
+            auth_routes,
         })
     }
 
-    pub async fn answer(&self, request: Request<Incoming>, peer: SocketAddr) -> Response {
-        let asked = Asked::of(&request);
-        let routed = AssertUnwindSafe(self.route(request, peer))
-            .catch_unwind()
-            .await;
-        let mut response = routed.unwrap_or_else(|_| AuthError::Internal.into_response());
-        if response.status().as_u16() >= 400 || asked.is_framing(&response) {
-            response = Box::pin(failure::explain(&self.state, response, asked)).await;
+    pub async fn handle(&self, mut request: Request<Incoming>, peer: SocketAddr) -> Response {
+        request.extensions_mut().insert(ConnectInfo(peer));
+
+        if is_identity_check(&request) {
+            // A proxy may pass on the body of the request that it asks about, or only announce
+            // it. The check needs no body, so it does not wait for one.
+            let request = request.map(|_| Body::empty());
+            return self.identity_fast_path(request).await;
         }
-        self.secure(response.headers_mut());
-        if response.extensions().get::<MayBeFramed>().is_some() {
-            response.headers_mut().remove(header::X_FRAME_OPTIONS);
-        }
-        if let Some(counter) = self
-            .responses
-            .get(usize::from(response.status().as_u16() / 100 - 1))
-        {
-            counter.increment(1);
-        }
+
+        let Ok(response) = self.routes.clone().oneshot(request.map(Body::new)).await;
         response
     }
 
-    async fn route(&self, request: Request<Incoming>, peer: SocketAddr) -> Response {
-        if request
-            .uri()
-            .path_and_query()
-            .is_some_and(|it| it.as_str().len() > MAX_URL_BYTES)
-        {
-            return (StatusCode::URI_TOO_LONG, "The URL is longer than 8 KiB.").into_response();
-        }
-        let is_identity_check = IDENTITY_CHECKS.contains(&request.uri().path());
-        if !is_identity_check
-            && let Some(answer) = host::misdirected(self.state.auth.config(), &request, peer.ip())
-        {
-            return answer;
-        }
-        if asks_for_robots(&request) {
-            return ROBOTS.into_response();
-        }
-        let (mut parts, body) = request.into_parts();
-        // A proxy may pass on, or only announce, the body of the request that it asks about.
-        let body = if body.is_end_stream() || is_identity_check || parts.method.is_safe() {
-            Body::empty()
-        } else {
-            match Box::pin(read_body(body)).await {
-                Ok(body) => body,
-                Err(refusal) => return refusal.into_response(),
-            }
+    /// Answers an identity check. A proxy sends one for every request to its app, so these are by
+    /// far the most frequent requests.
+    ///
+    /// Layers are cloned and boxed for each request. This function avoids that cost: it does the
+    /// work of the first four layers of [`with_middleware`] with plain calls.
+    async fn identity_fast_path(&self, request: Request) -> Response {
+        let summary = RequestSummary::of(&request);
+
+        let check = self.auth_routes.clone().oneshot(request);
+        let mut response = match AssertUnwindSafe(check).catch_unwind().await {
+            Ok(Ok(response)) => response,
+            Err(panic) => response_for_panic(panic),
         };
-        parts.extensions.insert(ConnectInfo(peer));
-        let request = Request::from_parts(parts, body);
-        let Ok(response) = if is_identity_check {
-            self.identity_checks.clone().oneshot(request).await
-        } else {
-            self.routes.clone().oneshot(request).await
-        };
+
+        if failure::needs_handling(&summary, &response) {
+            // The box keeps this large, rarely used future out of the future of every check.
+            response = Box::pin(failure::reply(&self.state, &summary, response)).await;
+        }
+        headers::add_security_headers(&mut response, self.state.is_https());
+        self.state.response_counters.count(&response);
         response
     }
-
-    fn secure(&self, headers: &mut HeaderMap) {
-        for (name, value) in &DEFAULT_HEADERS {
-            headers.entry(name).or_insert_with(|| value.clone());
-        }
-        if self.state.is_https() {
-            let two_years = HeaderValue::from_static("max-age=63072000");
-            headers.insert(header::STRICT_TRANSPORT_SECURITY, two_years);
-        }
-    }
 }
 
-/// For an app that guards its own file, a proxy asks us to sign the crawler in.
-fn asks_for_robots<B>(request: &Request<B>) -> bool {
-    let wanted_by_proxy = || request.headers().get("x-auth-request-redirect");
-    match request.uri().path() {
-        "/auth/login" => wanted_by_proxy().is_some_and(|page| page == "/robots.txt"),
-        path => path == "/robots.txt",
-    }
+/// Whether the request may take the fast path. A URL that is too long is left to the middleware,
+/// which refuses it.
+fn is_identity_check<B>(request: &Request<B>) -> bool {
+    IDENTITY_CHECKS.contains(&request.uri().path()) && !limits::is_url_too_long(request.uri())
 }
 
-async fn read_body(body: Incoming) -> Result<Body, (StatusCode, &'static str)> {
-    let too_large = (
-        StatusCode::PAYLOAD_TOO_LARGE,
-        "The body is larger than 16 KiB.",
-    );
-    if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
-        return Err(too_large);
-    }
-    match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, MAX_BODY_BYTES).collect()).await {
-        Ok(Ok(body)) => Ok(body.to_bytes().into()),
-        Ok(Err(_)) => Err(too_large),
-        Err(_) => Err((
-            StatusCode::REQUEST_TIMEOUT,
-            "The body took longer than 10 seconds.",
-        )),
-    }
+/// Turns a panic into an ordinary internal error. Rust has already printed the panic's message.
+fn response_for_panic(_panic: Box<dyn Any + Send>) -> Response {
+    AuthError::Internal.into_response()
 }
