@@ -1,13 +1,14 @@
-//! `health`: asks the portal that runs on these settings whether it is ready.
+//! The `health` command, which asks the portal that runs on these settings whether it is ready.
 
 use std::{
-    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
     time::Duration,
 };
 
 use anyhow::{Context, Result, ensure};
+use reqwest::{Client, StatusCode, redirect::Policy};
 
-/// Longer than the portal waits for a database that is locked.
+/// This is longer than the portal waits for a locked database, so that we get its own answer.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 pub async fn run(listen: SocketAddr) -> Result<()> {
@@ -16,33 +17,44 @@ pub async fn run(listen: SocketAddr) -> Result<()> {
     Ok(())
 }
 
+/// Whether a portal answers at `listen`, even if it is not ready.
 pub async fn is_alive(listen: SocketAddr) -> bool {
     expect_ok(listen, "/healthz").await.is_ok()
 }
 
 async fn expect_ok(listen: SocketAddr, path: &str) -> Result<()> {
-    let address = reachable(listen);
-    let client = reqwest::Client::builder()
+    // The call is plain HTTP to this machine, so it needs no proxy and no certificates.
+    let client = Client::builder()
         .no_proxy()
         .tls_certs_only([])
-        .timeout(TIMEOUT);
-    let request = client.redirect(reqwest::redirect::Policy::none()).build()?;
-    let reply = request.get(format!("http://{address}{path}")).send().await;
-    let reply = reply.with_context(|| format!("no portal answers on {address} (PORTAL_LISTEN)"))?;
-    let status = reply.status();
-    ensure!(
-        status == 200 && reply.text().await? == "ok",
-        "not ready: {path} gives {status}"
-    );
+        .redirect(Policy::none())
+        .timeout(TIMEOUT)
+        .build()?;
+
+    let address = reachable(listen);
+    let response = client
+        .get(format!("http://{address}{path}"))
+        .send()
+        .await
+        .with_context(|| format!("no portal answers on {address} (PORTAL_LISTEN)"))?;
+
+    // The body is checked too, because another program on this port may answer 200 to anything.
+    let status = response.status();
+    let is_ok = status == StatusCode::OK && response.text().await? == "ok";
+    ensure!(is_ok, "not ready: {path} gives {status}");
     Ok(())
 }
 
-/// Where a listener on `address` is found from this machine.
-pub fn reachable(mut address: SocketAddr) -> SocketAddr {
-    match address {
-        _ if !address.ip().is_unspecified() => {}
-        SocketAddr::V4(_) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
-        SocketAddr::V6(_) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+/// The address at which this machine can reach a server that listens on `listen`. A server on
+/// `0.0.0.0` or `::` listens on all addresses, so it is reached through loopback.
+pub fn reachable(listen: SocketAddr) -> SocketAddr {
+    if !listen.ip().is_unspecified() {
+        return listen;
     }
-    address
+
+    let loopback: IpAddr = match listen {
+        SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
+        SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
+    };
+    SocketAddr::new(loopback, listen.port())
 }

@@ -1,5 +1,7 @@
+//! The `tpu-portal` program: its commands, and where each of them starts.
 #![recursion_limit = "256"]
 
+mod connection_limit;
 mod demo;
 mod doctor;
 mod health;
@@ -29,6 +31,9 @@ use crate::{
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// The exit code for a wrong command line. clap uses the same.
+const USAGE_ERROR: u8 = 2;
 
 /// Sign-in with Tomsk Polytechnic University's single sign-on.
 ///
@@ -62,12 +67,11 @@ enum Command {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let command = match env::args_os().len() {
-        // cargo-leptos starts us with its variables and no arguments.
-        1 if env::var_os("LEPTOS_SITE_ROOT").is_some() => Command::Dev,
-        1 => return say_what_to_type(),
-        _ => Command::parse(),
+    let Some(command) = read_command() else {
+        print_how_to_start();
+        return ExitCode::from(USAGE_ERROR);
     };
+
     match run(command).await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -77,32 +81,58 @@ async fn main() -> ExitCode {
     }
 }
 
+/// Parses the command line. Returns `None` if a person has started the program with no arguments.
+fn read_command() -> Option<Command> {
+    let has_arguments = env::args_os().len() > 1;
+    if has_arguments {
+        return Some(Command::parse());
+    }
+
+    // cargo-leptos passes no arguments, but sets its own variables.
+    let is_cargo_leptos = env::var_os("LEPTOS_SITE_ROOT").is_some();
+    is_cargo_leptos.then_some(Command::Dev)
+}
+
 async fn run(command: Command) -> Result<()> {
     match command {
-        Command::Serve => serve::serve(Settings::load(Purpose::Serve)?, None).await,
-        Command::Dev if Settings::has_credentials() => Box::pin(run(Command::Serve)).await,
-        Command::Dev => Demo::default().run().await,
+        Command::Serve => run_server().await,
         Command::Demo(demo) => demo.run().await,
-        Command::Emulator(arguments) => until_stopped(arguments.run()).await?.unwrap_or(Ok(())),
-        Command::Doctor { sign_in } => unless_stopped(doctor::run(sign_in)).await,
+        Command::Emulator(arguments) => {
+            // A signal is the usual way to stop the emulator, so it is not an error.
+            let outcome = until_stopped(arguments.run()).await?;
+            outcome.unwrap_or(Ok(()))
+        }
+        Command::Doctor { sign_in } => fail_if_interrupted(doctor::run(sign_in)).await,
         Command::Health => {
-            unless_stopped(health::run(Settings::load(Purpose::Administer)?.listen)).await
+            let settings = Settings::load(Purpose::Administer)?;
+            fail_if_interrupted(health::run(settings.listen)).await
         }
         Command::Keygen => {
             println!("{}", Keys::generate().expose());
             Ok(())
         }
         Command::Sessions(command) => {
-            unless_stopped(command.run(Settings::load(Purpose::Administer)?)).await
+            let settings = Settings::load(Purpose::Administer)?;
+            fail_if_interrupted(command.run(settings)).await
         }
+        Command::Dev if Settings::has_credentials() => run_server().await,
+        Command::Dev => Demo::default().run().await,
     }
 }
 
-async fn unless_stopped(work: impl Future<Output = Result<()>>) -> Result<()> {
-    until_stopped(work).await?.context("interrupted")?
+async fn run_server() -> Result<()> {
+    let settings = Settings::load(Purpose::Serve)?;
+    serve::serve(settings, None).await
 }
 
-fn say_what_to_type() -> ExitCode {
+/// Runs a command that should end by itself. Ctrl-C or SIGTERM ends it with an error.
+async fn fail_if_interrupted(work: impl Future<Output = Result<()>>) -> Result<()> {
+    let outcome = until_stopped(work).await?;
+    outcome.context("interrupted")?
+}
+
+/// Prints the help and the first command to try, for someone who has double-clicked the program.
+fn print_how_to_start() {
     let program = if cfg!(windows) {
         r".\tpu-portal"
     } else {
@@ -112,10 +142,10 @@ fn say_what_to_type() -> ExitCode {
     eprintln!(
         "To try it, open a terminal in this program's folder and type:\n\n  {program} demo\n"
     );
-    // The window of a double click closes with the program.
+
+    // After a double click, Windows closes the window as soon as the program ends.
     if cfg!(windows) && stdin().is_terminal() {
         eprintln!("Press Enter to close.");
         stdin().lines().next();
     }
-    ExitCode::from(2)
 }

@@ -1,4 +1,4 @@
-//! Logs and metrics.
+//! Starts the log and the metrics.
 
 use std::{
     io::{IsTerminal, stderr},
@@ -17,23 +17,29 @@ pub fn start_logging(settings: &Settings) {
     let output = fmt::layer()
         .with_writer(stderr)
         .with_ansi(stderr().is_terminal());
-    let output = match settings.log_as_json {
-        true => output.json().flatten_event(true).boxed(),
-        false => output.with_target(false).boxed(),
+    let output = if settings.log_as_json {
+        output.json().flatten_event(true).boxed()
+    } else {
+        output.with_target(false).boxed()
     };
-    // Libraries log URLs and headers at some levels, so only our own crates are heard.
-    let only_ours = filter_fn(|event| event.target().starts_with("tpu_"));
+
+    // Only our own crates may write to the log. At some levels other libraries log URLs and
+    // headers, which can hold tokens.
+    let only_our_crates = filter_fn(|event| event.target().starts_with("tpu_"));
+
     tracing_subscriber::registry()
         .with(output)
-        .with(only_ours)
+        .with(only_our_crates)
         .with(settings.log_filter.clone())
         .init();
 }
 
+/// Serves `/metrics` on an address of its own, so that the portal's visitors cannot read it.
 pub async fn start_metrics(address: SocketAddr) -> Result<()> {
-    let listener = TcpListener::bind(address).await;
-    let listener =
-        listener.with_context(|| format!("cannot listen on {address} (PORTAL_METRICS_LISTEN)"))?;
+    let listener = TcpListener::bind(address)
+        .await
+        .with_context(|| format!("cannot listen on {address} (PORTAL_METRICS_LISTEN)"))?;
+
     let metrics = PrometheusBuilder::new().install_recorder()?;
     let routes = Router::new().route("/metrics", get(async move || metrics.render()));
     tokio::spawn(async { axum::serve(listener, routes).await });

@@ -1,47 +1,67 @@
-//! `serve`: start, run and stop.
+//! The `serve` command: the portal's start, its run and its shutdown.
 
-use std::time::Duration;
+use std::{net::SocketAddr, time::Duration};
 
 use anyhow::{Context, Result};
-use tokio::net::TcpListener;
+use tokio::{net::TcpListener, time::timeout};
 use tpu_auth::{Auth, SetupError};
 use tpu_oauth::Client;
 
 use crate::{listener, observe, settings::Settings, signals::stop_signal, web};
 
-/// For a refresh that is still at the provider, or still trying to save.
+/// How long a shutdown waits for refreshes that are still calling TPU or saving their tokens.
+/// A refresh that is cut off loses the new tokens, and so signs its user out.
 const REFRESH_GRACE: Duration = Duration::from_secs(70);
 
-/// Only the demo has a welcome, which is printed once it listens.
-pub async fn serve(settings: Settings, welcome: Option<String>) -> Result<()> {
+/// Runs the portal until Ctrl-C or SIGTERM.
+///
+/// Only the demo passes a `demo_welcome`. It is printed as soon as the portal listens.
+pub async fn serve(settings: Settings, demo_welcome: Option<String>) -> Result<()> {
     let stop = stop_signal()?;
     observe::start_logging(&settings);
     if let Some(address) = settings.metrics_listen {
         observe::start_metrics(address).await?;
     }
+
     let client = Client::new(settings.provider.clone())?;
     let auth = Auth::open(client, settings.auth.clone())
         .await
         .map_err(SetupError::Open)?;
-    let service = web::Service::new(auth.clone(), &settings, welcome.is_some())?;
-    let socket = bind(&settings)?;
-    let (address, url) = (socket.local_addr()?, &settings.auth.origin);
-    tracing::info!(%address, provider = %settings.provider.oauth_url, "listening; open {url}");
-    if let Some(welcome) = welcome {
-        println!("{welcome}");
-    } else if url.scheme() == "http" && url.port_or_known_default() != Some(address.port()) {
-        tracing::warn!("PORTAL_URL names another port; sign-in works only through that URL");
-    }
+    let is_demo = demo_welcome.is_some();
+    let service = web::Service::new(auth.clone(), &settings, is_demo)?;
 
+    let socket = bind(&settings)?;
+    announce(&settings, socket.local_addr()?, demo_welcome);
     listener::run(socket, service, &settings.auth.trusted_proxies, stop).await;
-    let finished = tokio::time::timeout(REFRESH_GRACE, auth.shutdown()).await;
-    finished.context("stopped before every refresh was saved")?;
+
+    timeout(REFRESH_GRACE, auth.shutdown())
+        .await
+        .context("stopped before every refresh was saved")?;
     tracing::info!("stopped");
     Ok(())
 }
 
+/// Listens on `PORTAL_LISTEN`.
 pub fn bind(settings: &Settings) -> Result<TcpListener> {
     let address = settings.listen;
-    let hint = || format!("cannot listen on {address}; stop what uses it, or change PORTAL_LISTEN");
-    listener::bind(address).with_context(hint)
+    listener::bind(address).with_context(|| {
+        format!("cannot listen on {address}; stop what uses it, or change PORTAL_LISTEN")
+    })
+}
+
+/// Says where the portal listens, and which URL to open.
+fn announce(settings: &Settings, address: SocketAddr, demo_welcome: Option<String>) {
+    let url = &settings.auth.origin;
+    tracing::info!(%address, provider = %settings.provider.oauth_url, "listening; open {url}");
+
+    if let Some(welcome) = demo_welcome {
+        println!("{welcome}");
+        return;
+    }
+
+    // With https there is always a proxy in front, so another port is no surprise.
+    let names_another_port = url.port_or_known_default() != Some(address.port());
+    if url.scheme() == "http" && names_another_port {
+        tracing::warn!("PORTAL_URL names another port; sign-in works only through that URL");
+    }
 }

@@ -1,10 +1,10 @@
-//! `sessions list` and `sessions revoke`.
+//! The commands `sessions list` and `sessions revoke`.
 
-use std::io::{Write, stdout};
+use std::io::{ErrorKind, Write, stdout};
 
 use anyhow::{Context, Result};
 use app::{server::device_name, text::Language};
-use tpu_auth::{Admin, SetupError};
+use tpu_auth::{Admin, Device, SetupError};
 
 use crate::settings::Settings;
 
@@ -30,59 +30,91 @@ pub enum Command {
 
 impl Command {
     pub async fn run(self, settings: Settings) -> Result<()> {
-        let admin = Admin::open(settings.auth).await.map_err(SetupError::Open)?;
-        let admin =
-            admin.context("no portal has run on this database; check PORTAL_DATABASE_URL")?;
-        let (Self::List { user } | Self::Revoke { user, .. }) = &self;
-        let user_id = match user {
-            Some(user) => Some(find_user(&admin, user).await?),
-            None => None,
-        };
-        let ended = match (self, user_id) {
-            (Self::List { .. }, _) => return list(&admin, user_id).await,
-            (Self::Revoke { .. }, Some(user_id)) => admin.revoke(user_id).await?,
-            (Self::Revoke { .. }, None) => admin.revoke_all().await?,
-        };
-        println!("Sign-ins ended: {ended}");
-        Ok(())
+        let admin = Admin::open(settings.auth)
+            .await
+            .map_err(SetupError::Open)?
+            .context("no portal has run on this database; check PORTAL_DATABASE_URL")?;
+
+        match self {
+            Self::List { user } => list(&admin, user.as_deref()).await,
+            // clap requires exactly one of `--user` and `--all`, so no user means all.
+            Self::Revoke { user, .. } => revoke(&admin, user.as_deref()).await,
+        }
     }
 }
 
-async fn find_user(admin: &Admin, user: &str) -> Result<i64> {
+/// Prints the sessions of `user`, or of everyone.
+async fn list(admin: &Admin, user: Option<&str>) -> Result<()> {
+    let user_id = match user {
+        Some(user) => Some(find_user_id(admin, user).await?),
+        None => None,
+    };
+
+    let mut table = String::from("USER_ID\tLOGIN\tFIRST_SEEN\tLAST_SEEN\tADDRESS\tDEVICE\n");
+    for device in admin.list(user_id).await? {
+        table.push_str(&table_row(&device));
+    }
+
+    match stdout().write_all(table.as_bytes()) {
+        Ok(()) => Ok(()),
+        // A reader such as `head` closes the pipe once it has read enough.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Ends the sessions of `user`, or of everyone.
+async fn revoke(admin: &Admin, user: Option<&str>) -> Result<()> {
+    let ended = match user {
+        Some(user) => {
+            let user_id = find_user_id(admin, user).await?;
+            admin.revoke(user_id).await?
+        }
+        None => admin.revoke_all().await?,
+    };
+    println!("Sign-ins ended: {ended}");
+    Ok(())
+}
+
+/// Finds the id of `user`, which is an id already or a login.
+async fn find_user_id(admin: &Admin, user: &str) -> Result<i64> {
     if let Ok(user_id) = user.parse() {
         return Ok(user_id);
     }
-    // Logins are encrypted, so finding one means opening every row.
+
+    // Logins are stored encrypted, so finding one needs the keys, and decrypts every session.
     admin.check_keys().await.map_err(SetupError::Open)?;
     let devices = admin.list(None).await?;
-    let is_theirs = |login: &String| login.eq_ignore_ascii_case(user);
-    let found = devices
+
+    let has_login = |device: &&Device| {
+        let login = device.login.as_deref();
+        login.is_some_and(|login| login.eq_ignore_ascii_case(user))
+    };
+    let device = devices
         .iter()
-        .find(|device| device.login.as_ref().is_some_and(is_theirs));
-    Ok(found
-        .with_context(|| format!("nobody with the login {user} is signed in"))?
-        .user_id)
+        .find(has_login)
+        .with_context(|| format!("nobody with the login {user} is signed in"))?;
+    Ok(device.user_id)
 }
 
-async fn list(admin: &Admin, user_id: Option<i64>) -> Result<()> {
-    let mut table = String::from("USER_ID\tLOGIN\tFIRST_SEEN\tLAST_SEEN\tADDRESS\tDEVICE\n");
-    for device in admin.list(user_id).await? {
-        let columns = [
-            device.user_id.to_string(),
-            device
-                .login
-                .map_or("-".into(), |login| login.escape_debug().to_string()),
-            humantime::format_rfc3339_seconds(device.first_seen).to_string(),
-            humantime::format_rfc3339_seconds(device.last_seen).to_string(),
-            device
-                .address
-                .map_or("-".into(), |address| address.to_string()),
-            device_name(&device.user_agent, Language::English),
-        ];
-        table += &(columns.join("\t") + "\n");
-    }
-    match stdout().write_all(table.as_bytes()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    }
+fn table_row(device: &Device) -> String {
+    // The login is escaped, so that a tab or a control character in it cannot break the table.
+    let login = match &device.login {
+        Some(login) => login.escape_debug().to_string(),
+        None => "-".to_owned(),
+    };
+    let address = match device.address {
+        Some(address) => address.to_string(),
+        None => "-".to_owned(),
+    };
+
+    let columns = [
+        device.user_id.to_string(),
+        login,
+        humantime::format_rfc3339_seconds(device.first_seen).to_string(),
+        humantime::format_rfc3339_seconds(device.last_seen).to_string(),
+        address,
+        device_name(&device.user_agent, Language::English),
+    ];
+    columns.join("\t") + "\n"
 }
