@@ -1,13 +1,29 @@
+//! The error of the server functions, which the browser can read too.
+
 use leptos::server_fn::{
     codec::JsonEncoding,
     error::{FromServerFnError, ServerFnErrorErr},
 };
 use serde::{Deserialize, Serialize};
 
-/// Why a server function failed. It has no room for internal text, and brings its own HTTP status.
+/// Why a server function failed.
 ///
-/// Match on it to word the failure for your users; `?` also turns it into a `ServerFnError`,
-/// which keeps the status.
+/// It holds no text, so it cannot leak internal details to the browser. Each variant has its own
+/// HTTP status, which it keeps when `?` turns it into a `ServerFnError`.
+///
+/// Match on it to describe the failure in your own words:
+///
+/// ```
+/// use tpu_leptos::AuthError;
+///
+/// fn describe(error: AuthError) -> &'static str {
+///     match error {
+///         AuthError::SignedOut => "Please sign in again.",
+///         AuthError::Offline => "Check your connection.",
+///         _ => "Something went wrong.",
+///     }
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -53,10 +69,12 @@ impl FromServerFnError for AuthError {
         }
     }
 
-    /// Leptos calls this only for an error that leaves a server function, and would send it as 500.
+    /// Serialises the error, and also sets the status of the response, which would otherwise be 500.
+    /// Leptos calls this method exactly when a server function returns the error.
     #[cfg(feature = "ssr")]
     fn ser(&self) -> leptos::server_fn::Bytes {
         use leptos::server_fn::Encodes;
+
         crate::server::set_error_status(self.status());
         JsonEncoding::encode(self).unwrap_or_default()
     }
@@ -69,11 +87,12 @@ mod on_the_server {
         http::StatusCode,
         response::{IntoResponse, Response},
     };
-    use tpu_auth::Error;
+    use tpu_auth::{Error, Visitor};
 
     use super::{AuthError, ServerFnErrorErr};
 
     impl AuthError {
+        /// Every variant. Add a new one here too, or it will be sent as 500 in a `ServerFnError`.
         pub(crate) const ALL: [Self; 14] = [
             Self::SignedOut,
             Self::NotAllowed,
@@ -108,7 +127,8 @@ mod on_the_server {
         }
     }
 
-    /// The JSON that a server function would send. The response carries the error as an extension.
+    /// Makes the same JSON that a server function would send. The response also carries the error
+    /// as an extension, so that an outer layer can show a page for it.
     impl IntoResponse for AuthError {
         fn into_response(self) -> Response {
             (self.status(), Extension(self), Json(self)).into_response()
@@ -134,11 +154,12 @@ mod on_the_server {
         }
     }
 
-    /// For `?` after `leptos_axum::extract`, whose error is only text.
+    /// Lets you use `?` after `leptos_axum::extract`. Its error is only text, so the real reason is
+    /// taken from the request's [`Visitor`].
     impl From<ServerFnErrorErr> for AuthError {
         fn from(_: ServerFnErrorErr) -> Self {
-            let rejection = crate::server::extension()
-                .and_then(|visitor: tpu_auth::Visitor| visitor.rejection());
+            let visitor = crate::server::extension::<Visitor>();
+            let rejection = visitor.and_then(|visitor| visitor.rejection());
             rejection.map_or(Self::Internal, Self::from)
         }
     }

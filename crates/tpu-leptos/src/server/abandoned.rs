@@ -1,7 +1,14 @@
-//! Requests whose client has left. The server drops them wherever they are, but a change must be
-//! finished, and Leptos frees a page only once it has been rendered and read to its end.
+//! Finishes a request whose client has disconnected.
+//!
+//! The server drops the future of such a request at whichever `await` it has reached. That is a
+//! problem in two cases:
+//!
+//! - A request that changes something would stop halfway.
+//! - A page would leak memory. Leptos frees a page only once its body has been read to the end.
+//!
+//! So in both cases the rest of the work moves to a background task.
 
-use std::{future::pending, sync::LazyLock, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use axum::{
     body::{Body, BodyDataStream},
@@ -9,133 +16,80 @@ use axum::{
     middleware::Next,
     response::Response,
 };
-use futures_util::{StreamExt, future::BoxFuture, stream};
+use futures_util::{FutureExt, StreamExt};
 use leptos::server_fn::ServerFn;
 use tokio::{runtime::Handle, sync::Semaphore, time::timeout};
 
+use super::{RequestState, drop_guard::DropGuard, page_limit::PageGroup};
 use crate::{LOGOUT_PATH, LogOut};
 
+/// How long a background task may run.
 const TIME_LIMIT: Duration = Duration::from_secs(60);
-const LANES: u64 = 64;
 
-static PAGES: LazyLock<Vec<Semaphore>> =
-    LazyLock::new(|| (0..LANES).map(|_| Semaphore::new(128)).collect());
-static CHANGES: Semaphore = Semaphore::const_new(1_024);
+/// Limits how many abandoned changes run at once. Any more are dropped, as without this module.
+static CHANGE_PERMITS: Semaphore = Semaphore::const_new(1_024);
 
-/// A layer: a request that may change something runs to its end, while there is room.
+/// Middleware that runs a request to its end if it may change something.
 pub(super) async fn finish_changes(request: Request, next: Next) -> Response {
-    // `tpu-auth` finishes a logout itself, and keeps trying once it sees that nobody waits.
-    if request.method().is_safe() || [LOGOUT_PATH, LogOut::PATH].contains(&request.uri().path()) {
+    // `tpu-auth` finishes a logout itself. It must see that the client has left, because it then
+    // keeps trying for longer than a client would wait.
+    let is_logout = [LOGOUT_PATH, LogOut::PATH].contains(&request.uri().path());
+    if request.method().is_safe() || is_logout {
         return next.run(request).await;
     }
-    let if_abandoned = |rest: BoxFuture<'static, Response>| {
-        if let Ok(place) = CHANGES.try_acquire() {
-            spawn(async move { drop((rest.await, place)) });
+
+    DropGuard::new(next.run(request).boxed(), |rest| {
+        if let Ok(permit) = CHANGE_PERMITS.try_acquire() {
+            run_in_background(rest, permit);
         }
-    };
-    Unfinished::new(Box::pin(next.run(request)) as _, if_abandoned)
-        .get()
-        .await
+    })
+    .await
 }
 
-/// The abandoned pages of some users. Dropping one would not stop its resources, so the bound is
-/// on new pages: they wait while their user's lane is full.
-#[derive(Clone, Copy)]
-pub(super) struct Lane(&'static Semaphore);
+/// Runs a request that may be for a page. A page is rendered and read to its end.
+///
+/// Any other response is left alone, because it may be a download or a stream that never ends.
+pub(super) async fn finish_page(
+    request: Request,
+    next: Next,
+    state: &Arc<RequestState>,
+) -> Response {
+    let group = PageGroup::of(state.user.as_ref());
+    group.wait_for_room().await;
 
-impl Lane {
-    pub async fn enter(user_id: Option<i64>) -> Self {
-        let lane = &PAGES[(user_id.unwrap_or(0).unsigned_abs() % LANES) as usize];
-        drop(lane.acquire().await);
-        Self(lane)
-    }
-
-    /// Any other response is left alone: it may be a download, or a stream that never ends.
-    pub async fn render(
-        self,
-        response: impl Future<Output = Response> + Send + 'static,
-        is_a_page: impl Fn() -> bool,
-    ) -> Response {
-        let if_abandoned = |rest: BoxFuture<'static, Response>| {
-            if is_a_page() {
-                self.finish(async { drain(rest.await.into_body().into_data_stream()).await });
-            }
-        };
-        let response = Unfinished::new(Box::pin(response) as _, if_abandoned)
-            .get()
-            .await;
-        if is_a_page() {
-            response.map(|body| self.read_to_the_end(body))
-        } else {
-            response
+    // The client may leave while Leptos prepares the headers...
+    let response = DropGuard::new(next.run(request).boxed(), |rest| {
+        if state.is_page() {
+            let page = async { discard(rest.await.into_body().into_data_stream()).await };
+            run_in_background(page, group.count_abandoned_page());
         }
+    })
+    .await;
+    if !state.is_page() {
+        return response;
     }
 
-    fn read_to_the_end(self, body: Body) -> Body {
-        let chunks = Unfinished::new(body.into_data_stream(), move |rest| {
-            self.finish(drain(rest))
-        });
-        let chunks = stream::unfold(chunks, async |mut chunks| {
-            let chunk = chunks.rest.as_mut()?.next().await;
-            chunks.rest.take_if(|_| chunk.is_none());
-            Some((chunk?, chunks))
-        });
-        // A compression layer reads once more after the end.
-        Body::from_stream(chunks.fuse())
-    }
-
-    fn finish(self, rest: impl Future<Output = ()> + Send + 'static) {
-        let take_a_place = async move {
-            let _place = self.0.acquire().await;
-            pending().await
-        };
-        spawn(async {
-            tokio::select! {
-                () = rest => {}
-                () = take_a_place => {}
-            }
-        });
-    }
+    // ...or while the body is being sent.
+    let (parts, body) = response.into_parts();
+    let chunks = DropGuard::new(body.into_data_stream(), move |rest| {
+        run_in_background(discard(rest), group.count_abandoned_page());
+    });
+    Response::from_parts(parts, Body::from_stream(chunks))
 }
 
-async fn drain(chunks: BodyDataStream) {
+/// Reads a body to its end, and throws it away.
+async fn discard(chunks: BodyDataStream) {
     chunks.count().await;
 }
 
-fn spawn(rest: impl Future<Output = ()> + Send + 'static) {
-    if let Ok(runtime) = Handle::try_current() {
-        runtime.spawn(timeout(TIME_LIMIT, rest));
-    }
-}
-
-/// Hands on what is left of a future or a stream, if it is dropped before its end.
-struct Unfinished<T, HandOn: FnMut(T)> {
-    rest: Option<T>,
-    hand_on: HandOn,
-}
-
-impl<T, HandOn: FnMut(T)> Unfinished<T, HandOn> {
-    fn new(rest: T, hand_on: HandOn) -> Self {
-        Self {
-            rest: Some(rest),
-            hand_on,
-        }
-    }
-}
-
-impl<T: Future + Unpin, HandOn: FnMut(T)> Unfinished<T, HandOn> {
-    async fn get(mut self) -> T::Output {
-        let output = self.rest.as_mut().expect("only its end takes it").await;
-        self.rest = None;
-        output
-    }
-}
-
-impl<T, HandOn: FnMut(T)> Drop for Unfinished<T, HandOn> {
-    fn drop(&mut self) {
-        // What has panicked must not be polled again.
-        if let Some(rest) = self.rest.take().filter(|_| !std::thread::panicking()) {
-            (self.hand_on)(rest);
-        }
-    }
+/// Runs `work` in a task of its own, and keeps `permit` until the work has ended.
+fn run_in_background(work: impl Future + Send + 'static, permit: impl Send + 'static) {
+    // There is no runtime if the request is dropped because the program is ending.
+    let Ok(runtime) = Handle::try_current() else {
+        return;
+    };
+    runtime.spawn(async move {
+        let _ = timeout(TIME_LIMIT, work).await;
+        drop(permit);
+    });
 }

@@ -1,6 +1,13 @@
-//! What a server function or a rendering page can ask of its request.
+//! The server side of the crate.
+//!
+//! [`router`] adds the routes and the layers. [`middleware`] runs before and after Leptos. The
+//! functions in this file run inside Leptos, in a page or a server function, and reach the
+//! middleware through the [`RequestState`].
 
 mod abandoned;
+mod drop_guard;
+mod middleware;
+mod page_limit;
 mod router;
 mod status;
 
@@ -24,80 +31,132 @@ use tpu_auth::{SignedIn, Visitor};
 
 use crate::{AuthError, User};
 
-/// What the router and Leptos tell each other about one request.
+/// What the middleware and the code inside Leptos share about one request.
 #[derive(Default)]
-struct Handover {
-    /// Resolved before rendering starts, so that the first HTML is right.
+struct RequestState {
+    /// The middleware finds the user before rendering starts, so that the first HTML is right.
     user: Option<User>,
-    is_user_shown: AtomicBool,
-    /// Set if a redirect to the login may come after the head of the page.
-    may_redirect_late: OnceLock<ResponseOptions>,
-    response: Mutex<Option<Response>>,
+    /// Set by `<AuthProvider>`. It tells the middleware that the response is one of the app's pages.
+    is_page: AtomicBool,
+    /// Set if the page may still redirect to the login after Leptos has returned its headers.
+    /// Leptos will then write the redirect into these options.
+    late_redirect: OnceLock<ResponseOptions>,
+    /// Set by [`respond_with`].
+    own_response: Mutex<Option<Response>>,
 }
 
-/// The signed-in user, in any server function. It counts as activity.
+impl RequestState {
+    fn is_page(&self) -> bool {
+        self.is_page.load(Relaxed)
+    }
+}
+
+/// Returns the signed-in user, in any server function. The call counts as the user's activity.
+///
+/// ```
+/// use leptos::prelude::*;
+///
+/// #[server]
+/// async fn my_id() -> Result<i64, ServerFnError> {
+///     let signed_in = tpu_leptos::require_user().await?;
+///     Ok(signed_in.user().user_id)
+/// }
+/// ```
 ///
 /// # Errors
-/// [`AuthError::SignedOut`], [`AuthError::NotAllowed`] or an outage. Passed on with `?`, each gets
-/// its true status, whatever the function's error type.
+/// [`AuthError::SignedOut`], [`AuthError::NotAllowed`], or an outage of the database or of TPU.
+/// If you pass the error on with `?`, the response has that error's HTTP status, such as 401,
+/// whatever the function's error type is.
 pub async fn require_user() -> Result<SignedIn, AuthError> {
-    Ok(visitor()?.require().await?)
+    let signed_in = visitor()?.require().await?;
+    Ok(signed_in)
 }
 
-/// Sends `response` in place of what Leptos makes of this request. On a page, call it before the
-/// head has left: outside `Suspense`, or under `SsrMode::Async`.
+/// Sends `response` instead of the response that Leptos makes for this request.
+///
+/// On a page, call it before Leptos sends the headers: outside `Suspense`, or with `SsrMode::Async`.
+///
+/// ```
+/// use axum::response::Redirect;
+///
+/// fn send_to_the_new_address() {
+///     tpu_leptos::respond_with(Redirect::permanent("/timetable"));
+/// }
+/// ```
 pub fn respond_with(response: impl IntoResponse) {
-    if let Some(handover) = extension::<Arc<Handover>>() {
-        *handover.response.lock() = Some(response.into_response());
+    if let Some(state) = request_state() {
+        *state.own_response.lock() = Some(response.into_response());
     }
 }
 
+/// Whoever has sent the current request.
 pub(crate) fn visitor() -> Result<Visitor, AuthError> {
-    extension().ok_or_else(|| {
+    let Some(visitor) = extension() else {
         leptos::logging::error!("tpu-leptos: the router lacks `.with_sign_in(&auth)`");
-        AuthError::Internal
-    })
+        return Err(AuthError::Internal);
+    };
+    Ok(visitor)
 }
 
+/// Gives `<AuthProvider>` the user, and records that this request renders a page.
 pub(crate) fn user_to_show() -> Option<User> {
-    let handover = extension::<Arc<Handover>>()?;
-    handover.is_user_shown.store(true, Relaxed);
-    handover.user.clone()
+    let state = request_state()?;
+    state.is_page.store(true, Relaxed);
+    state.user.clone()
 }
 
-/// `ProtectedRoute` asks for the user inside a `Suspense`, and redirects only once that streams.
+/// Records that a component has just learned that nobody is signed in.
+///
+/// Inside a `Suspense`, that component may be Leptos's `ProtectedRoute`. It redirects to the login
+/// only while the body is being streamed, so the middleware must hold the headers back.
 pub(crate) fn note_signed_out_read() {
-    if use_context::<SuspenseContext>().is_some()
-        && let (Some(handover), Some(options)) = (extension::<Arc<Handover>>(), use_context())
+    let is_inside_suspense = use_context::<SuspenseContext>().is_some();
+    if is_inside_suspense
+        && let Some(state) = request_state()
+        && let Some(options) = use_context::<ResponseOptions>()
     {
-        handover.may_redirect_late.get_or_init(|| options);
+        state.late_redirect.get_or_init(|| options);
     }
 }
 
+/// Gives the page that is being rendered the status 403.
 pub(crate) fn forbid_page() {
     if let Some(options) = use_context::<ResponseOptions>() {
         options.set_status(StatusCode::FORBIDDEN);
     }
 }
 
-/// Leaves a status that the function has set, and the redirect that a plain form gets.
+/// Sets the status of a server function that has failed, unless the function has set one itself.
 pub(crate) fn set_error_status(status: StatusCode) {
-    let is_form = with_context(|parts: &Parts| leptos_redirects(&parts.headers));
-    if let (Some(false), Some(options)) = (is_form, use_context::<ResponseOptions>())
-        && let Ok(mut response) = options.0.write()
-    {
+    let Some(options) = use_context::<ResponseOptions>() else {
+        return;
+    };
+
+    // Leptos answers a plain form with a redirect, which another status would break.
+    let is_form = with_context(|parts: &Parts| is_plain_form(&parts.headers));
+    if is_form != Some(false) {
+        return;
+    }
+
+    if let Ok(mut response) = options.0.write() {
         response.status.get_or_insert(status);
     }
 }
 
-/// Leptos's own test for a plain form, which it sends back to its `Referer`.
-fn leptos_redirects(headers: &HeaderMap) -> bool {
-    let accept = headers
+/// Whether a server function was called by an HTML form, without the wasm. Leptos uses this same
+/// test, and redirects such a call back to its `Referer`.
+fn is_plain_form(headers: &HeaderMap) -> bool {
+    headers
         .get(header::ACCEPT)
-        .and_then(|accept| accept.to_str().ok());
-    accept.is_some_and(|accept| accept.contains("text/html"))
+        .and_then(|accept| accept.to_str().ok())
+        .is_some_and(|accept| accept.contains("text/html"))
 }
 
+fn request_state() -> Option<Arc<RequestState>> {
+    extension()
+}
+
+/// Reads an extension of the current request.
 pub(crate) fn extension<T: Clone + Send + Sync + 'static>() -> Option<T> {
-    with_context(|parts: &Parts| parts.extensions.get().cloned())?
+    with_context(|parts: &Parts| parts.extensions.get().cloned()).flatten()
 }

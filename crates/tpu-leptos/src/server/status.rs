@@ -1,5 +1,8 @@
-//! Leptos sends any error of a server function as 500. `ServerFnError` keeps only the text of the
-//! error that it was made from, so ours are recognised by that.
+//! Gives a server function's error its own HTTP status, where Leptos would send 500.
+//!
+//! A function that returns [`AuthError`] sets the status itself. This module is for one that
+//! returns `ServerFnError`. That type keeps only the text of the error that it was made from, so
+//! our errors are recognised by their text.
 
 use axum::{
     body::{Body, to_bytes},
@@ -14,35 +17,54 @@ use tpu_auth::Error;
 
 use crate::AuthError;
 
-/// `rejection` is what `tpu-auth` has refused this request with, if anything.
-pub(super) async fn with_true_status(response: Response, rejection: Option<Error>) -> Response {
-    if !response.headers().contains_key(SERVER_FN_ERROR_HEADER) {
+/// Corrects the response of a server function that has failed. Any other response is unchanged.
+///
+/// `rejection` is the error with which `tpu-auth` has refused the user in this request, if any.
+pub(super) async fn with_error_status(response: Response, rejection: Option<Error>) -> Response {
+    let has_failed = response.headers().contains_key(SERVER_FN_ERROR_HEADER);
+    if !has_failed {
         return response;
     }
+
+    // Leptos redirects a plain form back to its page. A refused user gets an error page instead.
     if response.status().is_redirection() {
-        return rejection.map_or(response, IntoResponse::into_response);
+        return match rejection {
+            Some(error) => error.into_response(),
+            None => response,
+        };
     }
+
     let (mut parts, body) = response.into_parts();
     let mut body = to_bytes(body, usize::MAX).await.unwrap_or_default();
-    if let Some(error) = rejection.filter(|_| is_an_extractors_dump(&body)) {
+
+    if let Some(error) = rejection
+        && is_extractor_rejection(&body)
+    {
         body = ServerFnError::new(AuthError::from(error)).ser();
         parts.headers.remove(header::CONTENT_LENGTH);
     }
+
+    // Any status but 500 was set by the function itself, and stays.
     if parts.status == StatusCode::INTERNAL_SERVER_ERROR {
-        let ours = AuthError::ALL
-            .into_iter()
-            .find(|error| ServerFnError::new(error).ser() == body);
-        let status = ours
-            .map(AuthError::status)
-            .or(rejection.map(|error| error.status()));
-        parts.status = status.unwrap_or(parts.status);
+        let rejection_status = rejection.map(Error::status);
+        if let Some(status) = status_of_our_error(&body).or(rejection_status) {
+            parts.status = status;
+        }
     }
     Response::from_parts(parts, Body::from(body))
 }
 
-/// `leptos_axum::extract` puts the `Debug` form of a rejection into its error.
-fn is_an_extractors_dump(body: &[u8]) -> bool {
-    let is_dump =
-        |text: &str| text.starts_with("ServerError|") && text.contains("Response { status:");
-    str::from_utf8(body).is_ok_and(is_dump)
+/// The status of the error in `body`, if that is a `ServerFnError` made from one of our errors.
+fn status_of_our_error(body: &[u8]) -> Option<StatusCode> {
+    let error = AuthError::ALL
+        .into_iter()
+        .find(|error| ServerFnError::new(error).ser() == body)?;
+    Some(error.status())
+}
+
+/// Whether `body` is the error of a failed `leptos_axum::extract`. Its text is the `Debug` form of
+/// a whole response, which is of no use to the browser.
+fn is_extractor_rejection(body: &[u8]) -> bool {
+    let text = str::from_utf8(body).unwrap_or_default();
+    text.starts_with("ServerError|") && text.contains("Response { status:")
 }
