@@ -1,6 +1,9 @@
-//! Puts the assets into the binary, building the wasm first unless cargo-leptos does that.
+//! Embeds the assets in the binary. It first builds the wasm, unless cargo-leptos does that.
+//!
+//! The result is `assets.rs` in `OUT_DIR`, which `src/web/assets.rs` includes.
 
 use std::{
+    collections::BTreeMap,
     env, fs,
     hash::{DefaultHasher, Hash, Hasher},
     io::Write,
@@ -13,6 +16,8 @@ use flate2::{Compression, write::GzEncoder};
 use wasm_bindgen_cli_support::Bindgen;
 
 const WASM_TARGET: &str = "wasm32-unknown-unknown";
+
+/// A change in any of these makes the wasm build again.
 const WASM_SOURCES: [&str; 5] = [
     "app",
     "frontend",
@@ -21,133 +26,177 @@ const WASM_SOURCES: [&str; 5] = [
     "Cargo.lock",
 ];
 
-/// Each asset's name below the site's root, and its file.
-type Files = Vec<(String, PathBuf)>;
+/// The contents of each asset, by its path in the site, such as `pkg/tpu-portal.css`.
+type Assets = BTreeMap<String, Vec<u8>>;
 
 fn main() -> Result<()> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let out = PathBuf::from(env::var("OUT_DIR")?);
-    let mut files = Files::new();
-    if let Some(site) = setting("EMBED_SITE") {
-        // The finished site of cargo-leptos, from scripts/build.
-        collect(&root.join(site), "", &mut files)?;
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .context("no workspace")?;
+    let out_dir = PathBuf::from(env::var("OUT_DIR")?);
+    let mut assets = Assets::new();
+
+    if let Some(site) = watched_variable("EMBED_SITE") {
+        // scripts/build names a whole site here, which cargo-leptos has built and optimised.
+        add_folder(&mut assets, &root.join(site), "")?;
     } else {
-        collect(&root.join("public"), "", &mut files)?;
-        files.push(("pkg/tpu-portal.css".into(), root.join("style/main.css")));
+        add_folder(&mut assets, &root.join("public"), "")?;
+        add_style_sheet(&mut assets, root)?;
         if should_build_wasm()? {
-            files.extend(build_wasm(&root, &out)?);
+            let module = build_wasm(root, &out_dir)?;
+            add_wasm_and_script(&mut assets, &module, &out_dir)?;
         }
     }
-    files.sort();
 
-    let (mut hasher, mut entries) = (DefaultHasher::new(), String::new());
-    for (name, path) in &files {
-        if !path.starts_with(&out) {
-            println!("cargo::rerun-if-changed={}", path.display());
-        }
-        (name, fs::read(path)?).hash(&mut hasher);
-        entries += &format!("({name:?}, include_bytes!({path:?})),");
-    }
-    let code = format!(
-        "const VERSION: &str = \"{:016x}\"; static FILES: &[(&str, &[u8])] = &[{entries}];",
-        hasher.finish()
-    );
-    Ok(fs::write(out.join("assets.rs"), code)?)
+    write_assets_rs(&assets, &out_dir)
 }
 
-fn should_build_wasm() -> Result<bool> {
-    let is_cargo_leptos = setting("LEPTOS_SITE_ROOT").is_some();
-    // .cargo/config.toml says "no", which spares a checkout's `cargo check` and `cargo test`.
-    let is_declined = setting("WASM_IN_DEBUG_BUILDS").is_some_and(|it| it == "no");
-    if is_cargo_leptos || is_declined && env::var("PROFILE")? == "debug" {
-        return Ok(false);
-    }
-    let arguments = ["--print", "target-libdir", "--target", WASM_TARGET];
-    let folder = Command::new(env::var("RUSTC")?)
-        .args(arguments)
-        .output()?
-        .stdout;
-    let has_target = Path::new(String::from_utf8(folder)?.trim()).is_dir();
-    if !has_target {
-        println!("cargo::warning=pages will be script-free; run `rustup target add {WASM_TARGET}`");
-    }
-    Ok(has_target)
-}
+/// Adds the files in `folder` and below it. Their names in the site start with `prefix`.
+fn add_folder(assets: &mut Assets, folder: &Path, prefix: &str) -> Result<()> {
+    rerun_if_changed(folder);
 
-fn build_wasm(root: &Path, out: &Path) -> Result<Files> {
-    for source in WASM_SOURCES {
-        println!("cargo::rerun-if-changed={}", root.join(source).display());
-    }
-    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out, and cargo-leptos builds in TARGET/front too.
-    let target = out
-        .ancestors()
-        .nth(4)
-        .context("OUT_DIR is not in a target folder")?
-        .join("front");
-    let status = Command::new(env::var("CARGO")?)
-        .args([
-            "build",
-            "--locked",
-            "--package",
-            "frontend",
-            "--profile",
-            "wasm-release",
-        ])
-        .args(["--target", WASM_TARGET, "--target-dir"])
-        .arg(&target)
-        .current_dir(root)
-        // These are meant for the server.
-        .env_remove("CARGO_ENCODED_RUSTFLAGS")
-        .env_remove("RUSTFLAGS")
-        .env_remove("RUSTC_WORKSPACE_WRAPPER")
-        .status()?;
-    ensure!(status.success(), "the wasm did not build");
-    let module = target.join(WASM_TARGET).join("wasm-release/frontend.wasm");
-    Bindgen::new()
-        .input_path(module)
-        .web(true)?
-        .remove_name_section(true)
-        .out_name("tpu-portal")
-        .generate(out)?;
-
-    // Leptos's pages ask for the name without `_bg` if this was set when Leptos was compiled.
-    let wasm = if setting("LEPTOS_OUTPUT_NAME").is_some() {
-        "tpu-portal.wasm"
-    } else {
-        "tpu-portal_bg.wasm"
-    };
-    let mut files = Files::new();
-    for (name, file) in [
-        ("tpu-portal.js", "tpu-portal.js"),
-        (wasm, "tpu-portal_bg.wasm"),
-    ] {
-        let (plain, packed) = (out.join(file), out.join(format!("{file}.gz")));
-        let mut gzip = GzEncoder::new(fs::File::create(&packed)?, Compression::default());
-        gzip.write_all(&fs::read(&plain)?)?;
-        gzip.finish()?;
-        files.extend([
-            (format!("pkg/{name}"), plain),
-            (format!("pkg/{name}.gz"), packed),
-        ]);
-    }
-    Ok(files)
-}
-
-fn collect(folder: &Path, prefix: &str, files: &mut Files) -> Result<()> {
-    println!("cargo::rerun-if-changed={}", folder.display());
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let name = format!("{prefix}{}", entry.file_name().display());
+        // wasm-bindgen also writes TypeScript types, which no browser asks for.
+        let is_typescript = name.contains(".d.ts");
+
         if entry.file_type()?.is_dir() {
-            collect(&entry.path(), &format!("{name}/"), files)?;
-        } else if !name.contains(".d.ts") {
-            files.push((name, entry.path()));
+            add_folder(assets, &entry.path(), &format!("{name}/"))?;
+        } else if !is_typescript {
+            assets.insert(name, fs::read(entry.path())?);
         }
     }
     Ok(())
 }
 
-fn setting(name: &str) -> Option<String> {
+fn add_style_sheet(assets: &mut Assets, root: &Path) -> Result<()> {
+    let file = root.join("style/main.css");
+    rerun_if_changed(&file);
+    assets.insert("pkg/tpu-portal.css".into(), fs::read(file)?);
+    Ok(())
+}
+
+fn should_build_wasm() -> Result<bool> {
+    let is_cargo_leptos = watched_variable("LEPTOS_SITE_ROOT").is_some();
+    if is_cargo_leptos {
+        return Ok(false);
+    }
+
+    // .cargo/config.toml sets this to "no", which keeps `cargo check` and `cargo test` quick.
+    let in_debug_builds = watched_variable("WASM_IN_DEBUG_BUILDS");
+    let is_debug_build = env::var("PROFILE")? == "debug";
+    if is_debug_build && in_debug_builds.as_deref() == Some("no") {
+        return Ok(false);
+    }
+
+    if !has_wasm_target()? {
+        println!("cargo::warning=pages will be script-free; run `rustup target add {WASM_TARGET}`");
+        return Ok(false);
+    }
+    Ok(true)
+}
+
+fn has_wasm_target() -> Result<bool> {
+    let output = Command::new(env::var("RUSTC")?)
+        .args(["--print", "target-libdir", "--target", WASM_TARGET])
+        .output()?;
+    let library_folder = String::from_utf8(output.stdout)?;
+    Ok(Path::new(library_folder.trim()).is_dir())
+}
+
+/// Compiles the `frontend` package, and returns the path of its wasm module.
+fn build_wasm(root: &Path, out_dir: &Path) -> Result<PathBuf> {
+    for source in WASM_SOURCES {
+        rerun_if_changed(&root.join(source));
+    }
+
+    // The running build has locked its own folder, so this one uses TARGET/front, as cargo-leptos
+    // does. OUT_DIR is TARGET/PROFILE/build/PACKAGE/out.
+    let target_dir = out_dir
+        .ancestors()
+        .nth(4)
+        .context("OUT_DIR is not in a target folder")?
+        .join("front");
+
+    let status = Command::new(env::var("CARGO")?)
+        .args(["build", "--locked", "--package", "frontend"])
+        .args(["--profile", "wasm-release", "--target", WASM_TARGET])
+        .arg("--target-dir")
+        .arg(&target_dir)
+        .current_dir(root)
+        // Cargo has set these for the build of the server. They must not apply to the wasm.
+        .env_remove("CARGO_ENCODED_RUSTFLAGS")
+        .env_remove("RUSTFLAGS")
+        .env_remove("RUSTC_WORKSPACE_WRAPPER")
+        .status()?;
+    ensure!(status.success(), "the wasm did not build");
+
+    Ok(target_dir
+        .join(WASM_TARGET)
+        .join("wasm-release/frontend.wasm"))
+}
+
+/// Runs wasm-bindgen on `module`, and adds the wasm and the script that loads it.
+fn add_wasm_and_script(assets: &mut Assets, module: &Path, out_dir: &Path) -> Result<()> {
+    Bindgen::new()
+        .input_path(module)
+        .web(true)?
+        .remove_name_section(true)
+        .out_name("tpu-portal")
+        .generate(out_dir)?;
+    let script = fs::read(out_dir.join("tpu-portal.js"))?;
+    let wasm = fs::read(out_dir.join("tpu-portal_bg.wasm"))?;
+
+    // A page asks for the name without `_bg` if this variable was set when Leptos was compiled.
+    let wasm_name = match watched_variable("LEPTOS_OUTPUT_NAME") {
+        Some(_) => "pkg/tpu-portal.wasm",
+        None => "pkg/tpu-portal_bg.wasm",
+    };
+
+    add_with_gzip_copy(assets, "pkg/tpu-portal.js", script)?;
+    add_with_gzip_copy(assets, wasm_name, wasm)
+}
+
+fn add_with_gzip_copy(assets: &mut Assets, name: &str, contents: Vec<u8>) -> Result<()> {
+    let mut gzip = GzEncoder::new(Vec::new(), Compression::default());
+    gzip.write_all(&contents)?;
+
+    assets.insert(format!("{name}.gz"), gzip.finish()?);
+    assets.insert(name.to_owned(), contents);
+    Ok(())
+}
+
+/// Copies each asset into `OUT_DIR`, and writes the Rust code that includes the copies.
+fn write_assets_rs(assets: &Assets, out_dir: &Path) -> Result<()> {
+    let mut entries = String::new();
+    for (index, (name, contents)) in assets.iter().enumerate() {
+        let copy = format!("asset-{index}");
+        fs::write(out_dir.join(&copy), contents)?;
+
+        let path = format!(r#"concat!(env!("OUT_DIR"), "/{copy}")"#);
+        entries += &format!("    ({name:?}, include_bytes!({path})),\n");
+    }
+
+    let mut hasher = DefaultHasher::new();
+    assets.hash(&mut hasher);
+    let version = hasher.finish();
+
+    let code = format!(
+        "const VERSION: &str = \"{version:016x}\";\n\
+         static FILES: &[(&str, &[u8])] = &[\n{entries}];\n"
+    );
+    fs::write(out_dir.join("assets.rs"), code)?;
+    Ok(())
+}
+
+/// Makes Cargo run this script again when `path`, or any file below it, changes.
+fn rerun_if_changed(path: &Path) {
+    println!("cargo::rerun-if-changed={}", path.display());
+}
+
+/// Reads an environment variable, and makes Cargo run this script again when it changes.
+fn watched_variable(name: &str) -> Option<String> {
     println!("cargo::rerun-if-env-changed={name}");
     env::var(name).ok()
 }

@@ -7,10 +7,10 @@ fn it_names_the_one_command_that_is_missing() {
         .env("RUSTC", "echo")
         .output()
         .unwrap();
-    let said = String::from_utf8(output.stderr).unwrap();
+    let message = String::from_utf8(output.stderr).unwrap();
     assert!(
-        said.contains("rustup target add wasm32-unknown-unknown"),
-        "{said}"
+        message.contains("rustup target add wasm32-unknown-unknown"),
+        "{message}"
     );
     assert!(!output.status.success());
 }
