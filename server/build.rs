@@ -15,6 +15,10 @@ use anyhow::{Context, Result, ensure};
 use flate2::{Compression, write::GzEncoder};
 use wasm_bindgen_cli_support::Bindgen;
 
+/// Cargo runs this script in `server/`. The path must stay relative, because Cargo remembers the
+/// paths that we print. After a copy of the checkout, an absolute one would still name the original.
+const WORKSPACE_ROOT: &str = "..";
+
 const WASM_TARGET: &str = "wasm32-unknown-unknown";
 
 /// A change in any of these makes the wasm build again.
@@ -30,9 +34,7 @@ const WASM_SOURCES: [&str; 5] = [
 type Assets = BTreeMap<String, Vec<u8>>;
 
 fn main() -> Result<()> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .parent()
-        .context("no workspace")?;
+    let root = Path::new(WORKSPACE_ROOT);
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
     let mut assets = Assets::new();
 
@@ -168,6 +170,8 @@ fn add_with_gzip_copy(assets: &mut Assets, name: &str, contents: Vec<u8>) -> Res
 }
 
 /// Copies each asset into `OUT_DIR`, and writes the Rust code that includes the copies.
+///
+/// The code holds no absolute path, so it still compiles after the checkout has been moved.
 fn write_assets_rs(assets: &Assets, out_dir: &Path) -> Result<()> {
     let mut entries = String::new();
     for (index, (name, contents)) in assets.iter().enumerate() {

@@ -8,7 +8,7 @@ use std::{
     env,
     ffi::OsString,
     io,
-    path::Path,
+    path::{Path, PathBuf},
     process::{Command, ExitCode},
 };
 
@@ -21,8 +21,11 @@ fn main() -> io::Result<ExitCode> {
         return Ok(ExitCode::FAILURE);
     }
 
-    let mut cargo = Command::new(env!("CARGO"));
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
     cargo.args(["run", "--locked", "--package", "tpu-portal"]);
+    if let Some(manifest) = workspace_manifest() {
+        cargo.arg("--manifest-path").arg(manifest);
+    }
     // After `cargo run --release` this program is a release build, and so should the portal be.
     if !cfg!(debug_assertions) {
         cargo.arg("--release");
@@ -43,6 +46,15 @@ fn has_wasm_target() -> io::Result<bool> {
 
     let library_folder = String::from_utf8_lossy(&output.stdout);
     Ok(Path::new(library_folder.trim()).is_dir())
+}
+
+/// The workspace's `Cargo.toml`. The current folder may be anywhere, if the user has passed
+/// `--manifest-path`. Returns `None` if this program was not started by Cargo.
+fn workspace_manifest() -> Option<PathBuf> {
+    // `env!` would give the folder in which we were compiled, and the checkout may have moved since.
+    let launcher_folder = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR")?);
+    let workspace_root = launcher_folder.parent()?.parent()?;
+    Some(workspace_root.join("Cargo.toml"))
 }
 
 /// Our own arguments. Without any, the portal gets `dev`, which picks `serve` or `demo`.
