@@ -9,6 +9,7 @@ mod dialects;
 mod doctor;
 mod files;
 mod http;
+mod manifests;
 mod network;
 mod pages;
 mod processes;
