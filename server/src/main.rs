@@ -16,7 +16,9 @@ mod web;
 use std::{
     env,
     io::{IsTerminal, stdin},
+    panic::resume_unwind,
     process::ExitCode,
+    thread,
 };
 
 use anyhow::{Context, Result};
@@ -31,6 +33,10 @@ use crate::{
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// The stack size of every thread that runs our code. A debug build needs over 1 MB, because it
+/// keeps copies of large futures and views on the stack. Only the part that is used takes memory.
+const STACK_BYTES: usize = 8 * 1024 * 1024;
 
 /// The exit code for a wrong command line. clap uses the same.
 const USAGE_ERROR: u8 = 2;
@@ -65,20 +71,40 @@ enum Command {
     Dev,
 }
 
-#[tokio::main]
-async fn main() -> ExitCode {
-    let Some(command) = read_command() else {
-        print_how_to_start();
-        return ExitCode::from(USAGE_ERROR);
-    };
-
-    match run(command).await {
-        Ok(()) => ExitCode::SUCCESS,
+fn main() -> ExitCode {
+    match on_large_stack(run_program) {
+        Ok(exit_code) => exit_code,
         Err(error) => {
             eprintln!("error: {error:#}");
             ExitCode::FAILURE
         }
     }
+}
+
+/// Runs `program` on a new thread, and waits for it. We cannot choose the size of the main thread's
+/// stack, and on Windows it is only 1 MB.
+fn on_large_stack(program: fn() -> Result<ExitCode>) -> Result<ExitCode> {
+    let thread = thread::Builder::new()
+        .name("program".into())
+        .stack_size(STACK_BYTES)
+        .spawn(program)
+        .context("cannot start a thread")?;
+    thread.join().unwrap_or_else(|panic| resume_unwind(panic))
+}
+
+fn run_program() -> Result<ExitCode> {
+    let Some(command) = read_command() else {
+        print_how_to_start();
+        return Ok(ExitCode::from(USAGE_ERROR));
+    };
+
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .thread_stack_size(STACK_BYTES)
+        .build()
+        .context("cannot start the async runtime")?;
+    runtime.block_on(run(command))?;
+    Ok(ExitCode::SUCCESS)
 }
 
 /// Parses the command line. Returns `None` if a person has started the program with no arguments.

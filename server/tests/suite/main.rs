@@ -15,3 +15,4 @@ mod pages;
 mod processes;
 mod settings;
 mod site;
+mod small_stack;

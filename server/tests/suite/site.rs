@@ -63,6 +63,24 @@ impl Site {
         command
     }
 
+    /// Like [`Site::command`], but a shell first runs `setup`, such as a `ulimit`.
+    pub fn command_after(&self, setup: &str, arguments: &str, settings: Settings) -> Command {
+        let portal = self.command(arguments, settings);
+        let mut shell = Command::new("sh");
+        shell.args(["-ec", &format!(r#"{setup}; exec "$0" "$@""#)]);
+        shell.arg(portal.get_program()).args(portal.get_args());
+        self.copy_environment(&portal, &mut shell);
+        shell
+    }
+
+    /// Gives `command` the folder and the variables that `portal` has.
+    pub fn copy_environment(&self, portal: &Command, command: &mut Command) {
+        command.current_dir(&self.database.folder).env_clear();
+        for (name, value) in portal.get_envs() {
+            command.env(name, value.unwrap());
+        }
+    }
+
     /// Runs a command to its end, and returns whether it succeeded and all that it printed.
     pub async fn run(&self, arguments: &str, settings: Settings<'_>) -> (bool, String) {
         let mut process = Process::spawn(&mut self.command(arguments, settings));
@@ -74,22 +92,22 @@ impl Site {
     }
 
     pub async fn listen(&self, arguments: &str, settings: Settings<'_>) -> Portal {
-        let port = free_port();
-        let mut command = self.command(arguments, settings);
-        let process = Process::listening(
-            command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")),
-            port,
-        )
-        .await;
-        Portal {
-            process,
-            port,
-            base: format!("http://127.0.0.1:{port}"),
-        }
+        Portal::start(self.command(arguments, settings)).await
     }
 }
 
 impl Portal {
+    /// Runs `command` on a free port, and waits until it listens.
+    pub async fn start(mut command: Command) -> Self {
+        let port = free_port();
+        command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
+        Self {
+            process: Process::listening(&mut command, port).await,
+            port,
+            base: format!("http://127.0.0.1:{port}"),
+        }
+    }
+
     pub fn url(&self, path: &str) -> String {
         format!("{}{path}", self.base)
     }
