@@ -18,7 +18,11 @@ use axum::{
 use tpu_auth::{Auth, CallbackError, login_path};
 use tpu_leptos::AuthError;
 
-use super::{AppState, pages, problem::RequestedErrorPage, reply_format::ReplyFormat};
+use super::{
+    AppState, pages,
+    problem::{RequestedErrorPage, is_requested_error_page},
+    reply_format::ReplyFormat,
+};
 
 const X_REQUEST_ID: &str = "x-request-id";
 
@@ -39,7 +43,7 @@ pub async fn handle_failures(
 
 /// Whether `response` is a failure, or a page that is about to go into a frame.
 pub fn needs_handling(request: &RequestSummary, response: &Response) -> bool {
-    let is_failure = response.status().as_u16() >= 400;
+    let is_failure = response.status().as_u16() >= 400 || is_requested_error_page(response);
     let is_for_a_frame = matches!(request.format, ReplyFormat::FramedPage(_));
     is_failure || (is_for_a_frame && is_html(response))
 }
@@ -125,7 +129,10 @@ impl Failure {
             .or_else(|| request.wanted_page())
             .unwrap_or("/");
 
-        let is_server_error = response.status().is_server_error();
+        let is_server_error = match requested_page {
+            Some(page) => page.is_about_server_error,
+            None => response.status().is_server_error(),
+        };
 
         Self {
             error: leptos_error.or(auth_error.map(AuthError::from)),
@@ -144,7 +151,11 @@ impl Failure {
         // The query is left out, because the callback's query holds an authorization code.
         let path = request.uri.path();
         let problem = self.error.map(tracing::field::debug);
-        tracing::error!(request_id, path, problem, "request failed");
+        if is_requested_error_page(response) {
+            tracing::info!(request_id, path, problem, "showed an error page on request");
+        } else {
+            tracing::error!(request_id, path, problem, "request failed");
+        }
 
         if let Ok(value) = HeaderValue::try_from(request_id) {
             response.headers_mut().insert(X_REQUEST_ID, value);

@@ -2,10 +2,14 @@
 //!
 //! It has two uses. nginx cannot pass on the body of a failed identity check, so it asks for the
 //! page here. And the language switch on an error page comes back here.
+//!
+//! Anyone can open this URL, and nothing has failed when they do. So it raises no alarm: it is not
+//! logged as an error, and not counted as a 5xx response.
 
 use axum::{
     Extension,
     extract::{Query, rejection::QueryRejection},
+    http::StatusCode,
     response::{IntoResponse, Response},
 };
 use serde::Deserialize;
@@ -22,6 +26,13 @@ pub struct ProblemQuery {
 #[derive(Clone)]
 pub struct RequestedErrorPage {
     pub return_to: Option<String>,
+    /// Whether the page describes an error of the server, whatever its status is.
+    pub is_about_server_error: bool,
+}
+
+/// Whether `response` is an error page that the client has asked for.
+pub fn is_requested_error_page(response: &Response) -> bool {
+    response.extensions().get::<RequestedErrorPage>().is_some()
 }
 
 /// Answers with the error that the query names. [`super::failure`] turns it into a page.
@@ -30,9 +41,18 @@ pub async fn show(query: Result<Query<ProblemQuery>, QueryRejection>) -> Respons
         return Error::NotFound.into_response();
     };
 
-    let response = error_response(query.kind);
+    let mut response = error_response(query.kind);
+    let is_about_server_error = response.status().is_server_error();
+
+    // nginx passes the status of `unavailable` on to its client, so that one must stay 503. Only
+    // the language switch asks for the other server errors, and its request has succeeded.
+    if is_about_server_error && query.kind != AuthError::Unavailable {
+        *response.status_mut() = StatusCode::OK;
+    }
+
     let page = RequestedErrorPage {
         return_to: query.return_to,
+        is_about_server_error,
     };
     (Extension(page), response).into_response()
 }

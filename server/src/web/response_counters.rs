@@ -5,6 +5,8 @@ use std::sync::Arc;
 use axum::response::Response;
 use metrics::Counter;
 
+use super::problem::is_requested_error_page;
+
 const STATUS_CLASSES: [&str; 5] = ["1xx", "2xx", "3xx", "4xx", "5xx"];
 
 /// One counter for each class of status. They are registered once, at the start, because looking a
@@ -20,6 +22,11 @@ impl ResponseCounters {
     }
 
     pub fn count(&self, response: &Response) {
+        // Operators set alerts on the 5xx count, and anyone can ask for an error page.
+        if response.status().is_server_error() && is_requested_error_page(response) {
+            return;
+        }
+
         let first_digit = usize::from(response.status().as_u16() / 100);
         if let Some(counter) = self.0.get(first_digit - 1) {
             counter.increment(1);

@@ -7,6 +7,7 @@ mod database;
 mod demo;
 mod dialects;
 mod doctor;
+mod false_alarms;
 mod files;
 mod http;
 mod manifests;
