@@ -109,7 +109,7 @@ fn host_in_browser(config: &Config, request: &Request) -> Option<Authority> {
 }
 
 /// The first host in `X-Forwarded-Host`. Each further proxy may add one after it.
-fn forwarded_host(request: &Request) -> Option<Authority> {
+pub fn forwarded_host(request: &Request) -> Option<Authority> {
     let hosts = request.headers().get(X_FORWARDED_HOST)?.to_str().ok()?;
     hosts.split(',').next()?.parse().ok()
 }
@@ -123,7 +123,7 @@ fn is_from_trusted_proxy(config: &Config, request: &Request) -> bool {
     proxies.iter().any(|network| network.contains(&address))
 }
 
-fn has_same_host(requested: &Authority, origin: &Url) -> bool {
+pub fn has_same_host(requested: &Authority, origin: &Url) -> bool {
     let our_host = origin.host_str().unwrap_or_default();
     host_name(requested).eq_ignore_ascii_case(our_host)
 }
@@ -133,7 +133,7 @@ fn host_name(authority: &Authority) -> &str {
     authority.host().trim_end_matches('.')
 }
 
-fn is_loopback(host: &str) -> bool {
+pub fn is_loopback(host: &str) -> bool {
     host == "localhost" || ip_address(host).is_some_and(|address| address.is_loopback())
 }
 

@@ -8,6 +8,7 @@ mod language;
 mod limits;
 mod pages;
 mod problem;
+mod proxy_setup;
 mod reply_format;
 mod response_counters;
 mod robots;
@@ -37,6 +38,8 @@ struct AppState {
     response_counters: response_counters::ResponseCounters,
     /// The origin of TPU's sign-in server, to which our forms may redirect.
     provider_origin: String,
+    /// The port of `PORTAL_LISTEN`.
+    listen_port: u16,
     is_demo: bool,
     has_study_card: bool,
 }
@@ -48,6 +51,7 @@ impl AppState {
             assets: assets::Assets::find()?,
             response_counters: response_counters::ResponseCounters::register(),
             provider_origin: settings.provider.oauth_url.origin().ascii_serialization(),
+            listen_port: settings.listen.port(),
             is_demo,
             has_study_card: settings.provider.api_key.is_some(),
         })

@@ -19,7 +19,7 @@ use tpu_leptos::AuthError;
 use super::{
     AppState,
     failure::{self, RequestSummary},
-    headers, host, limits, robots,
+    headers, host, limits, proxy_setup, robots,
 };
 use crate::settings::Settings;
 
@@ -37,8 +37,12 @@ fn with_middleware(state: &Arc<AppState>, routes: Router) -> BoxedService {
         .layer(headers::security_headers(state.is_https()))
         .layer(from_fn_with_state(state.clone(), failure::handle_failures))
         .layer(CatchPanicLayer::custom(response_for_panic))
-        // Each of these four may answer the request itself.
+        // Each of these may answer the request itself.
         .layer(from_fn(limits::limit_url))
+        .layer(from_fn_with_state(
+            state.clone(),
+            proxy_setup::check_portal_url,
+        ))
         .layer(from_fn_with_state(state.clone(), host::check_host))
         .layer(from_fn(robots::serve_robots_txt))
         .layer(from_fn(limits::limit_body))

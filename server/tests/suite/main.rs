@@ -14,6 +14,7 @@ mod manifests;
 mod network;
 mod pages;
 mod processes;
+mod proxy_setup;
 mod settings;
 mod site;
 mod small_stack;
