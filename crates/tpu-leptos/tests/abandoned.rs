@@ -1,4 +1,4 @@
-//! An app whose clients leave while a page waits for a resource, or a server function works.
+//! An app whose clients disconnect while a page waits for a resource, or a server function works.
 #![expect(clippy::unwrap_used)]
 
 use std::{sync::Arc, time::Duration};
@@ -13,45 +13,58 @@ use leptos_router::{
     path,
 };
 use reqwest::Method;
-use testkit::{Browser, Database, Engine, eventually};
-use tokio::sync::watch;
+use testkit::{Browser, Database, Engine, Reply, eventually};
+use tokio::{net::TcpListener, sync::watch, time::timeout};
+use tpu_emulator::{Account, Emulator};
 use tpu_leptos::{
     AuthProvider, WithSignIn,
     auth::{Auth, Config, oauth},
 };
 
-const MOMENT: Duration = Duration::from_millis(500);
+/// How long a client waits before it disconnects.
+const CLIENT_PATIENCE: Duration = Duration::from_millis(500);
 
-/// The app's slow work, which ends when the test says so.
+/// The app's slow work. It ends only when the test lets it.
 #[derive(Clone, Default)]
-struct Work {
-    is_released: watch::Sender<bool>,
+struct SlowWork {
+    may_finish: watch::Sender<bool>,
     started: watch::Sender<usize>,
     finished: watch::Sender<usize>,
-    /// Every request's context holds a clone.
+    /// Every request's context holds a clone, so the number of clones shows what is not yet freed.
     contexts: Arc<()>,
 }
 
-impl Work {
+impl SlowWork {
     async fn run(&self) {
         self.started.send_modify(|count| *count += 1);
-        self.is_released
-            .subscribe()
-            .wait_for(|it| *it)
-            .await
-            .unwrap();
+
+        let mut may_finish = self.may_finish.subscribe();
+        may_finish.wait_for(|may_finish| *may_finish).await.unwrap();
+
         self.finished.send_modify(|count| *count += 1);
+    }
+
+    fn started(&self) -> usize {
+        *self.started.borrow()
+    }
+
+    fn finished(&self) -> usize {
+        *self.finished.borrow()
+    }
+
+    fn live_contexts(&self) -> usize {
+        Arc::strong_count(&self.contexts)
     }
 }
 
 #[server(endpoint = "book")]
 async fn book() -> Result<(), ServerFnError> {
-    expect_context::<Work>().run().await;
+    expect_context::<SlowWork>().run().await;
     Ok(())
 }
 
 #[component]
-fn Slow() -> impl IntoView {
+fn SlowPage() -> impl IntoView {
     let booking = Resource::new(|| (), |()| book());
     view! { <Suspense>{move || booking.get().map(|_| "booked")}</Suspense> }
 }
@@ -62,77 +75,136 @@ fn app() -> impl IntoView {
         <Router>
             <AuthProvider>
                 <Routes fallback=|| ()>
-                    <Route path=path!("streamed") view=Slow />
-                    <Route path=path!("whole") view=Slow ssr=SsrMode::Async />
+                    <Route path=path!("quick") view=|| "quick" />
+                    <Route path=path!("streamed") view=SlowPage />
+                    <Route path=path!("whole") view=SlowPage ssr=SsrMode::Async />
                 </Routes>
             </AuthProvider>
         </Router>
     }
 }
 
-async fn serve(work: &Work, database: &Database) -> String {
-    let mut provider = oauth::Config::new("unused", "unused");
-    provider.oauth_url = "http://127.0.0.1:1".parse().unwrap();
-    let mut config = Config::new("http://localhost".parse().unwrap());
-    config.database_url = database.url.as_str().into();
-    let auth = Auth::open(oauth::Client::new(provider).unwrap(), config)
-        .await
-        .unwrap();
-
-    let (options, work) = (
-        LeptosOptions::builder().output_name("app").build(),
-        work.clone(),
-    );
-    // One copy, however often the router is cloned.
-    let work = Arc::new(work);
-    let context = move || provide_context(Work::clone(&work));
-    let routes = Router::new()
-        .leptos_routes_with_context(&options, generate_route_list(app), context, app)
-        .with_state(options)
-        .with_sign_in(&auth);
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let base = format!("http://{}", listener.local_addr().unwrap());
-    tokio::spawn(async { axum::serve(listener, routes).await });
-    base
+struct TestApp {
+    base: String,
+    work: SlowWork,
+    /// The number of contexts while no request is running.
+    idle_contexts: usize,
+    emulator: Emulator,
+    _database: Database,
 }
 
-/// One test, because listing the routes stops resources from loading in the whole process.
+impl TestApp {
+    async fn start() -> Self {
+        let emulator = Emulator::start(Default::default()).await.unwrap();
+        let mut provider = oauth::Config::new("demo", "demo-secret");
+        provider.oauth_url = emulator.url().parse().unwrap();
+        let client = oauth::Client::new(provider).unwrap();
+
+        let database = Database::new(Engine::Sqlite).await;
+        let mut config = Config::new("http://localhost".parse().unwrap());
+        config.database_url = database.url.as_str().into();
+        let auth = Auth::open(client, config).await.unwrap();
+
+        let work = SlowWork::default();
+        // The clones of the router share this one copy, so they do not count as contexts.
+        let shared_work = Arc::new(work.clone());
+        let context = move || provide_context(SlowWork::clone(&shared_work));
+
+        let options = LeptosOptions::builder().output_name("app").build();
+        let routes = Router::new()
+            .leptos_routes_with_context(&options, generate_route_list(app), context, app)
+            .with_state(options)
+            .with_sign_in(&auth);
+
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let base = format!("http://{}", listener.local_addr().unwrap());
+        tokio::spawn(async { axum::serve(listener, routes).await });
+
+        Self {
+            base,
+            idle_contexts: work.live_contexts(),
+            work,
+            emulator,
+            _database: database,
+        }
+    }
+
+    fn url(&self, path: &str) -> String {
+        format!("{}{path}", self.base)
+    }
+
+    async fn sign_in_with_id(&self, user_id: i64) -> Browser {
+        let login = format!("student{user_id}");
+        let account = Account::new(user_id, &login, "A B");
+        self.emulator.put_account(account);
+        Browser::default().signed_in(&self.base, &login).await
+    }
+
+    /// Abandons `/whole` 400 times, which is well over the limit.
+    async fn abandon_many_pages(&self, browser: &Browser) {
+        let url = self.url("/whole");
+        for _ in 0..8 {
+            let requests = (0..50).map(|_| browser.abandon(Method::GET, &url, CLIENT_PATIENCE));
+            join_all(requests).await;
+        }
+    }
+
+    /// Gets a page. The time limit is shorter than that of the abandoned pages, so a request that
+    /// waits for those fails the test.
+    async fn get(&self, browser: &Browser, path: &str) -> Reply {
+        let reply = timeout(Duration::from_secs(30), browser.get(&self.url(path))).await;
+        reply.unwrap_or_else(|_| panic!("{path} waits for the abandoned pages"))
+    }
+
+    /// Lets the slow work end, and checks that all of it is finished and freed.
+    async fn finish_work(&self) {
+        let work = &self.work;
+        work.may_finish.send_replace(true);
+
+        let is_finished = async || work.finished() == work.started();
+        eventually("the work is finished", is_finished).await;
+        let is_freed = async || work.live_contexts() == self.idle_contexts;
+        eventually("all is freed", is_freed).await;
+
+        work.may_finish.send_replace(false);
+    }
+}
+
+/// The scenarios share one test and one app. While Leptos lists an app's routes, it stops resources
+/// from loading in the whole process, which would disturb a test that runs in parallel.
 #[tokio::test(flavor = "multi_thread")]
 async fn what_is_abandoned_is_finished_freed_and_bounded() {
-    let (work, database) = (Work::default(), Database::new(Engine::Sqlite).await);
-    let (base, browser) = (serve(&work, &database).await, Browser::default());
-    let idle = Arc::strong_count(&work.contexts);
-    let release = async || {
-        work.is_released.send_replace(true);
-        let is_finished = async || *work.finished.borrow() == *work.started.borrow();
-        eventually("the work is finished", is_finished).await;
-        eventually("all is freed", async || {
-            Arc::strong_count(&work.contexts) == idle
-        })
-        .await;
-        work.is_released.send_replace(false);
-    };
-    let [streamed, whole, function] =
-        ["streamed", "whole", "api/book"].map(|path| format!("{base}/{path}"));
+    let app = TestApp::start().await;
 
-    for (method, url) in [
-        (Method::GET, &whole),
-        (Method::GET, &streamed),
-        (Method::POST, &function),
+    pages_and_functions_are_finished(&app).await;
+    abandoned_pages_are_limited(&app).await;
+}
+
+async fn pages_and_functions_are_finished(app: &TestApp) {
+    let browser = Browser::default();
+    for (method, path) in [
+        (Method::GET, "/whole"),
+        (Method::GET, "/streamed"),
+        (Method::POST, "/api/book"),
     ] {
-        browser.abandon(method, url, MOMENT).await;
+        browser
+            .abandon(method, &app.url(path), CLIENT_PATIENCE)
+            .await;
     }
-    browser.send(Method::HEAD, &streamed, |it| it).await;
-    eventually("all have started", async || *work.started.borrow() == 4).await;
-    release().await;
+    // The server drops the body of a HEAD request without reading it.
+    let streamed = app.url("/streamed");
+    browser
+        .send(Method::HEAD, &streamed, |request| request)
+        .await;
 
-    for _ in 0..8 {
-        join_all((0..50).map(|_| browser.abandon(Method::GET, &whole, MOMENT))).await;
-    }
-    assert!(
-        *work.started.borrow() < 300,
-        "{} pages",
-        *work.started.borrow()
-    );
-    release().await;
+    eventually("all have started", async || app.work.started() == 4).await;
+    app.finish_work().await;
+}
+
+async fn abandoned_pages_are_limited(app: &TestApp) {
+    app.abandon_many_pages(&Browser::default()).await;
+
+    let started = app.work.started();
+    assert!(started < 300, "{started} pages");
+    app.finish_work().await;
 }

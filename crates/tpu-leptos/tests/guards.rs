@@ -18,7 +18,10 @@ use tpu_leptos::{
 
 #[server(endpoint = "fail")]
 async fn fail(with: Option<AuthError>) -> Result<(), ServerFnError> {
-    Err(with.map_or(ServerFnError::new("not found in our stock"), Into::into))
+    match with {
+        Some(error) => Err(error.into()),
+        None => Err(ServerFnError::new("not found in our stock")),
+    }
 }
 
 #[derive(Clone)]
@@ -56,31 +59,41 @@ fn app() -> impl IntoView {
 
 async fn serve() -> (String, Emulator, Database) {
     let emulator = Emulator::start(Default::default()).await.unwrap();
-    let database = Database::new(Engine::Sqlite).await;
     let mut provider = oauth::Config::new("demo", "demo-secret");
     provider.oauth_url = emulator.url().parse().unwrap();
+    let client = oauth::Client::new(provider).unwrap();
+
+    let database = Database::new(Engine::Sqlite).await;
     let mut config = Config::new("http://localhost".parse().unwrap());
     config.database_url = database.url.as_str().into();
-    let auth = Auth::open(oauth::Client::new(provider).unwrap(), config)
-        .await
-        .unwrap();
+    let auth = Auth::open(client, config).await.unwrap();
 
     let options = LeptosOptions::builder().output_name("app").build();
-    let routes = Router::new().leptos_routes(&options, generate_route_list(app), app);
-    let routes = routes.with_state(options).with_sign_in(&auth);
+    let routes = Router::new()
+        .leptos_routes(&options, generate_route_list(app), app)
+        .with_state(options)
+        .with_sign_in(&auth);
+
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let base = format!("http://{}", listener.local_addr().unwrap());
     tokio::spawn(async { axum::serve(listener, routes).await });
     (base, emulator, database)
 }
 
-// One test, because Leptos switches resources off for the whole process while it lists routes.
+/// The scenarios share one test and one app. While Leptos lists an app's routes, it stops resources
+/// from loading in the whole process, which would disturb a test that runs in parallel.
 #[tokio::test(flavor = "multi_thread")]
 async fn pages_and_functions_get_their_true_status() {
     let (base, _emulator, _database) = serve().await;
+
+    only_an_admin_sees_the_guarded_pages(&base).await;
+    an_auth_error_keeps_its_status(&base).await;
+}
+
+async fn only_an_admin_sees_the_guarded_pages(base: &str) {
     let stranger = Browser::default();
-    let student = stranger.signed_in(&base, "ivanov").await;
-    let admin = stranger.signed_in(&base, "petrova").await;
+    let student = stranger.signed_in(base, "ivanov").await;
+    let admin = stranger.signed_in(base, "petrova").await;
 
     for (path, shown, refusal) in [
         ("/admin/streamed", "protected data", "admins only"),
@@ -88,44 +101,38 @@ async fn pages_and_functions_get_their_true_status() {
         ("/bare", "protected page", "not allowed here"),
     ] {
         let url = format!("{base}{path}");
+
         let reply = stranger.get(&url).await;
-        let login = format!("/auth/login?return_to={path}");
-        assert_eq!(
-            (reply.status, reply.location(), &*reply.text),
-            (303, &*login, "")
-        );
+        assert_eq!(reply.status, 303);
+        assert_eq!(reply.location(), format!("/auth/login?return_to={path}"));
+        assert_eq!(reply.text, "");
 
         let reply = student.get(&url).await;
-        assert_eq!(
-            (reply.status, reply.header("cache-control")),
-            (403, "no-store")
-        );
-        assert!(
-            reply.text.contains(refusal) && !reply.text.contains("protected"),
-            "{}",
-            reply.text
-        );
+        assert_eq!(reply.status, 403);
+        assert_eq!(reply.header("cache-control"), "no-store");
+        assert!(reply.text.contains(refusal), "{}", reply.text);
+        assert!(!reply.text.contains("protected"), "{}", reply.text);
 
         let reply = admin.get(&url).await;
-        assert!(
-            reply.status == 200 && reply.text.contains(shown),
-            "{}",
-            reply.text
-        );
+        assert_eq!(reply.status, 200);
+        assert!(reply.text.contains(shown), "{}", reply.text);
     }
+}
 
+async fn an_auth_error_keeps_its_status(base: &str) {
+    let student = Browser::default().signed_in(base, "ivanov").await;
     let url = format!("{base}/api/fail");
+
     for (error, status) in [
         ("not-allowed", 403),
         ("signed-out", 401),
         ("not-found", 404),
         ("tpu-unavailable", 503),
     ] {
-        assert_eq!(
-            student.post_form(&url, &[("with", error)]).await.status,
-            status,
-            "{error}"
-        );
+        let reply = student.post_form(&url, &[("with", error)]).await;
+        assert_eq!(reply.status, status, "{error}");
     }
-    assert_eq!(student.post_form(&url, &[]).await.status, 500);
+
+    let apps_own_error = student.post_form(&url, &[]).await;
+    assert_eq!(apps_own_error.status, 500);
 }
