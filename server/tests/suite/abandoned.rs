@@ -1,4 +1,4 @@
-//! Clients that leave, and what the log says of trouble.
+//! Clients that disconnect early, and what the log says during an outage.
 
 use std::time::Duration;
 
@@ -9,23 +9,26 @@ use tpu_emulator::{Account, Endpoint, Fault};
 
 use crate::site::{Site, assert_shows};
 
-const MOMENT: Duration = Duration::from_millis(500);
+/// How long a client waits before it disconnects.
+const CLIENT_PATIENCE: Duration = Duration::from_millis(500);
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_server_function_is_finished_for_a_client_that_has_left() {
-    let (site, portal, browser) = Site::signed_in(&[]).await;
-    let others = [portal.sign_in("kim").await, portal.sign_in("kim").await];
+    let (site, portal, ivanov) = Site::signed_in(&[]).await;
+    let kim = portal.sign_in("kim").await;
+    let _kims_other_device = portal.sign_in("kim").await;
+    let log_out = portal.url("/api/log_out");
+    let end_other_devices = portal.url("/api/end_other_devices");
+
     let lock = site.database.lock().await;
-    let urls = ["/api/log_out", "/api/end_other_devices"].map(|path| portal.url(path));
     tokio::join!(
-        browser.abandon(Method::POST, &urls[0], MOMENT),
-        others[0].abandon(Method::POST, &urls[1], MOMENT),
+        ivanov.abandon(Method::POST, &log_out, CLIENT_PATIENCE),
+        kim.abandon(Method::POST, &end_other_devices, CLIENT_PATIENCE),
     );
     drop(lock);
-    eventually("both are done", async || {
-        site.database.count("sign_ins").await == 1
-    })
-    .await;
+
+    let one_session_is_left = async || site.database.count("sign_ins").await == 1;
+    eventually("both are done", one_session_is_left).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -42,10 +45,11 @@ async fn the_log_has_one_line_for_an_outage_at_the_provider() {
     let portal = site.serve(&[("PORTAL_RECHECK_INTERVAL", "1ms")]).await;
     let mut browsers = Vec::new();
     for id in 1..30 {
-        site.provider
-            .put_account(Account::new(id, &format!("student{id}"), "A B"));
-        browsers.push(portal.sign_in(&format!("student{id}")).await);
+        let login = format!("student{id}");
+        site.provider.put_account(Account::new(id, &login, "A B"));
+        browsers.push(portal.sign_in(&login).await);
     }
+
     site.provider.inject(Fault::status(503).at(Endpoint::User));
     join_all(browsers.iter().map(|browser| portal.me(browser))).await;
     let log = portal.output();
@@ -59,8 +63,6 @@ async fn a_page_that_is_read_to_its_end_can_be_compressed() {
     let page = browser
         .get_with(&portal.url("/profile"), "accept-encoding", "gzip")
         .await;
-    assert_eq!(
-        (page.status, page.header("content-encoding")),
-        (200, "gzip")
-    );
+    assert_eq!(page.status, 200);
+    assert_eq!(page.header("content-encoding"), "gzip");
 }

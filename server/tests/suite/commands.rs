@@ -1,3 +1,5 @@
+//! The commands `sessions`, `keygen`, `health`, `demo` and `dev`, and ending a device.
+
 use testkit::{Browser, Engine, eventually, on_both_databases};
 
 use crate::site::{Site, assert_shows};
@@ -9,111 +11,93 @@ on_both_databases!(
 
 async fn an_administrator_lists_and_revokes(engine: Engine) {
     let site = Site::new(engine).await;
-    assert_shows(
-        &site.run("sessions list", &[]).await.1,
-        &["no portal has run"],
-    );
+    let (_, output) = site.run("sessions list", &[]).await;
+    assert_shows(&output, &["no portal has run"]);
+
     let portal = site.serve(&[]).await;
-    let (kim, ivanov) = (portal.sign_in("kim").await, portal.sign_in("ivanov").await);
+    let kim = portal.sign_in("kim").await;
+    let ivanov = portal.sign_in("ivanov").await;
     portal.sign_in("petrova").await;
-    assert_shows(
-        &site.run("sessions list", &[]).await.1,
-        &["1001\tivanov\t", "1002\tkim\t", "127.0.0.1"],
-    );
-    assert_eq!(
-        site.run("sessions list --user 1002", &[])
-            .await
-            .1
-            .lines()
-            .count(),
-        2
-    );
+
+    let (_, everyone) = site.run("sessions list", &[]).await;
+    assert_shows(&everyone, &["1001\tivanov\t", "1002\tkim\t", "127.0.0.1"]);
+    let (_, one_user) = site.run("sessions list --user 1002", &[]).await;
+    assert_eq!(one_user.lines().count(), 2);
 
     for mistake in [
         "sessions revoke",
         "sessions revoke --all --user kim",
         "sessions revoke --user nobody",
     ] {
-        assert!(!site.run(mistake, &[]).await.0, "{mistake}");
+        let (succeeded, _) = site.run(mistake, &[]).await;
+        assert!(!succeeded, "{mistake}");
     }
-    assert_shows(
-        &site.run("sessions revoke --user Kim", &[]).await.1,
-        &["ended: 1"],
-    );
+
+    let (_, output) = site.run("sessions revoke --user Kim", &[]).await;
+    assert_shows(&output, &["ended: 1"]);
     eventually("kim is out", async || portal.me(&kim).await == 401).await;
     assert_eq!(portal.me(&ivanov).await, 200);
 
-    let other_key = site.run("keygen", &[]).await.1;
-    assert_eq!((other_key.len(), other_key.lines().count()), (45, 1));
+    let (_, other_key) = site.run("keygen", &[]).await;
+    assert_eq!(other_key.len(), 45);
+    assert_eq!(other_key.lines().count(), 1);
+
     let without_the_key = [("PORTAL_KEYS", other_key.trim()), ("TPU_CLIENT_SECRET", "")];
-    assert_shows(
-        &site.run("sessions revoke --all", &without_the_key).await.1,
-        &["ended: 2"],
-    );
+    let (_, output) = site.run("sessions revoke --all", &without_the_key).await;
+    assert_shows(&output, &["ended: 2"]);
 }
 
 async fn a_student_ends_only_their_own_sign_ins(engine: Engine) {
     let site = Site::new(engine).await;
     let portal = site.serve(&[]).await;
-    let (kim, ivanov) = (portal.sign_in("kim").await, portal.sign_in("ivanov").await);
-    let devices = kim.post(&portal.url("/api/list_devices")).await.json();
-    assert_eq!(devices.as_array().unwrap().len(), 1);
-    for id in [devices[0]["id"].as_str().unwrap(), "\0"] {
-        assert_eq!(
-            ivanov
-                .post_form(&portal.url("/api/end_device"), &[("id", id)])
-                .await
-                .status,
-            404
-        );
+    let kim = portal.sign_in("kim").await;
+    let ivanov = portal.sign_in("ivanov").await;
+
+    let kims_devices = kim.post(&portal.url("/api/list_devices")).await.json();
+    assert_eq!(kims_devices.as_array().unwrap().len(), 1);
+
+    let end_device = portal.url("/api/end_device");
+    for id in [kims_devices[0]["id"].as_str().unwrap(), "\0"] {
+        let reply = ivanov.post_form(&end_device, &[("id", id)]).await;
+        assert_eq!(reply.status, 404);
     }
-    assert_eq!(
-        ivanov
-            .post(&portal.url("/api/end_other_devices"))
-            .await
-            .json(),
-        0
-    );
-    assert_eq!(
-        (portal.me(&kim).await, portal.me(&ivanov).await),
-        (200, 200)
-    );
+    let ended = ivanov.post(&portal.url("/api/end_other_devices")).await;
+    assert_eq!(ended.json(), 0);
+
+    assert_eq!(portal.me(&kim).await, 200);
+    assert_eq!(portal.me(&ivanov).await, 200);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_demo_keeps_to_loopback_and_to_its_own_data() {
     let site = Site::new(Engine::Sqlite).await;
     let demo = site.listen("demo", &[]).await;
-    let page = demo
-        .sign_in("kim")
-        .await
-        .get(&demo.url("/profile?studies"))
-        .await;
+
+    let kim = demo.sign_in("kim").await;
+    let page = kim.get(&demo.url("/profile?studies")).await;
     assert_shows(&page.text, &["class=\"demo\"", "Ким Мина", "5А31"]);
     assert_eq!(site.provider.calls(None), Default::default());
     assert!(!site.database.folder.path().join("portal.db").exists());
 
-    let by_number = Browser::default()
+    let by_ip_address = Browser::default()
         .get_with(&demo.url("/?a"), "sec-fetch-dest", "document")
         .await;
     assert_eq!(
-        by_number.location(),
+        by_ip_address.location(),
         format!("http://localhost:{}/?a", demo.port)
     );
-    assert_shows(
-        &site.run("demo", &[("PORTAL_LISTEN", "0.0.0.0:1")]).await.1,
-        &["loopback only"],
-    );
+
+    let (_, output) = site.run("demo", &[("PORTAL_LISTEN", "0.0.0.0:1")]).await;
+    assert_shows(&output, &["loopback only"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn only_a_developer_run_falls_back_to_the_demo() {
     let site = Site::new(Engine::Sqlite).await;
     let no_credentials = [("TPU_CLIENT_ID", ""), ("TPU_CLIENT_SECRET", "")];
-    assert_shows(
-        &site.run("serve", &no_credentials).await.1,
-        &["TPU_CLIENT_ID: required"],
-    );
+    let (_, output) = site.run("serve", &no_credentials).await;
+    assert_shows(&output, &["TPU_CLIENT_ID: required"]);
+
     for (settings, is_demo) in [(&no_credentials[..], true), (&[], false)] {
         let portal = site.listen("dev", settings).await;
         let home = Browser::default().get(&portal.url("/")).await;
@@ -125,23 +109,26 @@ async fn only_a_developer_run_falls_back_to_the_demo() {
 async fn health_succeeds_only_while_the_portal_is_ready() {
     let (site, portal, _) = Site::signed_in(&[]).await;
     let listen = format!("0.0.0.0:{}", portal.port);
-    let health = async || {
-        site.run(
-            "health",
-            &[("PORTAL_LISTEN", &listen), ("TPU_CLIENT_ID", "")],
-        )
-        .await
-    };
-    assert!(health().await.0);
+    let settings = [("PORTAL_LISTEN", &*listen), ("TPU_CLIENT_ID", "")];
+
+    let (succeeded, output) = site.run("health", &settings).await;
+    assert!(succeeded, "{output}");
+
     site.database.set_down(true).await;
-    assert!(matches!(health().await, (false, output) if output.contains("503")));
+    let (succeeded, output) = site.run("health", &settings).await;
+    assert!(!succeeded);
+    assert_shows(&output, &["503"]);
+
     drop(portal);
-    assert!(matches!(health().await, (false, output) if output.contains("no portal answers")));
+    let (succeeded, output) = site.run("health", &settings).await;
+    assert!(!succeeded);
+    assert_shows(&output, &["no portal answers"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_demo_in_a_container_has_a_fixed_emulator_and_still_a_local_url() {
-    let (site, port) = (Site::new(Engine::Sqlite).await, testkit::free_port());
+    let site = Site::new(Engine::Sqlite).await;
+    let port = testkit::free_port();
     let demo = site
         .listen(&format!("demo --in-container --emulator-port {port}"), &[])
         .await;

@@ -1,8 +1,8 @@
-//! A database that answers and cannot store, and URL options that do nothing.
+//! A database that can be read but not written, and options in its URL that have no effect.
 
 use std::process::Command;
 
-use testkit::{Browser, Cluster, Engine, Process, eventually, free_port};
+use testkit::{Browser, Cluster, Engine, eventually};
 
 use crate::site::{Portal, Site, assert_shows};
 
@@ -10,42 +10,23 @@ async fn readiness(portal: &Portal) -> u16 {
     Browser::default().get(&portal.url("/readyz")).await.status
 }
 
+fn limit_file_size(portal: &Portal, bytes: &str) {
+    let status = Command::new("prlimit")
+        .arg(format!("--pid={}", portal.id()))
+        .arg(format!("--fsize={bytes}:"))
+        .status();
+    assert!(status.unwrap().success());
+}
+
 /// A limit on the size of files stands in for the full disk, which only root could make.
 #[tokio::test(flavor = "multi_thread")]
 async fn on_a_full_disk_readiness_fails_no_later_than_sign_ins() {
     let site = Site::new(Engine::Sqlite).await;
-    let (port, serve) = (free_port(), site.command("serve", &[]));
-    let mut command = Command::new("sh");
-    command
-        .args(["-c", "trap '' XFSZ; exec $0 serve"])
-        .arg(serve.get_program());
-    command.env_clear().envs(
-        serve
-            .get_envs()
-            .filter_map(|(name, value)| Some((name, value?))),
-    );
-    command
-        .current_dir(&site.database.folder)
-        .env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
-    let process = Process::listening(&mut command, port).await;
-    let portal = Portal {
-        process,
-        port,
-        base: format!("http://127.0.0.1:{port}"),
-    };
-    let limit_files_to = |size: &str| {
-        let arguments = [format!("--pid={}", portal.id()), format!("--fsize={size}:")];
-        assert!(
-            Command::new("prlimit")
-                .args(arguments)
-                .status()
-                .unwrap()
-                .success()
-        );
-    };
+    // With this signal ignored, a write over the limit fails and does not kill the process.
+    let portal = Portal::start(site.command_after("trap '' XFSZ", "serve", &[])).await;
 
     let signed_in = portal.sign_in("ivanov").await;
-    limit_files_to("400000");
+    limit_file_size(&portal, "400000");
     let is_full = async || {
         let is_ready = readiness(&portal).await == 200;
         assert_eq!(portal.me(&signed_in).await, 200);
@@ -56,14 +37,15 @@ async fn on_a_full_disk_readiness_fails_no_later_than_sign_ins() {
     };
     eventually("the disk is full", is_full).await;
 
-    limit_files_to("unlimited");
+    limit_file_size(&portal, "unlimited");
     assert_eq!(readiness(&portal).await, 200);
     portal.sign_in("kim").await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_read_only_server_is_not_ready_and_doctor_says_so() {
-    let (site, cluster) = (Site::new(Engine::Postgres).await, Cluster::primary());
+    let site = Site::new(Engine::Postgres).await;
+    let cluster = Cluster::primary();
     let settings = [("PORTAL_DATABASE_URL", &*cluster.url())];
     let portal = site.serve(&settings).await;
     for (is_read_only, status, verdict) in

@@ -1,8 +1,9 @@
 //! Headers, guards, limits and logs.
 
 use axum::{Json, Router, extract::Request};
+use futures_util::future::join_all;
 use leptos::server_fn::{ServerFn, axum::server_fn_paths};
-use reqwest::Method;
+use reqwest::{Method, RequestBuilder};
 use serde_json::json;
 use testkit::{Browser, Engine, free_port};
 use tokio::{
@@ -14,7 +15,7 @@ use tpu_emulator::Fault;
 use crate::site::{Portal, Site, assert_shows};
 
 /// Sends bytes that no HTTP client would, and reads until the portal hangs up.
-async fn raw(portal: &Portal, request: &str) -> String {
+async fn send_raw(portal: &Portal, request: &str) -> String {
     let mut stream = TcpStream::connect(("127.0.0.1", portal.port))
         .await
         .unwrap();
@@ -39,26 +40,22 @@ async fn every_reply_has_the_security_headers() {
         "/auth/login",
     ] {
         let reply = browser.get(&portal.url(path)).await;
-        let headers = [
-            "cache-control",
-            "x-content-type-options",
-            "x-frame-options",
-            "referrer-policy",
-        ];
-        assert_eq!(
-            headers.map(|name| reply.header(name)),
-            ["no-store", "nosniff", "DENY", "same-origin"]
-        );
-        assert!(
-            reply
-                .header("strict-transport-security")
-                .starts_with("max-age=")
-        );
+        assert_eq!(reply.header("cache-control"), "no-store", "{path}");
+        assert_eq!(reply.header("x-content-type-options"), "nosniff", "{path}");
+        assert_eq!(reply.header("x-frame-options"), "DENY", "{path}");
+        assert_eq!(reply.header("referrer-policy"), "same-origin", "{path}");
+        let hsts = reply.header("strict-transport-security");
+        assert!(hsts.starts_with("max-age="), "{path}");
+
         let policy = reply.header("content-security-policy").to_owned();
-        assert!(policy.contains("frame-ancestors 'none'") && !policy.contains("unsafe-inline"));
+        assert!(policy.contains("frame-ancestors 'none'"), "{path}");
+        assert!(!policy.contains("unsafe-inline"), "{path}");
         policies.push(policy);
     }
-    assert!(policies[1].contains("'nonce-") && policies[1] != policies[2]);
+
+    // Each of the two loads of /profile has a nonce of its own.
+    assert!(policies[1].contains("'nonce-"));
+    assert_ne!(policies[1], policies[2]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -79,7 +76,9 @@ async fn every_server_function_refuses_another_origin() {
             ("sec-fetch-site", "same-site"),
         ] {
             let reply = browser
-                .send(Method::POST, &portal.url(path), |it| it.header(name, value))
+                .send(Method::POST, &portal.url(path), |request| {
+                    request.header(name, value)
+                })
                 .await;
             assert_eq!(reply.status, 403, "{path}");
         }
@@ -120,16 +119,14 @@ async fn no_spelling_of_a_path_shows_a_protected_page() {
         let path: String = (0..rng.usize(1..5))
             .map(|_| rng.choice(pieces).unwrap())
             .collect();
-        let reply = raw(
+        let reply = send_raw(
             &portal,
             &format!("GET /{path} HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"),
         )
         .await;
         let is_home = path.starts_with('?');
-        assert!(
-            is_home || reply.starts_with("HTTP/1.1 30") || reply.starts_with("HTTP/1.1 40"),
-            "/{path}: {reply}"
-        );
+        let is_turned_away = reply.starts_with("HTTP/1.1 30") || reply.starts_with("HTTP/1.1 40");
+        assert!(is_home || is_turned_away, "/{path}: {reply}");
         assert!(!reply.contains("class=\"person\"") && !reply.contains("ivanov"));
     }
 }
@@ -138,7 +135,8 @@ async fn no_spelling_of_a_path_shows_a_protected_page() {
 async fn a_slow_store_still_gives_a_real_redirect() {
     let site = Site::new(Engine::Postgres).await;
     // The other replica has nothing cached, so it must ask the store about the dead cookie.
-    let (portal, other) = (site.serve(&[]).await, site.serve(&[]).await);
+    let portal = site.serve(&[]).await;
+    let other = site.serve(&[]).await;
     let browser = portal.sign_in("ivanov").await;
     let end_and_slow_down = "
         DELETE FROM sign_ins;
@@ -159,11 +157,11 @@ async fn a_slow_store_still_gives_a_real_redirect() {
 #[tokio::test(flavor = "multi_thread")]
 async fn no_request_header_changes_our_origin() {
     let (_site, portal, browser) = Site::signed_in(&[]).await;
-    let forged = |it: reqwest::RequestBuilder| {
-        let it = it
+    let forged = |request: RequestBuilder| {
+        request
             .header("host", "evil.example")
-            .header("x-forwarded-host", "evil.example");
-        it.header("forwarded", "host=evil.example")
+            .header("x-forwarded-host", "evil.example")
+            .header("forwarded", "host=evil.example")
             .header("referer", "http://evil.example/")
             .header("accept", "text/html")
     };
@@ -214,11 +212,12 @@ async fn limits_give_a_clear_refusal() {
             "413",
         ),
         (format!("{post}Content-Length: 5\r\n\r\nx"), "408"),
-        // Headers that never end: the connection is closed.
+        // The headers never end, so the portal closes the connection without a reply.
         (post.to_owned(), ""),
     ];
-    let replies =
-        futures_util::future::join_all(cases.iter().map(|(it, _)| raw(&portal, it))).await;
+
+    let exchanges = cases.iter().map(|(request, _)| send_raw(&portal, request));
+    let replies = join_all(exchanges).await;
     for (reply, (_, status)) in replies.iter().zip(&cases) {
         assert_eq!(reply.split(' ').nth(1).unwrap_or_default(), *status);
     }
@@ -241,18 +240,14 @@ async fn a_failure_inside_a_server_function_shows_nothing_internal() {
     site.database.set_down(true).await;
     assert_eq!(call("list_devices").await, (503, json!("unavailable")));
     let page = browser.get(&portal.url("/sessions")).await;
-    let id = page.header("x-request-id");
-    assert!(
-        page.status == 503
-            && id.len() == 16
-            && page.text.contains(id)
-            && portal.output().contains(id)
-    );
-    let probes = (
-        browser.get(&portal.url("/healthz")).await,
-        browser.get(&portal.url("/readyz")).await,
-    );
-    assert_eq!((probes.0.status, probes.1.status), (200, 503));
+    let request_id = page.header("x-request-id");
+    assert_eq!(page.status, 503);
+    assert_eq!(request_id.len(), 16);
+    assert!(page.text.contains(request_id));
+    assert!(portal.output().contains(request_id));
+
+    assert_eq!(browser.get(&portal.url("/healthz")).await.status, 200);
+    assert_eq!(browser.get(&portal.url("/readyz")).await.status, 503);
 
     site.database.set_down(false).await;
     site.provider.revoke(None);
@@ -314,7 +309,7 @@ async fn the_log_names_the_user_and_never_a_secret() {
     let callback = refused.callback_url(&portal.base, "kim").await;
     let mut secrets: Vec<_> = [&browser, &refused]
         .iter()
-        .flat_map(|it| it.cookies.lock().clone().into_values())
+        .flat_map(|browser| browser.cookies.lock().clone().into_values())
         .collect();
     refused.get(&callback).await;
     portal.renew(&browser).await;
@@ -364,22 +359,15 @@ async fn metrics_have_a_listener_of_their_own() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_device_shows_the_forwarded_address_only_behind_a_trusted_proxy() {
     let site = Site::new(Engine::Sqlite).await;
-    for (proxies, is_believed) in [("", false), ("127.0.0.0/8", true)] {
-        let (portal, browser) = (
-            site.serve(&[("PORTAL_TRUSTED_PROXIES", proxies)]).await,
-            Browser::default(),
-        );
+    for (proxies, is_trusted) in [("", false), ("127.0.0.0/8", true)] {
+        let portal = site.serve(&[("PORTAL_TRUSTED_PROXIES", proxies)]).await;
+        let browser = Browser::default();
         let callback = browser.callback_url(&portal.base, "kim").await;
         browser
             .get_with(&callback, "x-forwarded-for", "192.0.2.7")
             .await;
-        assert_eq!(
-            browser
-                .get(&portal.url("/sessions"))
-                .await
-                .text
-                .contains("192.0.2.7"),
-            is_believed
-        );
+
+        let devices = browser.get(&portal.url("/sessions")).await;
+        assert_eq!(devices.text.contains("192.0.2.7"), is_trusted);
     }
 }

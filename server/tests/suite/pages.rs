@@ -1,4 +1,4 @@
-//! Who gets a page, on which host, and what a plain form leaves on it.
+//! Who gets a page and who gets JSON, other hosts, frames, and the notices of plain forms.
 
 use reqwest::Method;
 use testkit::{Browser, Engine};
@@ -61,7 +61,9 @@ async fn another_host_or_a_path_is_explained() {
         ("PORTAL_URL", "https://app.example"),
         ("PORTAL_TRUSTED_PROXIES", "127.0.0.1"),
     ];
-    let (local, proxied) = (site.serve(&[]).await, site.serve(&public).await);
+    let local = site.serve(&[]).await;
+    let proxied = site.serve(&public).await;
+
     for (portal, header, host, status) in [
         (&local, "host", "192.0.2.1:3000", 421),
         (&local, "host", "laptop.example:3000", 421),
@@ -89,10 +91,13 @@ async fn another_host_or_a_path_is_explained() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_plain_form_leaves_its_notice_for_one_page_on_any_replica() {
     let (site, portal, browser) = Site::signed_in(&[]).await;
-    let (other, url) = (site.serve(&[]).await, portal.url("/api/renew_token"));
+    let other = site.serve(&[]).await;
+    let url = portal.url("/api/renew_token");
     let submit = async || {
         browser
-            .send(Method::POST, &url, |it| it.header("accept", "text/html"))
+            .send(Method::POST, &url, |request| {
+                request.header("accept", "text/html")
+            })
             .await
     };
     let page = async || {
@@ -103,7 +108,8 @@ async fn a_plain_form_leaves_its_notice_for_one_page_on_any_replica() {
     };
     assert!(!page().await.contains("Token renewed"));
     assert_eq!(submit().await.location(), "/profile#token");
-    assert!(page().await.contains("Token renewed") && !page().await.contains("Token renewed"));
+    assert!(page().await.contains("Token renewed"));
+    assert!(!page().await.contains("Token renewed"));
 
     site.provider
         .inject(Fault::status(503).at(Endpoint::Refresh).times(1));
@@ -126,12 +132,8 @@ async fn the_choice_to_stay_signed_in_is_offered_only_under_ask() {
     for (setting, is_offered) in [("", true), ("always", false), ("never", false)] {
         let portal = site.serve(&[("PORTAL_REMEMBER", setting)]).await;
         let home = Browser::default().get(&portal.url("/")).await.text;
-        let devices = portal
-            .sign_in("kim")
-            .await
-            .get(&portal.url("/sessions"))
-            .await
-            .text;
+        let kim = portal.sign_in("kim").await;
+        let devices = kim.get(&portal.url("/sessions")).await.text;
         assert_eq!(
             [
                 home.contains("remember=1"),
@@ -181,10 +183,8 @@ async fn a_frame_gets_words_and_a_link_and_never_a_control() {
                 .contains("frame-ancestors")
         );
         assert!(page.text.contains(r#"target="_blank""#), "{}", page.text);
-        assert!(
-            !["<form", "<button", "ivanov"]
-                .iter()
-                .any(|it| page.text.contains(it))
-        );
+        for forbidden in ["<form", "<button", "ivanov"] {
+            assert!(!page.text.contains(forbidden), "{path}: {forbidden}");
+        }
     }
 }

@@ -26,11 +26,10 @@ async fn processes_share_one_refresh_and_every_logout(engine: Engine) {
             .at(Endpoint::Refresh)
             .after_work(),
     );
-    let statuses = join_all(portals.iter().cycle().take(50).map(|it| it.renew(&browser))).await;
-    assert_eq!(
-        (statuses, site.provider.calls(None).refresh),
-        (vec![200; 50], 1)
-    );
+    let portals_in_turn = portals.iter().cycle().take(50);
+    let statuses = join_all(portals_in_turn.map(|portal| portal.renew(&browser))).await;
+    assert_eq!(statuses, vec![200; 50]);
+    assert_eq!(site.provider.calls(None).refresh, 1);
 
     browser
         .snapshot()
@@ -42,10 +41,8 @@ async fn processes_share_one_refresh_and_every_logout(engine: Engine) {
 
 async fn another_process_takes_over_from_a_killed_one(engine: Engine) {
     let site = Site::new(engine).await;
-    let (doomed, survivor) = (
-        site.serve(&[]).await,
-        site.serve(&[("TPU_TIMEOUT", "50s")]).await,
-    );
+    let doomed = site.serve(&[]).await;
+    let survivor = site.serve(&[("TPU_TIMEOUT", "50s")]).await;
     let browser = doomed.sign_in("kim").await;
     site.provider.inject(
         Fault::delay(Duration::from_secs(3600))
@@ -60,18 +57,19 @@ async fn another_process_takes_over_from_a_killed_one(engine: Engine) {
         doomed.signal("KILL");
     };
     let url = doomed.url("/auth/refresh");
-    let (cut_off, ()) = tokio::join!(browser.try_send(Method::POST, &url, |it| it), kill);
+    let refresh = browser.try_send(Method::POST, &url, |request| request);
+    let (cut_off, ()) = tokio::join!(refresh, kill);
     assert!(cut_off.is_err());
-    assert_eq!(
-        (survivor.me(&browser).await, survivor.renew(&browser).await),
-        (200, 200)
-    );
+
+    assert_eq!(survivor.me(&browser).await, 200);
+    assert_eq!(survivor.renew(&browser).await, 200);
 }
 
 async fn sigterm_finishes_requests_and_refreshes(engine: Engine) {
     let site = Site::new(engine).await;
     let mut portal = site.serve(&[]).await;
-    let (waiting, gone) = (portal.sign_in("kim").await, portal.sign_in("ivanov").await);
+    let waiting = portal.sign_in("kim").await;
+    let gone = portal.sign_in("ivanov").await;
     for (login, seconds) in [("kim", 2), ("ivanov", 4)] {
         let fault = Fault::delay(Duration::from_secs(seconds)).at(Endpoint::Refresh);
         site.provider
@@ -87,14 +85,13 @@ async fn sigterm_finishes_requests_and_refreshes(engine: Engine) {
         }
         portal.signal("TERM");
     };
-    assert_eq!(tokio::join!(portal.renew(&waiting), leave_then_stop).0, 200);
+    let (status, ()) = tokio::join!(portal.renew(&waiting), leave_then_stop);
+    assert_eq!(status, 200);
     assert!(portal.process.wait().await.success());
 
     let portal = site.serve(&[]).await;
-    assert_eq!(
-        (portal.renew(&waiting).await, portal.renew(&gone).await),
-        (200, 200)
-    );
+    assert_eq!(portal.renew(&waiting).await, 200);
+    assert_eq!(portal.renew(&gone).await, 200);
 }
 
 async fn completed_sign_ins_survive_kill_9_under_load(engine: Engine) {
@@ -105,8 +102,9 @@ async fn completed_sign_ins_survive_kill_9_under_load(engine: Engine) {
         let login = format!("student{worker}");
         site.provider
             .put_account(Account::new(worker + 1, &login, "A B"));
-        let (base, completed) = (portal.base.clone(), completed.clone());
-        // The kill ends these with a panic, wherever they are.
+        let base = portal.base.clone();
+        let completed = completed.clone();
+        // Each task panics when the portal is killed, which does not fail the test.
         tokio::spawn(async move {
             for _ in 0..50 {
                 let browser = Browser::default().signed_in(&base, &login).await;
@@ -145,11 +143,7 @@ async fn the_key_file_is_private_and_losing_it_deletes_nothing() {
         !started && output.contains("Nothing was deleted"),
         "{output}"
     );
-    assert_eq!(
-        site.serve(&[("PORTAL_KEYS", key.trim())])
-            .await
-            .me(&browser)
-            .await,
-        200
-    );
+
+    let portal = site.serve(&[("PORTAL_KEYS", key.trim())]).await;
+    assert_eq!(portal.me(&browser).await, 200);
 }

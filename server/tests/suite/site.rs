@@ -1,21 +1,26 @@
-use std::{ops::Deref, process::Command};
+//! Starts the real binary for a test.
+
+use std::{env, ffi::OsString, ops::Deref, process::Command};
 
 use testkit::{Browser, Database, Engine, Process, free_port};
 use tpu_emulator::Emulator;
 
-/// A provider, a database, and an empty folder to run the binary in.
+/// One deployment: an emulator of TPU, a database, and an empty folder to run the binary in.
 pub struct Site {
     pub provider: Emulator,
     pub database: Database,
+    /// PostgreSQL needs `PORTAL_KEYS`. With SQLite the portal makes a key file.
     key: Option<String>,
 }
 
+/// A running portal. It is killed when it is dropped.
 pub struct Portal {
     pub process: Process,
     pub port: u16,
     pub base: String,
 }
 
+/// Environment variables, as names and values.
 pub type Settings<'a> = &'a [(&'a str, &'a str)];
 
 impl Site {
@@ -44,8 +49,9 @@ impl Site {
         self.provider = Emulator::start(config).await.unwrap();
     }
 
+    /// The binary with these space-separated arguments. `settings` override the site's own.
     pub fn command(&self, arguments: &str, settings: Settings) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_tpu-portal"));
+        let mut command = Command::new(binary());
         command
             .args(arguments.split(' '))
             .current_dir(&self.database.folder)
@@ -84,13 +90,15 @@ impl Site {
     /// Runs a command to its end, and returns whether it succeeded and all that it printed.
     pub async fn run(&self, arguments: &str, settings: Settings<'_>) -> (bool, String) {
         let mut process = Process::spawn(&mut self.command(arguments, settings));
-        (process.wait().await.success(), process.output())
+        let status = process.wait().await;
+        (status.success(), process.output())
     }
 
     pub async fn serve(&self, settings: Settings<'_>) -> Portal {
         self.listen("serve", settings).await
     }
 
+    /// Starts a command that serves, such as `demo`.
     pub async fn listen(&self, arguments: &str, settings: Settings<'_>) -> Portal {
         Portal::start(self.command(arguments, settings)).await
     }
@@ -116,10 +124,12 @@ impl Portal {
         Browser::default().signed_in(&self.base, login).await
     }
 
+    /// The status of `GET /auth/me`, which is 200 while the browser is signed in.
     pub async fn me(&self, browser: &Browser) -> u16 {
         browser.get(&self.url("/auth/me")).await.status
     }
 
+    /// Refreshes the browser's token, and returns the status.
     pub async fn renew(&self, browser: &Browser) -> u16 {
         browser.post(&self.url("/auth/refresh")).await.status
     }
@@ -133,6 +143,13 @@ impl Deref for Portal {
     }
 }
 
+/// The program under test. Cargo's run-time value comes first, because the one from compile time
+/// is wrong once the checkout has been moved or copied.
+pub fn binary() -> OsString {
+    env::var_os("CARGO_BIN_EXE_tpu-portal").unwrap_or(env!("CARGO_BIN_EXE_tpu-portal").into())
+}
+
+/// Asserts that `output` contains every phrase. Several spaces in a row count as one.
 #[track_caller]
 pub fn assert_shows(output: &str, phrases: &[&str]) {
     let squeezed = output
