@@ -178,6 +178,14 @@ async fn what_is_abandoned_is_finished_freed_and_bounded() {
 
     pages_and_functions_are_finished(&app).await;
     abandoned_pages_are_limited(&app).await;
+
+    // These ids would share one limit if users were grouped by a remainder of the id.
+    let stranger = Browser::default();
+    let student = app.sign_in_with_id(64).await;
+    let classmate = app.sign_in_with_id(128).await;
+    one_visitor_does_not_hold_up_another(&app, &stranger, &student).await;
+    one_visitor_does_not_hold_up_another(&app, &student, &classmate).await;
+    only_the_slow_page_waits_and_not_for_ever(&app).await;
 }
 
 async fn pages_and_functions_are_finished(app: &TestApp) {
@@ -207,4 +215,35 @@ async fn abandoned_pages_are_limited(app: &TestApp) {
     let started = app.work.started();
     assert!(started < 300, "{started} pages");
     app.finish_work().await;
+}
+
+async fn one_visitor_does_not_hold_up_another(app: &TestApp, leaving: &Browser, other: &Browser) {
+    app.abandon_many_pages(leaving).await;
+
+    let started_before = app.work.started();
+    let let_it_finish = async {
+        let has_started = async || app.work.started() > started_before;
+        eventually("the other visitor's page starts", has_started).await;
+        app.finish_work().await;
+    };
+    let (reply, ()) = tokio::join!(app.get(other, "/whole"), let_it_finish);
+    assert_eq!(reply.status, 200);
+}
+
+async fn only_the_slow_page_waits_and_not_for_ever(app: &TestApp) {
+    let stranger = Browser::default();
+    app.abandon_many_pages(&stranger).await;
+
+    assert_eq!(app.get(&stranger, "/quick").await.status, 200);
+    let new_user = app.sign_in_with_id(192).await;
+    assert_eq!(app.get(&new_user, "/auth/me").await.status, 200);
+
+    let refusal = app.get(&stranger, "/whole").await;
+    assert_eq!(refusal.status, 429);
+    assert_eq!(refusal.header("retry-after"), "5");
+
+    // Once the abandoned pages have ended, the page is served again.
+    app.finish_work().await;
+    app.work.may_finish.send_replace(true);
+    assert_eq!(app.get(&stranger, "/whole").await.status, 200);
 }

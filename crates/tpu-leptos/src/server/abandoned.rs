@@ -14,7 +14,7 @@ use axum::{
     body::{Body, BodyDataStream},
     extract::Request,
     middleware::Next,
-    response::Response,
+    response::{IntoResponse, Response},
 };
 use futures_util::{FutureExt, StreamExt};
 use leptos::server_fn::ServerFn;
@@ -54,8 +54,10 @@ pub(super) async fn finish_page(
     next: Next,
     state: &Arc<RequestState>,
 ) -> Response {
-    let group = PageGroup::of(state.user.as_ref());
-    group.wait_for_room().await;
+    let group = PageGroup::of(&request, state.user.as_ref());
+    if let Err(error) = group.wait_for_room().await {
+        return error.into_response();
+    }
 
     // The client may leave while Leptos prepares the headers...
     let response = DropGuard::new(next.run(request).boxed(), |rest| {
