@@ -57,6 +57,8 @@ pub enum AuthError {
     Offline,
     #[error("the browser has not kept our cookie")]
     CookiesRefused,
+    #[error("the session has no room for more data")]
+    SessionFull,
 }
 
 impl FromServerFnError for AuthError {
@@ -93,7 +95,7 @@ mod on_the_server {
 
     impl AuthError {
         /// Every variant. Add a new one here too, or it will be sent as 500 in a `ServerFnError`.
-        pub(crate) const ALL: [Self; 14] = [
+        pub(crate) const ALL: [Self; 15] = [
             Self::SignedOut,
             Self::NotAllowed,
             Self::CrossOrigin,
@@ -108,6 +110,7 @@ mod on_the_server {
             Self::Internal,
             Self::Offline,
             Self::CookiesRefused,
+            Self::SessionFull,
         ];
 
         pub(crate) fn status(self) -> StatusCode {
@@ -118,6 +121,7 @@ mod on_the_server {
                 Self::SignedOut => StatusCode::UNAUTHORIZED,
                 Self::NotAllowed | Self::CrossOrigin | Self::Declined => StatusCode::FORBIDDEN,
                 Self::NotFound => StatusCode::NOT_FOUND,
+                Self::SessionFull => StatusCode::PAYLOAD_TOO_LARGE,
                 Self::Busy => StatusCode::TOO_MANY_REQUESTS,
                 Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
                 Self::TpuUnavailable | Self::Misconfigured | Self::Unavailable | Self::Offline => {
@@ -149,6 +153,7 @@ mod on_the_server {
                 Error::ProviderUnavailable => Self::TpuUnavailable,
                 Error::Misconfigured => Self::Misconfigured,
                 Error::StoreUnavailable => Self::Unavailable,
+                Error::SessionFull => Self::SessionFull,
                 _ => Self::Internal,
             }
         }

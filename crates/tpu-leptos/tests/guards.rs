@@ -13,7 +13,7 @@ use testkit::{Browser, Database, Engine};
 use tpu_emulator::Emulator;
 use tpu_leptos::{
     AuthError, AuthProvider, GuardedParentRoute, GuardedRoute, User, WithSignIn,
-    auth::{Auth, Config, oauth},
+    auth::{Auth, Config, Error, oauth},
 };
 
 #[server(endpoint = "fail")]
@@ -22,6 +22,27 @@ async fn fail(with: Option<AuthError>) -> Result<(), ServerFnError> {
         Some(error) => Err(error.into()),
         None => Err(ServerFnError::new("not found in our stock")),
     }
+}
+
+/// Errors that a call to `tpu-auth` can return inside a server function, each with its status.
+const LIBRARY_ERRORS: [(Error, u16); 5] = [
+    (Error::SessionFull, 413),
+    (Error::ProviderUnavailable, 503),
+    (Error::StoreUnavailable, 503),
+    (Error::NotFound, 404),
+    (Error::SignedOut, 401),
+];
+
+#[server(endpoint = "fail_as_auth_error")]
+async fn fail_as_auth_error(index: usize) -> Result<(), AuthError> {
+    let (error, _status) = LIBRARY_ERRORS[index];
+    Err(error.into())
+}
+
+#[server(endpoint = "fail_as_server_fn_error")]
+async fn fail_as_server_fn_error(index: usize) -> Result<(), ServerFnError> {
+    let (error, _status) = LIBRARY_ERRORS[index];
+    Err(error.into())
 }
 
 #[derive(Clone)]
@@ -88,6 +109,7 @@ async fn pages_and_functions_get_their_true_status() {
 
     only_an_admin_sees_the_guarded_pages(&base).await;
     an_auth_error_keeps_its_status(&base).await;
+    an_error_of_tpu_auth_keeps_its_status(&base).await;
 }
 
 async fn only_an_admin_sees_the_guarded_pages(base: &str) {
@@ -135,4 +157,22 @@ async fn an_auth_error_keeps_its_status(base: &str) {
 
     let apps_own_error = student.post_form(&url, &[]).await;
     assert_eq!(apps_own_error.status, 500);
+}
+
+async fn an_error_of_tpu_auth_keeps_its_status(base: &str) {
+    let student = Browser::default().signed_in(base, "ivanov").await;
+
+    let mut wrong_statuses = Vec::new();
+    for function in ["fail_as_auth_error", "fail_as_server_fn_error"] {
+        let url = format!("{base}/api/{function}");
+        for (index, (error, status)) in LIBRARY_ERRORS.into_iter().enumerate() {
+            let reply = student
+                .post_form(&url, &[("index", &index.to_string())])
+                .await;
+            if reply.status != status {
+                wrong_statuses.push((function, error, reply.status));
+            }
+        }
+    }
+    assert_eq!(wrong_statuses, []);
 }

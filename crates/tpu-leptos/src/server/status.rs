@@ -4,6 +4,8 @@
 //! returns `ServerFnError`. That type keeps only the text of the error that it was made from, so
 //! our errors are recognised by their text.
 
+use std::fmt::Display;
+
 use axum::{
     body::{Body, to_bytes},
     http::{StatusCode, header},
@@ -16,6 +18,22 @@ use leptos::{
 use tpu_auth::Error;
 
 use crate::AuthError;
+
+/// Every error of `tpu-auth`. A function passes one on with `?`, as in `signed_in.studies().await?`.
+const TPU_AUTH_ERRORS: [Error; 12] = [
+    Error::SignedOut,
+    Error::NotAllowed,
+    Error::CrossOrigin,
+    Error::Declined,
+    Error::LinkExpired,
+    Error::NotFound,
+    Error::Busy,
+    Error::ProviderUnavailable,
+    Error::Misconfigured,
+    Error::StoreUnavailable,
+    Error::SessionFull,
+    Error::CookiesRefused,
+];
 
 /// Corrects the response of a server function that has failed. Any other response is unchanged.
 ///
@@ -56,9 +74,12 @@ pub(super) async fn with_error_status(response: Response, rejection: Option<Erro
 
 /// The status of the error in `body`, if that is a `ServerFnError` made from one of our errors.
 fn status_of_our_error(body: &[u8]) -> Option<StatusCode> {
-    let error = AuthError::ALL
-        .into_iter()
-        .find(|error| ServerFnError::new(error).ser() == body)?;
+    let is_made_from = |error: &dyn Display| ServerFnError::new(error).ser() == body;
+
+    if let Some(error) = AuthError::ALL.iter().find(|error| is_made_from(error)) {
+        return Some(error.status());
+    }
+    let error = TPU_AUTH_ERRORS.iter().find(|error| is_made_from(error))?;
     Some(error.status())
 }
 
