@@ -15,11 +15,11 @@ use axum::{
     middleware::Next,
     response::Response,
 };
-use tpu_auth::{Auth, CallbackError, login_path};
+use tpu_auth::{Auth, CallbackError, RefusedAccount, login_path};
 use tpu_leptos::AuthError;
 
 use super::{
-    AppState, pages,
+    AppState, X_AUTH_REQUEST_REDIRECT, pages,
     problem::{RequestedErrorPage, is_requested_error_page},
     reply_format::ReplyFormat,
 };
@@ -80,19 +80,37 @@ pub struct RequestSummary {
     /// Whether the method is one that changes nothing, such as GET.
     is_safe: bool,
     format: ReplyFormat,
+    /// The page that a forward-auth proxy has named. It is kept only if we may show an error page.
+    proxied_page: Option<HeaderValue>,
 }
 
 impl RequestSummary {
     pub fn of(request: &Request) -> Self {
+        let format = ReplyFormat::of(request);
+        let proxied_page = match format {
+            ReplyFormat::Page(_) => request.headers().get(X_AUTH_REQUEST_REDIRECT).cloned(),
+            ReplyFormat::Json | ReplyFormat::FramedPage(_) => None,
+        };
+
         Self {
             uri: request.uri().clone(),
             is_safe: request.method().is_safe(),
-            format: ReplyFormat::of(request),
+            format,
+            proxied_page,
         }
     }
 
-    /// The page that the user was trying to open, if a link can lead to it.
-    fn wanted_page(&self) -> Option<&str> {
+    /// The page of the app behind a proxy that the user was trying to open.
+    fn app_page(&self) -> Option<&str> {
+        let page = str::from_utf8(self.proxied_page.as_ref()?.as_bytes()).ok()?;
+
+        // If the browser has asked for one of our own routes, nginx names that route here.
+        let is_our_route = page.split('?').next() == Some(self.uri.path());
+        (!is_our_route).then_some(page)
+    }
+
+    /// Our own page that the user was trying to open, if a link can lead to it.
+    fn own_page(&self) -> Option<&str> {
         // The routes below `/auth/` are steps of signing in or out, and not pages to return to.
         let is_page = self.is_safe && !self.uri.path().starts_with("/auth/");
         if !is_page {
@@ -108,6 +126,8 @@ struct Failure {
     error: Option<AuthError>,
     /// Where the user was going. It comes from the request, so it may name any site.
     return_to: String,
+    /// The account that is not allowed here, if it is known.
+    account: Option<String>,
     /// Whether it is the OAuth callback that has failed.
     is_callback: bool,
     /// Only a server error has one. The page shows it, so that an operator can find the log line.
@@ -126,8 +146,14 @@ impl Failure {
         let return_to = callback
             .map(|callback| callback.return_to.as_str())
             .or_else(|| requested_page?.return_to.as_deref())
-            .or_else(|| request.wanted_page())
+            .or_else(|| request.app_page())
+            .or_else(|| request.own_page())
             .unwrap_or("/");
+
+        let account = match extensions.get::<RefusedAccount>() {
+            Some(refused) => Some(refused.name.clone()),
+            None => requested_page.and_then(|page| page.account.clone()),
+        };
 
         let is_server_error = match requested_page {
             Some(page) => page.is_about_server_error,
@@ -137,6 +163,7 @@ impl Failure {
         Self {
             error: leptos_error.or(auth_error.map(AuthError::from)),
             return_to: return_to.to_owned(),
+            account,
             is_callback: callback.is_some(),
             request_id: is_server_error.then(new_request_id),
         }
@@ -164,10 +191,16 @@ impl Failure {
 
     fn page(self, error: AuthError, auth: &Auth) -> PlainPage {
         let return_to = auth.local_path(&self.return_to);
-        PlainPage::Error {
-            error,
-            return_to,
-            request_id: self.request_id,
+        match error {
+            AuthError::NotAllowed => PlainPage::NotAllowed {
+                account: self.account,
+                return_to,
+            },
+            _ => PlainPage::Error {
+                error,
+                return_to,
+                request_id: self.request_id,
+            },
         }
     }
 

@@ -62,10 +62,13 @@ impl AppState {
     }
 }
 
-/// All routes. Those listed here work without a session, and so also while the database is down.
+/// All routes. Those listed here need no session, and so also answer while the database is down.
 fn routes(state: &Arc<AppState>) -> Router {
+    // The layer lets this page look up the account that was refused.
+    let problem_page = get(problem::show).route_layer(state.auth.layer());
+
     Router::new()
-        .route("/auth/problem", get(problem::show))
+        .route("/auth/problem", problem_page)
         .route("/healthz", get("ok"))
         .route("/readyz", get(readiness))
         .merge(state.assets.routes())

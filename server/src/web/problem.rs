@@ -8,13 +8,15 @@
 
 use axum::{
     Extension,
-    extract::{Query, rejection::QueryRejection},
+    extract::{Query, Request, rejection::QueryRejection},
     http::StatusCode,
     response::{IntoResponse, Response},
 };
 use serde::Deserialize;
-use tpu_auth::Error;
+use tpu_auth::{Error, Visitor};
 use tpu_leptos::AuthError;
+
+use super::reply_format::ReplyFormat;
 
 #[derive(Deserialize)]
 pub struct ProblemQuery {
@@ -26,6 +28,8 @@ pub struct ProblemQuery {
 #[derive(Clone)]
 pub struct RequestedErrorPage {
     pub return_to: Option<String>,
+    /// The account to name on the page for `not-allowed`.
+    pub account: Option<String>,
     /// Whether the page describes an error of the server, whatever its status is.
     pub is_about_server_error: bool,
 }
@@ -36,7 +40,11 @@ pub fn is_requested_error_page(response: &Response) -> bool {
 }
 
 /// Answers with the error that the query names. [`super::failure`] turns it into a page.
-pub async fn show(query: Result<Query<ProblemQuery>, QueryRejection>) -> Response {
+pub async fn show(
+    visitor: Visitor,
+    query: Result<Query<ProblemQuery>, QueryRejection>,
+    request: Request,
+) -> Response {
     let Ok(Query(query)) = query else {
         return Error::NotFound.into_response();
     };
@@ -50,8 +58,16 @@ pub async fn show(query: Result<Query<ProblemQuery>, QueryRejection>) -> Respons
         *response.status_mut() = StatusCode::OK;
     }
 
+    let is_page = matches!(ReplyFormat::of(&request), ReplyFormat::Page(_));
+    let account = if is_page && query.kind == AuthError::NotAllowed {
+        signed_in_account(&visitor).await
+    } else {
+        None
+    };
+
     let page = RequestedErrorPage {
         return_to: query.return_to,
+        account,
         is_about_server_error,
     };
     (Extension(page), response).into_response()
@@ -64,4 +80,17 @@ fn error_response(kind: AuthError) -> Response {
         AuthError::Unavailable => Error::StoreUnavailable.into_response(),
         other => other.into_response(),
     }
+}
+
+/// Names the account of this browser's session, in the same way as [`tpu_auth::RefusedAccount`].
+/// The name never comes from the URL, or a link could put any text on our page.
+///
+/// This finds a user whom a proxy's `?allow=` has refused. For one whom `PORTAL_ALLOW` refuses,
+/// `peek` fails, and the auth layer adds a `RefusedAccount` to the response.
+async fn signed_in_account(visitor: &Visitor) -> Option<String> {
+    let signed_in = visitor.peek().await.ok().flatten()?;
+    let user = signed_in.user();
+
+    let known_name = user.login.clone().or_else(|| user.full_name.clone());
+    Some(known_name.unwrap_or_else(|| user.user_id.to_string()))
 }

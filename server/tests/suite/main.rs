@@ -15,6 +15,7 @@ mod network;
 mod pages;
 mod processes;
 mod proxy_setup;
+mod refused_account;
 mod settings;
 mod site;
 mod small_stack;
