@@ -119,3 +119,56 @@ fn is_identity_check<B>(request: &Request<B>) -> bool {
 fn response_for_panic(_panic: Box<dyn Any + Send>) -> Response {
     AuthError::Internal.into_response()
 }
+
+#[cfg(test)]
+mod tests {
+    use axum::{body::to_bytes, routing::get};
+    use testkit::{Database, Engine};
+
+    use super::*;
+    use crate::web::{assets::Assets, response_counters::ResponseCounters};
+
+    async fn test_state(database: &Database) -> Arc<AppState> {
+        let mut provider = tpu_oauth::Config::new("unused", "unused");
+        provider.oauth_url = "http://127.0.0.1:1".parse().unwrap();
+        let client = tpu_oauth::Client::new(provider).unwrap();
+
+        let mut config = tpu_auth::Config::new("http://localhost".parse().unwrap());
+        config.database_url = database.url.as_str().into();
+
+        Arc::new(AppState {
+            auth: Auth::open(client, config).await.unwrap(),
+            assets: Assets::find().unwrap(),
+            response_counters: ResponseCounters::register(),
+            provider_origin: "http://127.0.0.1:1".into(),
+            listen_port: 3000,
+            is_demo: false,
+            has_study_card: false,
+        })
+    }
+
+    async fn broken_handler() -> &'static str {
+        panic!("internal details")
+    }
+
+    #[tokio::test(flavor = "multi_thread")]
+    async fn a_panic_becomes_an_error_page_with_the_security_headers() {
+        let database = Database::new(Engine::Sqlite).await;
+        let state = test_state(&database).await;
+        let routes = crate::web::routes(&state).route("/broken", get(broken_handler));
+
+        let service = with_middleware(&state, routes);
+        let mut request = Request::default();
+        *request.uri_mut() = "/broken".parse().unwrap();
+        let Ok(response) = service.oneshot(request).await;
+
+        let (parts, body) = response.into_parts();
+        assert_eq!(parts.status, 500);
+        assert_eq!(parts.headers["x-frame-options"], "DENY");
+
+        let body = to_bytes(body, usize::MAX).await.unwrap();
+        let page = str::from_utf8(&body).unwrap();
+        assert!(page.contains(parts.headers["x-request-id"].to_str().unwrap()));
+        assert!(!page.contains("internal details"));
+    }
+}
