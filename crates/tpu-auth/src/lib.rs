@@ -6,7 +6,7 @@ mod settings;
 
 // Three layers, each of which uses only those after it.
 mod http;
-mod sign_ins;
+mod session;
 mod store;
 
 // What all three share.
@@ -20,10 +20,10 @@ pub use http::{
     Asker, Auth, AuthLayer, AuthService, Callback, CallbackError, RefusedAccount, SignedIn,
     Visitor, login_path,
 };
+pub use session::{Admin, Device};
 pub use settings::{Settings, SetupError};
 /// For the `tpu-portal` binary, which has settings of its own. No part of the public API.
 #[doc(hidden)]
 pub use settings::{Source, values};
-pub use sign_ins::{Admin, Device};
 pub use store::Keys;
 pub use tpu_oauth as oauth;

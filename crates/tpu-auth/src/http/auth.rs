@@ -4,7 +4,7 @@ use axum::Router;
 use tpu_oauth::{Client, Url};
 
 use super::{AuthLayer, cookies::Cookies, guards, routes};
-use crate::{Config, OpenError, sign_ins::SignIns};
+use crate::{Config, OpenError, session::SignIns};
 
 /// The sign-ins of one app. Clones are cheap and share everything.
 #[derive(Clone)]

@@ -11,7 +11,7 @@ use super::{
     guards,
     pending::{self, Pending, Returned, Start},
 };
-use crate::{Error, event::Event, sign_ins::SignIns, store::hash};
+use crate::{Error, event::Event, session::SignIns, store::hash};
 
 pub(super) const CALLBACK_PATH: &str = "/auth/callback";
 pub(super) const LOGGED_OUT_PATH: &str = "/auth/logged-out";

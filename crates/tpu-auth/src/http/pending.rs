@@ -10,7 +10,7 @@ use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use tpu_oauth::{Attempt, Secret};
 
 use super::{Visitor, cookies};
-use crate::{config::Millis, sign_ins::CLOCK_TOLERANCE, store::hash};
+use crate::{config::Millis, session::CLOCK_TOLERANCE, store::hash};
 
 /// How long a sign-in may take from its start to its callback.
 const LIFETIME: Millis = 10 * 60_000;

@@ -10,7 +10,7 @@ use tpu_oauth::{Client, Secret};
 use url::form_urlencoded;
 
 use super::Visitor;
-use crate::{Error, sign_ins::SignIns};
+use crate::{Error, session::SignIns};
 
 /// `GET /tpu-api/…`. Only the listed path and the query go out; only status and JSON come back.
 pub(super) async fn get(

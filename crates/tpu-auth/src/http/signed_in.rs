@@ -11,7 +11,7 @@ use super::{Visitor, cookies::SessionId};
 use crate::{
     Device, Error,
     event::Event,
-    sign_ins::{Hold, Holder, SignIns},
+    session::{Hold, Holder, SignIns},
     store::{Hash, Row},
 };
 

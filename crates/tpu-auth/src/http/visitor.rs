@@ -20,7 +20,7 @@ use super::{
     flow, guards, login_path,
     pending::Start,
 };
-use crate::{Error, event::Event, sign_ins::SignIns};
+use crate::{Error, event::Event, session::SignIns};
 
 /// Whoever sent this request, signed in or not. An extractor that does no work until asked.
 ///

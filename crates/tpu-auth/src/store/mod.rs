@@ -1,14 +1,14 @@
 //! The store: statements, connections, keys and the sealed format. It never calls the provider.
 
+mod batch_reader;
 mod connection;
 mod files;
+mod key_rotation;
 mod keys;
 mod location;
 mod open;
 mod pool;
-mod reader;
 mod record;
-mod rotate;
 mod schema;
 
 use std::{collections::BTreeMap, ops::RangeInclusive, sync::Arc};
@@ -20,10 +20,10 @@ pub(crate) use open::{open_to_inspect, open_to_serve, rehearse};
 pub(crate) use record::{Grant, Row, SignIn};
 
 use self::{
+    batch_reader::Reader,
     connection::Value::{self, Bytes, Flag, IsRetry, Number, Text},
     keys::Unopenable,
     pool::Pool,
-    reader::Reader,
     record::context,
 };
 use crate::{Error, OpenError, config::Millis};
@@ -384,8 +384,8 @@ impl Store {
     }
 
     pub async fn check_keys(&self) -> Result<(), OpenError> {
-        rotate::check_keys(
-            self.reads.try_run(rotate::KEYS_IN_USE, &[]).await,
+        key_rotation::check_keys(
+            self.reads.try_run(key_rotation::KEYS_IN_USE, &[]).await,
             self.keys.as_ref(),
         )
     }

@@ -1,6 +1,8 @@
 //! The ways to open the store.
 
-use super::{Keys, Location, Store, connection::Connection, database_error, files, rotate, schema};
+use super::{
+    Keys, Location, Store, connection::Connection, database_error, files, key_rotation, schema,
+};
 use crate::{Config, OpenError};
 
 /// Creates and migrates as needed, and moves the rows to the newest key.
@@ -35,11 +37,11 @@ async fn set_up(location: &Location, keys: &Keys) -> Result<usize, OpenError> {
     schema::migrate(&mut connection)
         .await
         .map_err(database_error)?;
-    rotate::check_keys(
-        connection.run(rotate::KEYS_IN_USE, &[], false).await,
+    key_rotation::check_keys(
+        connection.run(key_rotation::KEYS_IN_USE, &[], false).await,
         Some(keys),
     )?;
-    let moved = rotate::reseal_all(&mut connection, keys)
+    let moved = key_rotation::reseal_all(&mut connection, keys)
         .await
         .map_err(database_error)?;
     connection.close().await;

@@ -3,8 +3,8 @@ use std::fs;
 #[test]
 fn imports_run_one_way() {
     for (layer, foreign) in [
-        ("sign_ins", &["http::", "axum", "sqlx"][..]),
-        ("store", &["http::", "axum", "sign_ins::", "Client"]),
+        ("session", &["http::", "axum", "sqlx"][..]),
+        ("store", &["http::", "axum", "session::", "Client"]),
         ("http", &["sqlx", "lease"]),
     ] {
         for file in fs::read_dir(format!("{}/src/{layer}", env!("CARGO_MANIFEST_DIR"))).unwrap() {

@@ -9,7 +9,7 @@ use std::{ops::Range, time::Duration};
 use parking_lot::Mutex;
 use tpu_oauth::{Cause, Error};
 
-use super::schedule::{FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_STATED_WAIT};
+use super::policy::{FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_STATED_WAIT};
 use crate::{
     config::{Millis, millis},
     event::Event,

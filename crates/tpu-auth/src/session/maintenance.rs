@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use super::{SignIns, schedule::CLOCK_TOLERANCE};
+use super::{SignIns, policy::CLOCK_TOLERANCE};
 use crate::{
     Error,
     config::{Millis, millis},

@@ -4,7 +4,7 @@ use std::{net::IpAddr, sync::Arc, time::Duration};
 
 use tpu_oauth::{Attempt, Secret};
 
-use super::{SignIns, pace, recheck, schedule};
+use super::{SignIns, circuit_breaker, policy, refresh};
 use crate::{
     Error,
     config::Millis,
@@ -36,7 +36,7 @@ impl SignIns {
             client.check_token(token)
         );
         // The token is brand new, so a refusal of it is the provider's fault.
-        let failed = |error| self.failed(client, None, recheck::as_outage(error), Error::SignedOut);
+        let failed = |error| self.failed(client, None, refresh::as_outage(error), Error::SignedOut);
         let user = user.map_err(failed)?;
         self.pace.note_answer(self.now());
         let token_info = token_info.map_err(failed).ok();
@@ -45,7 +45,7 @@ impl SignIns {
         }
         Ok(SignIn {
             user,
-            grant: schedule::grant(&tokens, asked_at, self.now()),
+            grant: policy::grant(&tokens, asked_at, self.now()),
             renewals: 0,
             token_info,
             checked_at: asked_at,
@@ -83,11 +83,13 @@ impl SignIns {
         for _ in 0..RETRIES {
             let wait = match call().await {
                 Err(error)
-                    if pace::is_limit(error)
-                        && pace::stated_wait(error, client.retry_after()) <= LONGEST_WAIT =>
+                    if circuit_breaker::is_limit(error)
+                        && circuit_breaker::stated_wait(error, client.retry_after())
+                            <= LONGEST_WAIT =>
                 {
                     self.failed(client, None, error, Error::SignedOut);
-                    pace::stated_wait(error, client.retry_after()).max(schedule::FIRST_BACKOFF)
+                    circuit_breaker::stated_wait(error, client.retry_after())
+                        .max(policy::FIRST_BACKOFF)
                 }
                 outcome => return outcome,
             };

@@ -4,7 +4,7 @@ use std::{net::IpAddr, sync::Arc};
 
 use tpu_oauth::{Secret, TokenInfo, User};
 
-use super::{SignIns, cache::Cache, pace::Need, queue::AddressQueue};
+use super::{SignIns, cache::Cache, circuit_breaker::Need, ip_limiter::AddressQueue};
 use crate::{
     Config, Error,
     config::{Millis, millis},

@@ -1,4 +1,4 @@
-use super::schedule::{self, Urgency};
+use super::policy::{self, Urgency};
 use crate::{
     Config,
     config::Millis,
@@ -38,7 +38,7 @@ impl Reason {
         let has_just_asked =
             sign_in.grant.follows_api_refusal && now - sign_in.checked_at < PAUSE_AFTER_API_REFUSAL;
         match self {
-            Self::Due => schedule::urgency(row, config, now) != Urgency::None,
+            Self::Due => policy::urgency(row, config, now) != Urgency::None,
             Self::Expiry(_) => self.concerns(sign_in) && now >= sign_in.retry_at,
             Self::Renew(_) => self.concerns(sign_in),
             // A lease means that another process may have killed the token, with a new one to come.

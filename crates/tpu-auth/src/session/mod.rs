@@ -5,25 +5,25 @@ mod activity;
 mod admin;
 mod bearer;
 mod cache;
-mod changes;
-mod chores;
+mod circuit_breaker;
 mod exchange;
-mod holds;
+mod ip_limiter;
 mod lease;
-mod pace;
-mod queue;
+mod maintenance;
+mod policy;
 mod readiness;
 mod reason;
-mod recheck;
-mod schedule;
-mod tasks;
+mod refresh;
+mod repository;
+mod single_flight;
+mod token_guard;
 
 use std::{sync::Arc, time::Duration};
 
 pub use admin::{Admin, Device};
 pub(crate) use bearer::Holder;
-pub(crate) use holds::Hold;
-pub(crate) use schedule::CLOCK_TOLERANCE;
+pub(crate) use policy::CLOCK_TOLERANCE;
+pub(crate) use token_guard::Hold;
 use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::task::TaskTracker;
 use tpu_oauth::Client;
@@ -32,14 +32,14 @@ use self::{
     activity::Activity,
     bearer::Bearers,
     cache::Cache,
-    holds::Holds,
-    pace::{Need, Pace},
-    queue::AddressQueue,
+    circuit_breaker::{Need, Pace},
+    ip_limiter::AddressQueue,
+    policy::Urgency,
     readiness::Readiness,
     reason::Reason,
-    recheck::LastConfirmed,
-    schedule::Urgency,
-    tasks::Tasks,
+    refresh::LastConfirmed,
+    single_flight::Tasks,
+    token_guard::Holds,
 };
 use crate::{
     Config, Error, OpenError,
@@ -88,7 +88,7 @@ impl SignIns {
             readiness: Readiness::default(),
             config,
         });
-        chores::start(&sign_ins);
+        maintenance::start(&sign_ins);
         Ok(sign_ins)
     }
 
@@ -121,7 +121,7 @@ impl SignIns {
             _ => self.pace.note_failure(
                 user_id,
                 error,
-                pace::stated_wait(error, client.retry_after()),
+                circuit_breaker::stated_wait(error, client.retry_after()),
                 self.now(),
             ),
         }
@@ -154,7 +154,7 @@ impl SignIns {
         };
         let now = self.now();
         row.seen_at = row.seen_at.max(unwritten);
-        schedule::correct_future_times(&mut row, &self.config, now);
+        policy::correct_future_times(&mut row, &self.config, now);
         Ok(self
             .config
             .keeps(row.created_at, row.seen_at, now)
@@ -171,35 +171,35 @@ impl SignIns {
         let Some(mut row) = self.live_row(id).await? else {
             return Ok(None);
         };
-        match schedule::urgency(&row, &self.config, self.now()) {
+        match policy::urgency(&row, &self.config, self.now()) {
             Urgency::None => {}
-            Urgency::Due => tasks::start_in_background(self, id, Reason::Due),
+            Urgency::Due => single_flight::start_in_background(self, id, Reason::Due),
             Urgency::Overdue => match Box::pin(self.wait_for_recheck(id, &row)).await? {
                 Some(rechecked) => row = rechecked,
                 None => return Ok(None),
             },
         }
         let now = self.now();
-        if is_activity && schedule::is_time_to_note_activity(&row, &self.config, now) {
+        if is_activity && policy::is_time_to_note_activity(&row, &self.config, now) {
             Box::pin(self.note_activity(id, &row, now)).await;
         }
-        if schedule::is_unconfirmed(&row, &self.config, now) {
+        if policy::is_unconfirmed(&row, &self.config, now) {
             Event::Unconfirmed.count();
             return Err(Error::ProviderUnavailable);
         }
-        let hold = (schedule::may_renew_early(&row.sign_in, now) && now >= row.sign_in.retry_at)
+        let hold = (policy::may_renew_early(&row.sign_in, now) && now >= row.sign_in.retry_at)
             .then(|| Hold::until_refresh(self, id, row.sign_in.renewals));
         Ok(Some((row, hold)))
     }
 
     async fn wait_for_recheck(self: &Arc<Self>, id: Hash, row: &Row) -> Result<Option<Row>, Error> {
-        let is_unconfirmed = schedule::is_unconfirmed(row, &self.config, self.now());
+        let is_unconfirmed = policy::is_unconfirmed(row, &self.config, self.now());
         let need = if is_unconfirmed {
             Need::Urgent
         } else {
             Need::Routine
         };
-        let Some(task) = tasks::start(self, id, Reason::Due, need) else {
+        let Some(task) = single_flight::start(self, id, Reason::Due, need) else {
             return Ok(Some(row.clone()));
         };
         // Where giving up means a 503, a provider that has not failed yet gets its full time.
@@ -219,7 +219,7 @@ impl SignIns {
     async fn note_activity(&self, id: Hash, row: &Row, now: Millis) {
         self.activity.note(id, now);
         self.rows.update(id, |row| row.seen_at = now);
-        if schedule::is_idle_limit_near(row, &self.config, now) {
+        if policy::is_idle_limit_near(row, &self.config, now) {
             // The batch tries again, and logs a failure.
             let _ = timeout(PATIENCE, self.store.write_activity(&[(id, now)])).await;
         }
@@ -231,10 +231,10 @@ impl SignIns {
         let (sign_in, now) = (&row.sign_in, self.now());
         let must_renew = |now| {
             let is_lost = sign_in.grant.refresh_token.is_none() && now >= sign_in.grant.expires_at;
-            is_lost || schedule::must_renew(sign_in, now)
+            is_lost || policy::must_renew(sign_in, now)
         };
         let is_being_refreshed =
-            schedule::may_renew_early(sign_in, now) && (row.lease != 0 || self.tasks.has(id));
+            policy::may_renew_early(sign_in, now) && (row.lease != 0 || self.tasks.has(id));
         if now >= sign_in.retry_at && (is_being_refreshed || must_renew(now)) {
             match self
                 .replace_token(id, Reason::Expiry(sign_in.renewals))
@@ -284,7 +284,8 @@ impl SignIns {
             Need::Urgent
         };
         loop {
-            let task = tasks::start(self, id, reason, need).ok_or(Error::ProviderUnavailable)?;
+            let task =
+                single_flight::start(self, id, reason, need).ok_or(Error::ProviderUnavailable)?;
             let is_ours = task.reason == reason;
             let outcome = timeout_at(deadline, task.outcome()).await;
             let row = self.live_row(id).await?.ok_or(Error::SignedOut)?;

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::{sync::watch, time::Instant};
 use tokio_util::task::TaskTracker;
 
-use super::{SignIns, lease, pace::Need, reason::Reason, recheck};
+use super::{SignIns, circuit_breaker::Need, lease, reason::Reason, refresh};
 use crate::{Error, store::Hash};
 
 /// Beyond this many tasks none starts unless a request waits for it, so a crowd that comes due at
@@ -110,7 +110,7 @@ async fn run(sign_ins: &SignIns, id: Hash, reason: Reason) -> Result<(), Error> 
         return Ok(());
     };
     tokio::select! {
-        outcome = recheck::run(sign_ins, id, row, reason) => outcome,
+        outcome = refresh::run(sign_ins, id, row, reason) => outcome,
         never = lease::keep(sign_ins, id) => match never {},
     }
 }

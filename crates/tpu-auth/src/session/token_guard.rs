@@ -7,7 +7,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{SignIns, reason::Reason, tasks};
+use super::{SignIns, reason::Reason, single_flight};
 use crate::store::Hash;
 
 #[derive(Default)]
@@ -54,7 +54,7 @@ impl Drop for Hold {
             if let Some(reason) = self.then.get_mut().take()
                 && tokio::runtime::Handle::try_current().is_ok()
             {
-                tasks::start_in_background(&self.sign_ins, self.id, reason);
+                single_flight::start_in_background(&self.sign_ins, self.id, reason);
             }
         }
     }

@@ -10,7 +10,7 @@ use std::{sync::Arc, time::Duration};
 use parking_lot::Mutex;
 use tpu_oauth::{Cause, Error::Rejected, Secret};
 
-use super::{SignIns, pace, reason::Reason, schedule};
+use super::{SignIns, circuit_breaker, policy, reason::Reason};
 use crate::{
     Error,
     config::Millis,
@@ -93,9 +93,9 @@ pub(super) async fn run(
             return Ok(());
         }
         Err(Stop::Provider(error)) => {
-            schedule::back_off(
+            policy::back_off(
                 recheck.sign_in(),
-                pace::stated_wait(error, client.retry_after()),
+                circuit_breaker::stated_wait(error, client.retry_after()),
                 sign_ins.now(),
             );
             Err(sign_ins.failed(client, Some(user_id), error, Error::SignedOut))
@@ -110,8 +110,8 @@ impl Recheck<'_> {
     async fn ask_provider(&mut self, reason: Reason) -> Result<(), Stop> {
         let (sign_in, now) = (self.row.sign_in.clone(), self.sign_ins.now());
         let must_refresh = matches!(reason, Reason::Expiry(_) | Reason::Renew(_))
-            || schedule::must_renew(&sign_in, now)
-            || schedule::may_renew_early(&sign_in, now) && sign_in.failures > 0;
+            || policy::must_renew(&sign_in, now)
+            || policy::may_renew_early(&sign_in, now) && sign_in.failures > 0;
         let mut is_for_the_api = false;
         if !must_refresh {
             match self.confirm().await {
@@ -179,7 +179,7 @@ impl Recheck<'_> {
         let asked_at = sign_ins.now();
         let tokens = self.client.refresh(&token).await.map_err(Stop::Provider)?;
         let sign_in = self.sign_in();
-        sign_in.grant = schedule::grant(&tokens, asked_at, sign_ins.now());
+        sign_in.grant = policy::grant(&tokens, asked_at, sign_ins.now());
         sign_in.grant.follows_api_refusal = follows_api_refusal;
         sign_in.renewals += 1;
         sign_in.token_info = None;
@@ -210,7 +210,7 @@ impl Recheck<'_> {
                 sign_in.token_info = Some(info);
                 sign_ins.last_confirmed.set(&token, asked_at);
             }
-            Err(error) if pace::is_limit(error) => {
+            Err(error) if circuit_breaker::is_limit(error) => {
                 sign_ins.failed(client, Some(user_id), error, Error::SignedOut);
             }
             // Nothing is tried again for this, so it costs the provider nothing.
