@@ -1,55 +1,73 @@
-use std::{
-    fmt,
-    sync::Arc,
-    time::{Duration, SystemTime, UNIX_EPOCH},
-};
+//! The settings of an app's sessions, and the simple rules that follow directly from them.
+
+use std::time::{Duration, SystemTime};
 
 use ipnet::IpNet;
 use tpu_oauth::{Secret, Url, User};
 
-use crate::Keys;
+use crate::{
+    Clock, Keys,
+    clock::{Millis, millis},
+};
 
-/// The settings of an [`Auth`](crate::Auth). Start with [`Config::new`] and change what you need.
+/// The settings of an [`Auth`](crate::Auth).
+///
+/// [`Auth::from_env`](crate::Auth::from_env) reads them from the environment. To set them in code,
+/// start with [`Config::new`], and change the fields that you need:
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use tpu_auth::Config;
+///
+/// let mut config = Config::new("https://app.example.tpu.ru".parse()?);
+/// config.idle_timeout = Duration::from_secs(2 * 3600);
+/// config.allow = vec!["ivanov".into(), "1002".into()];
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Config {
-    /// The app's origin as browsers see it. No request header ever overrides it.
+    /// The app's origin (scheme, host and port) as browsers see it. No request header overrides it.
     pub origin: Url,
-    /// `sqlite:PATH` or `postgres://…`. Default: `sqlite:data/portal.db`.
+    /// Where sessions are stored: `sqlite:PATH` or `postgres://…`. Default:
+    /// `sqlite:data/portal.db`.
     pub database_url: Secret,
-    /// Encrypt what is stored. Required with PostgreSQL; with SQLite the default is a key file
-    /// beside the database.
+    /// The keys that encrypt what is stored. PostgreSQL requires them. With SQLite, the default is
+    /// a key file beside the database.
     pub keys: Option<Keys>,
-    /// A sign-in ends after this long without activity. Default: 12 hours.
+    /// A session ends after this long without activity. Default: 12 hours.
     pub idle_timeout: Duration,
-    /// A sign-in ends at this age, however active. Default: 7 days.
+    /// A session ends at this age, however active its user is. Default: 7 days.
     pub max_session_age: Duration,
-    /// How often a sign-in in use is confirmed with the provider. Default: 5 minutes.
+    /// How often we ask TPU whether a session that is in use is still valid. Default: 5 minutes.
     pub recheck_interval: Duration,
-    /// A sign-in that the provider has not confirmed for this long gets 503 until it does.
+    /// If TPU has not confirmed a session for this long, its requests get 503 until TPU does.
     /// Default: 24 hours.
     pub max_unconfirmed: Duration,
-    /// Whether the cookie outlives the browser. Default: [`Remember::Ask`].
+    /// Whether the session cookie outlives the browser. Default: [`Remember::Ask`].
     pub remember: Remember,
-    /// Whether handlers can extract a `tower_sessions::Session` for the app's own data, which
-    /// lives and ends with the sign-in. Default: no.
+    /// Whether handlers can extract a `tower_sessions::Session` for the app's own data. That data
+    /// ends when the user's session ends. Default: no.
     pub app_sessions: bool,
-    /// The logins and user ids that may enter. Default: empty, which means everyone.
+    /// The logins and user ids that may sign in. Default: empty, which means everyone.
     pub allow: Vec<String>,
-    /// The clients whose personal tokens count as a sign-in. Default: none.
+    /// The ids of the OAuth clients whose personal access tokens we accept in an
+    /// `Authorization: Bearer` header. Default: none.
     pub bearer_clients: Vec<String>,
-    /// The proxies whose `X-Forwarded-For` is believed. Default: none.
+    /// The reverse proxies whose `X-Forwarded-For` header we trust. Default: none.
     pub trusted_proxies: Vec<IpNet>,
-    /// The REST methods that `GET /tpu-api/…` passes on. Default: `auth/user`, `student/info`.
+    /// The REST methods that `GET /tpu-api/…` passes on to TPU. Default: `auth/user`,
+    /// `student/info`.
     pub api_paths: Vec<String>,
-    /// Where a sign-in lands if it names no page. Default: `/`.
+    /// The page that a sign-in leads to if its link names none. Default: `/`.
     pub landing_path: String,
-    /// Default: the system's.
+    /// The source of the current time. Default: the system's clock.
     pub clock: Clock,
 }
 
 impl Config {
-    /// The default settings for an app at `origin`.
+    /// Returns the default settings for an app at `origin`.
     pub fn new(origin: Url) -> Self {
         Self {
             origin,
@@ -74,41 +92,62 @@ impl Config {
         self.allow.is_empty() || self.allow.iter().any(|entry| names_user(entry, user))
     }
 
-    pub(crate) fn keeps(&self, created_at: Millis, seen_at: Millis, now: Millis) -> bool {
-        let (idle_cutoff, age_cutoff) = self.cutoffs(now);
-        seen_at > idle_cutoff && created_at > age_cutoff
-    }
-
-    /// A sign-in is over if it was last seen at or before the first time, or made at or before
-    /// the second.
-    pub(crate) fn cutoffs(&self, now: Millis) -> (Millis, Millis) {
-        (
-            now - millis(self.idle_timeout),
-            now - millis(self.max_session_age),
-        )
+    pub(crate) fn expiry_cutoffs(&self, now: Millis) -> ExpiryCutoffs {
+        ExpiryCutoffs {
+            seen_at: now - millis(self.idle_timeout),
+            created_at: now - millis(self.max_session_age),
+        }
     }
 }
 
-/// Whether the session cookie outlives the browser. TPU does not tell us what the user answered
-/// to its own "remember me".
+/// A session has expired if either of its times is at or before the cutoff of the same name.
+#[derive(Clone, Copy)]
+pub(crate) struct ExpiryCutoffs {
+    pub seen_at: Millis,
+    pub created_at: Millis,
+}
+
+impl ExpiryCutoffs {
+    pub const EXPIRE_ALL: Self = Self {
+        seen_at: Millis::MAX,
+        created_at: Millis::MAX,
+    };
+
+    pub fn has_expired(self, created_at: Millis, seen_at: Millis) -> bool {
+        seen_at <= self.seen_at || created_at <= self.created_at
+    }
+}
+
+/// Whether the session cookie outlives the browser.
+///
+/// TPU's form has a "remember me" box of its own, but TPU does not tell us what the user chose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Remember {
-    /// Only if the user chooses so, which is the safe way on a shared computer.
+    /// The cookie outlives the browser only if the user asks for that. This is the safe choice
+    /// where computers are shared.
     Ask,
-    /// For everyone.
+    /// Everyone's cookie outlives the browser.
     Always,
-    /// For nobody.
+    /// Nobody's cookie outlives the browser.
     Never,
 }
 
 impl Remember {
+    /// Whether to remember a user who has, or has not, asked for it.
     pub(crate) fn decide(self, is_wanted: bool) -> bool {
-        self == Self::Always || self == Self::Ask && is_wanted
+        match self {
+            Self::Ask => is_wanted,
+            Self::Always => true,
+            Self::Never => false,
+        }
     }
 }
 
-/// A number names a user id only, so that nobody gets in by a login that looks like one.
+/// Whether an entry of an allow list is this user's id or login.
+///
+/// A number is compared only with the id, so that nobody gets in with a login that looks like an
+/// id.
 pub(crate) fn names_user(entry: &str, user: &User) -> bool {
     match entry.parse::<i64>() {
         Ok(id) => id == user.user_id,
@@ -117,33 +156,4 @@ pub(crate) fn names_user(entry: &str, user: &User) -> bool {
             .as_ref()
             .is_some_and(|login| login.eq_ignore_ascii_case(entry)),
     }
-}
-
-/// The source of the time, so that tests of expiry need not sleep.
-#[derive(Clone)]
-pub struct Clock(Arc<dyn Fn() -> SystemTime + Send + Sync>);
-
-impl Clock {
-    /// A clock that asks `now`.
-    pub fn new(now: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
-        Self(Arc::new(now))
-    }
-
-    pub(crate) fn now(&self) -> Millis {
-        millis(self.0().duration_since(UNIX_EPOCH).unwrap_or_default())
-    }
-}
-
-impl fmt::Debug for Clock {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Clock")
-    }
-}
-
-/// A duration, or a time since the Unix epoch.
-pub(crate) type Millis = i64;
-
-/// Capped far enough below the limit that sums cannot overflow.
-pub(crate) fn millis(duration: Duration) -> Millis {
-    duration.as_millis().min(1 << 60) as Millis
 }

@@ -1,7 +1,24 @@
-/// Why a request was not served. The details go to the log; this is safe to show to anyone.
+//! The errors of this crate.
+
+/// Why a request was not served. The details go to the log, so this value is safe to show to
+/// anyone.
 ///
-/// As a response it is JSON, or a plain page for a browser. The response carries the error as an
-/// extension, so an outer layer can put your own page in its place.
+/// A handler can return it. A browser then gets a plain page, and any other client gets JSON. The
+/// response carries the error as an extension, so an outer layer can show your own page instead:
+///
+/// ```
+/// use axum::response::{Html, IntoResponse, Response};
+///
+/// // Add it after `auth.layer()`, with `axum::middleware::map_response(own_error_page)`.
+/// async fn own_error_page(response: Response) -> Response {
+///     match response.extensions().get::<tpu_auth::Error>() {
+///         Some(tpu_auth::Error::NotAllowed) => {
+///             (response.status(), Html("<h1>Staff only</h1>")).into_response()
+///         }
+///         _ => response,
+///     }
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "each message documents its variant")]
@@ -33,7 +50,9 @@ pub enum Error {
 }
 
 impl Error {
-    /// What a failed call means to a visitor. `if_rejected` is what a dead code or token does here.
+    /// Turns a failed call to TPU into the error that the visitor sees.
+    ///
+    /// What a rejected code or token means depends on the call, so the caller names that error.
     pub(crate) fn of_provider(error: tpu_oauth::Error, if_rejected: Self) -> Self {
         match error {
             tpu_oauth::Error::Rejected(_) => if_rejected,
@@ -43,14 +62,14 @@ impl Error {
     }
 }
 
-/// Why the sign-ins could not be opened. Nothing was changed.
+/// Why the session store could not be opened. No session was changed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum OpenError {
     /// A setting cannot work.
     #[error("{0}")]
     Setting(String),
-    /// The key file cannot be read or made.
+    /// The key file cannot be read or created.
     #[error("cannot use the key file {0}")]
     KeyFile(String, #[source] std::io::Error),
     /// The database cannot be reached or set up.
@@ -59,7 +78,13 @@ pub enum OpenError {
     /// A later release has migrated the database.
     #[error("the database has schema {0}, from a newer release; run that release")]
     NewerSchema(i64),
-    /// Some sign-ins were encrypted with a key that is not in the list.
+    /// Some sessions were encrypted with a key that is not in the list.
     #[error("the database holds sign-ins encrypted with a key that was not given")]
     WrongKey,
+}
+
+impl OpenError {
+    pub(crate) fn database(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Database(cause.into())
+    }
 }

@@ -1,37 +1,62 @@
-//! The events that are counted, for whichever `metrics` recorder the app has installed.
+//! Counts events in the metric `tpu_auth_events_total`, if the app has installed a `metrics`
+//! recorder.
 
-macro_rules! events {
-    ($($variant:ident: $label:literal,)*) => {
-        #[derive(Clone, Copy)]
-        pub(crate) enum Event { $($variant),* }
-        const LABELS: &[&str] = &[$($label),*];
-    };
-}
-
-events! {
-    SignIn: "sign_in",
-    Refresh: "refresh",
-    Logout: "logout",
-    Revocation: "revocation",
-    CallbackRefusal: "callback_refusal",
-    NotAllowed: "not_allowed",
-    CrossOrigin: "cross_origin",
-    Unconfirmed: "unconfirmed",
-    ProviderFailure: "provider_failure",
-    StoreFailure: "store_failure",
+#[derive(Clone, Copy)]
+pub(crate) enum Event {
+    SignIn,
+    Refresh,
+    Logout,
+    Revocation,
+    CallbackRefusal,
+    NotAllowed,
+    CrossOrigin,
+    Unconfirmed,
+    ProviderFailure,
+    StoreFailure,
 }
 
 impl Event {
+    const ALL: [Self; 10] = [
+        Self::SignIn,
+        Self::Refresh,
+        Self::Logout,
+        Self::Revocation,
+        Self::CallbackRefusal,
+        Self::NotAllowed,
+        Self::CrossOrigin,
+        Self::Unconfirmed,
+        Self::ProviderFailure,
+        Self::StoreFailure,
+    ];
+
     pub fn count(self) {
-        add(LABELS[self as usize], 1);
+        self.add(1);
     }
 
-    /// An alert on a rate misses the first event unless its series was there before, at 0.
+    /// Starts every counter at 0. An alert on a counter's rate would otherwise miss its first
+    /// event.
     pub fn register_all() {
-        LABELS.iter().for_each(|label| add(label, 0));
+        for event in Self::ALL {
+            event.add(0);
+        }
     }
-}
 
-fn add(label: &'static str, count: u64) {
-    metrics::counter!("tpu_auth_events_total", "event" => label).increment(count);
+    fn add(self, count: u64) {
+        metrics::counter!("tpu_auth_events_total", "event" => self.label()).increment(count);
+    }
+
+    fn label(self) -> &'static str {
+        match self {
+            Self::SignIn => "sign_in",
+            Self::Refresh => "refresh",
+            Self::Logout => "logout",
+            Self::Revocation => "revocation",
+            Self::CallbackRefusal => "callback_refusal",
+            Self::NotAllowed => "not_allowed",
+            Self::CrossOrigin => "cross_origin",
+            Self::Unconfirmed => "unconfirmed",
+            Self::ProviderFailure => "provider_failure",
+            Self::StoreFailure => "store_failure",
+        }
+    }
 }

@@ -1,20 +1,24 @@
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
-// Reads the settings, and opens what follows.
+// Reads the settings from the environment, and opens an `Auth` with them.
 mod settings;
 
-// Three layers, each of which uses only those after it.
+// The three layers. Each uses only the ones after it.
 mod http;
 mod session;
 mod store;
 
-// What all three share.
+// What all three layers share.
+mod clock;
 mod config;
+mod crypto;
 mod error;
 mod event;
 
-pub use config::{Clock, Config, Remember};
+pub use clock::Clock;
+pub use config::{Config, Remember};
+pub use crypto::Keys;
 pub use error::{Error, OpenError};
 pub use http::{
     Asker, Auth, AuthLayer, AuthService, Callback, CallbackError, RefusedAccount, SignedIn,
@@ -22,8 +26,7 @@ pub use http::{
 };
 pub use session::{Admin, Device};
 pub use settings::{Settings, SetupError};
-/// For the `tpu-portal` binary, which has settings of its own. No part of the public API.
+/// These serve the `tpu-portal` binary, which has settings of its own. They are not public API.
 #[doc(hidden)]
 pub use settings::{Source, values};
-pub use store::Keys;
 pub use tpu_oauth as oauth;

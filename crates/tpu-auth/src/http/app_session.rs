@@ -1,7 +1,9 @@
-//! A `tower_sessions::Session` for the app's own data, in a column of the sign-in's row.
+//! Gives the app a `tower_sessions::Session` for its own data, such as a shopping cart.
 //!
-//! The column is only ever updated, so a slow request can neither overwrite a token nor bring back
-//! a sign-in. Its key follows from the cookie, so it needs no rotation.
+//! The data is kept in a column of the session's row, apart from the tokens. That column is only
+//! ever updated, so a slow request can neither overwrite a token nor bring back a session after a
+//! logout. Its encryption key is derived from the session cookie, so key rotation does not concern
+//! it.
 
 use std::{
     collections::HashMap,
@@ -21,108 +23,103 @@ use tower_sessions::{
 use super::{Visitor, cookies::SessionId};
 use crate::Error;
 
-const MAX_BYTES: usize = 16 * 1024;
-const CONTEXT: &str = "app data";
-
-/// One request's session.
-pub(super) struct AppSession {
-    session: Session,
-    column: Arc<Column>,
-}
-
-/// The store of one request. It goes by that request's cookie, whatever id it is given.
-struct Column {
-    visitor: Visitor,
-    /// tower-sessions would reduce it to text.
-    failure: OnceLock<Error>,
-}
-
-/// Gives the request a session, unless a session layer of the app's own has done so.
-pub(super) fn offer(visitor: &Visitor, request: &mut Request) -> Option<AppSession> {
-    if request.extensions().get::<Session>().is_some() {
-        return None;
-    }
-    // An app may log the session's id, so it is the row's and not the cookie's.
-    let id = visitor
-        .session()
-        .map(|(_, session)| Id(i128::from_le_bytes(session.row_id())));
-    let column = Arc::new(Column {
-        visitor: visitor.clone(),
-        failure: OnceLock::new(),
-    });
-    let session = Session::new(id, column.clone(), None);
-    request.extensions_mut().insert(session.clone());
-    Some(AppSession { session, column })
-}
-
-impl AppSession {
-    pub fn is_modified(&self) -> bool {
-        self.session.is_modified()
-    }
-
-    pub async fn save(self) -> Result<(), Error> {
-        let failure = |_| {
-            self.column
-                .failure
-                .get()
-                .copied()
-                .unwrap_or(Error::StoreUnavailable)
-        };
-        self.session.save().await.map_err(failure)
-    }
-}
+const MAX_DATA_BYTES: usize = 16 * 1024;
+const SEAL_CONTEXT: &str = "app data";
 
 type Data = HashMap<String, serde_json::Value>;
 
-impl Column {
-    /// `None` unless a cookie signs the visitor in.
+/// The `Session` of one request, and the store behind it.
+pub(super) struct AppSession {
+    session: Session,
+    store: Arc<RequestStore>,
+}
+
+impl AppSession {
+    /// Adds a `Session` to the request. Returns `None` if the app's own session layer has added
+    /// one.
+    pub fn attach(visitor: &Visitor, request: &mut Request) -> Option<Self> {
+        if request.extensions().get::<Session>().is_some() {
+            return None;
+        }
+
+        // An app may write this id to its log, so it is the hash and not the secret in the cookie.
+        let id = visitor
+            .session_cookie()
+            .map(|cookie| Id(i128::from_le_bytes(cookie.id.row_id())));
+        let store = Arc::new(RequestStore {
+            visitor: visitor.clone(),
+            failure: OnceLock::new(),
+        });
+        let session = Session::new(id, store.clone(), None);
+        request.extensions_mut().insert(session.clone());
+        Some(Self { session, store })
+    }
+
+    pub async fn save_if_modified(self) -> Result<(), Error> {
+        if !self.session.is_modified() {
+            return Ok(());
+        }
+        self.session.save().await.map_err(|_| {
+            let failure = self.store.failure.get().copied();
+            failure.unwrap_or(Error::StoreUnavailable)
+        })
+    }
+}
+
+/// A `SessionStore` for one request. It always uses that request's session, whatever id it is
+/// given.
+struct RequestStore {
+    visitor: Visitor,
+    /// The first error. It is kept here, because tower-sessions passes errors on only as text.
+    failure: OnceLock<Error>,
+}
+
+impl RequestStore {
+    /// Returns `None` unless the visitor is signed in with a cookie.
     async fn session_id(&self) -> Result<Option<SessionId>, Error> {
-        Ok(self
-            .visitor
-            .peek()
-            .await?
-            .and_then(|signed_in| signed_in.session_id().ok()))
+        let signed_in = self.visitor.peek().await?;
+        Ok(signed_in.and_then(|signed_in| signed_in.session_id().ok()))
     }
 
     async fn read(&self) -> Result<Option<Data>, Error> {
-        let Some(session) = self.session_id().await? else {
+        let Some(id) = self.session_id().await? else {
             return Ok(None);
         };
-        let sealed = match self.visitor.take_app_data() {
-            None => {
-                self.visitor
-                    .sign_ins()
-                    .store
-                    .app_data(session.row_id())
-                    .await?
-            }
-            read_already => read_already.filter(|sealed| !sealed.is_empty()),
-        };
-        let json = sealed.and_then(|sealed| session.key().open(CONTEXT, &sealed).ok());
-        Ok(Some(
-            json.and_then(|json| serde_json::from_slice(&json).ok())
+
+        let sealed = match self.visitor.take_prefetched_app_data() {
+            Some(sealed) => sealed,
+            None => self
+                .visitor
+                .sessions()
+                .app_data(id.row_id())
+                .await?
                 .unwrap_or_default(),
-        ))
+        };
+        // Data that is missing or cannot be read counts as empty.
+        let json = id.key().open(SEAL_CONTEXT, &sealed).unwrap_or_default();
+        Ok(Some(serde_json::from_slice(&json).unwrap_or_default()))
     }
 
     async fn write(&self, data: &Data) -> Result<(), Error> {
         let json = serde_json::to_vec(data).expect("a map of JSON values is JSON");
-        if json.len() > MAX_BYTES {
+        if json.len() > MAX_DATA_BYTES {
             tracing::error!(bytes = json.len(), "the app's session data is over 16 KiB");
             return Err(Error::SessionFull);
         }
-        let store = &self.visitor.sign_ins().store;
-        let is_saved = match self.session_id().await? {
-            Some(it) => {
-                store
-                    .set_app_data(it.row_id(), &it.key().seal(CONTEXT, json))
-                    .await?
-            }
-            None => false,
-        };
-        // What was read before this write is out of date.
-        self.visitor.take_app_data();
-        // With no sign-in there is nowhere to keep anything, and the caller must hear of that.
+
+        let mut is_saved = false;
+        if let Some(id) = self.session_id().await? {
+            let sealed = id.key().seal(SEAL_CONTEXT, json);
+            is_saved = self
+                .visitor
+                .sessions()
+                .set_app_data(id.row_id(), &sealed)
+                .await?;
+        }
+        // A copy that was read before this write is now out of date, so it is thrown away.
+        self.visitor.take_prefetched_app_data();
+
+        // Without a session there is nowhere to keep data, and the app must learn that it is lost.
         if is_saved || data.is_empty() {
             Ok(())
         } else {
@@ -130,13 +127,14 @@ impl Column {
         }
     }
 
-    fn fail(&self, error: Error) -> session_store::Error {
-        session_store::Error::Backend(self.failure.get_or_init(|| error).to_string())
+    fn remember_failure(&self, error: Error) -> session_store::Error {
+        let first_error = self.failure.get_or_init(|| error);
+        session_store::Error::Backend(first_error.to_string())
     }
 }
 
 #[async_trait]
-impl SessionStore for Column {
+impl SessionStore for RequestStore {
     async fn create(&self, record: &mut Record) -> session_store::Result<()> {
         self.save(record).await
     }
@@ -144,28 +142,32 @@ impl SessionStore for Column {
     async fn save(&self, record: &Record) -> session_store::Result<()> {
         self.write(&record.data)
             .await
-            .map_err(|error| self.fail(error))
+            .map_err(|error| self.remember_failure(error))
     }
 
     async fn load(&self, id: &Id) -> session_store::Result<Option<Record>> {
-        let data = self.read().await.map_err(|error| self.fail(error))?;
-        // The sign-in's own limits decide when it ends.
+        let data = self
+            .read()
+            .await
+            .map_err(|error| self.remember_failure(error))?;
+        // This date is never used, because the data ends together with the user's session.
+        let expiry_date = OffsetDateTime::UNIX_EPOCH;
         Ok(data.map(|data| Record {
             id: *id,
             data,
-            expiry_date: OffsetDateTime::UNIX_EPOCH,
+            expiry_date,
         }))
     }
 
     async fn delete(&self, _: &Id) -> session_store::Result<()> {
         self.write(&Data::new())
             .await
-            .map_err(|error| self.fail(error))
+            .map_err(|error| self.remember_failure(error))
     }
 }
 
-impl fmt::Debug for Column {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Column")
+impl fmt::Debug for RequestStore {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("RequestStore")
     }
 }

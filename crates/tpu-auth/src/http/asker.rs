@@ -1,63 +1,94 @@
+//! Tells a person who is navigating from a script or a prefetch.
+
 use axum::http::{HeaderMap, header};
 
-/// Who is behind a request. Guards, the login, the callback and error pages all go by this.
+/// What kind of client has sent a request.
+///
+/// It decides whether a signed-out visitor gets a redirect to TPU or a 401, and whether an error is
+/// a page or JSON.
+///
+/// ```
+/// use axum::http::HeaderMap;
+/// use tpu_auth::Asker;
+///
+/// let mut headers = HeaderMap::new();
+/// headers.insert("accept", "application/json".parse()?);
+/// assert_eq!(Asker::of(&headers), Asker::Program);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(alias = "ClientKind")]
 pub enum Asker {
-    /// A person who is navigating. They are sent to sign in, and shown pages.
+    /// A person who is opening a page in a browser. They are sent to sign in, and are shown pages.
     Person,
-    /// A client such as `curl`, which does not say. It is sent to sign in like a person.
+    /// A client such as `curl`, which does not say what it is. It is sent to sign in like a person.
     Undeclared,
-    /// A script, an image, a WebSocket or an API client. It could not fill in a form, so it gets 401.
+    /// A script, an image, a WebSocket or an API client. It could not fill in a form, so it gets
+    /// 401.
     Program,
-    /// A prefetch, whose reply may be thrown away. It must neither start nor finish a sign-in.
+    /// A prefetch, whose reply the browser may throw away. It must not start or finish a sign-in.
     Speculative,
 }
 
 impl Asker {
-    /// Judges by a request's headers.
+    /// Works out the kind of client from a request's headers.
     pub fn of(headers: &HeaderMap) -> Self {
-        let text = |name: &str| {
-            headers
-                .get(name)
-                .map(|value| value.to_str().unwrap_or_default())
-        };
-        let is_prefetch = |name| text(name).is_some_and(|purpose| purpose.contains("prefetch"));
-        if ["sec-purpose", "purpose", "x-moz"]
-            .into_iter()
-            .any(is_prefetch)
-        {
+        if is_prefetch(headers) {
             return Self::Speculative;
         }
-        // A proxy drops `Upgrade`, but passes on the handshake's key.
-        if headers.contains_key(header::SEC_WEBSOCKET_KEY)
-            || text("x-requested-with") == Some("XMLHttpRequest")
-            || bearer_token(headers).is_some()
-        {
+
+        // A proxy removes the `Upgrade` header of a WebSocket handshake, but passes its key on.
+        let is_websocket = headers.contains_key(header::SEC_WEBSOCKET_KEY);
+        let is_ajax = text_of(headers, "x-requested-with") == Some("XMLHttpRequest");
+        let has_bearer_token = bearer_token(headers).is_some();
+        if is_websocket || is_ajax || has_bearer_token {
             return Self::Program;
         }
-        let accept = text("accept").unwrap_or("*/*");
-        match (text("sec-fetch-mode"), text("sec-fetch-dest")) {
+
+        // Modern browsers describe each request in these headers:
+        // https://www.w3.org/TR/fetch-metadata/
+        let mode = text_of(headers, "sec-fetch-mode");
+        let destination = text_of(headers, "sec-fetch-dest");
+        let accept = text_of(headers, "accept").unwrap_or("*/*");
+        let wants_html = accept.contains("text/html");
+        match (mode, destination) {
             (Some("navigate"), _) | (_, Some("document")) => Self::Person,
-            // The first is how Firefox navigates through a service worker.
-            (Some("same-origin"), Some("empty")) | (None, None) if accept.contains("text/html") => {
-                Self::Person
-            }
+            // This is what Firefox sends when it navigates through a service worker.
+            (Some("same-origin"), Some("empty")) if wants_html => Self::Person,
+            (None, None) if wants_html => Self::Person,
             (None, None) if accept.starts_with("*/*") => Self::Undeclared,
             _ => Self::Program,
         }
     }
 
-    /// Whether a redirect to the provider's form can lead anywhere.
+    /// Whether this kind of client could follow a redirect to TPU's form and fill it in.
     pub fn can_sign_in(self) -> bool {
         matches!(self, Self::Person | Self::Undeclared)
     }
 }
 
+/// Returns the token of an `Authorization: Bearer` header
+/// ([RFC 6750 §2.1](https://www.rfc-editor.org/rfc/rfc6750#section-2.1)).
 pub(super) fn bearer_token(headers: &HeaderMap) -> Option<&str> {
-    let authorization = str::from_utf8(headers.get(header::AUTHORIZATION)?.as_bytes()).ok()?;
+    let authorization = headers.get(header::AUTHORIZATION)?;
+    let authorization = str::from_utf8(authorization.as_bytes()).ok()?;
     let (scheme, token) = authorization.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
+}
+
+fn is_prefetch(headers: &HeaderMap) -> bool {
+    // The first header is the standard one. Older browsers send one of the others.
+    ["sec-purpose", "purpose", "x-moz"]
+        .into_iter()
+        .filter_map(|name| text_of(headers, name))
+        .any(|purpose| purpose.contains("prefetch"))
+}
+
+/// Returns a header's value. One that is not plain text is returned as empty.
+fn text_of<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    let value = headers.get(name)?;
+    Some(value.to_str().unwrap_or_default())
 }
 
 #[test]

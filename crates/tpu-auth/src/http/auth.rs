@@ -1,83 +1,153 @@
+//! [`Auth`], the handle through which an app gets the layer and the routes.
+
 use std::sync::Arc;
 
 use axum::Router;
 use tpu_oauth::{Client, Url};
 
-use super::{AuthLayer, cookies::Cookies, guards, routes};
-use crate::{Config, OpenError, session::SignIns};
+use super::{AuthLayer, cookies::Cookies, links, routes, studies::LoggedReasons};
+use crate::{Config, OpenError, session::SessionManager};
 
-/// The sign-ins of one app. Clones are cheap and share everything.
+/// Sign-in for one app: its settings, its client for TPU, and its sessions.
+///
+/// Open it once at the start. Clones are cheap, and share everything.
+///
+/// ```no_run
+/// use std::net::SocketAddr;
+///
+/// use axum::{Router, routing::get};
+/// use tpu_auth::{Auth, SignedIn};
+///
+/// # async fn example(stop_signal: impl Future<Output = ()> + Send + 'static) -> Result<(), Box<dyn std::error::Error>> {
+/// let auth = Auth::from_env().await?;
+/// let app = Router::new()
+///     .route("/", get(async |_: SignedIn| "Only for signed-in users"))
+///     .merge(auth.routes())
+///     .layer(auth.layer());
+///
+/// let listener = tokio::net::TcpListener::bind("127.0.0.1:3000").await?;
+/// axum::serve(listener, app.into_make_service_with_connect_info::<SocketAddr>())
+///     .with_graceful_shutdown(stop_signal)
+///     .await?;
+/// auth.shutdown().await;
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone)]
-pub struct Auth(pub(super) Arc<Shared>);
+pub struct Auth(Arc<Shared>);
 
-pub(super) struct Shared {
-    pub sign_ins: Arc<SignIns>,
-    /// As browsers write it in `Origin`.
-    pub origin: String,
-    pub cookies: Cookies,
+struct Shared {
+    sessions: SessionManager,
+    cookies: Cookies,
+    /// The app's origin, written as browsers write it in the `Origin` header.
+    origin: String,
+    reasons_for_no_studies: LoggedReasons,
 }
 
 impl Auth {
-    /// Opens the database, creating or migrating it, and moves its rows to the newest key.
+    /// Opens sign-in with settings from your code. [`Auth::from_env`] is the usual way.
+    ///
+    /// It creates or migrates the database, and encrypts the stored sessions with the newest key.
     ///
     /// # Errors
-    /// If a setting, the database or the keys cannot work. Nothing is deleted then.
+    /// If a setting, the database or the keys cannot work. No session is deleted then.
     pub async fn open(client: Client, config: Config) -> Result<Self, OpenError> {
-        let wrong_origin = |why: &str| OpenError::Setting(format!("the app's origin: {why}"));
-        tpu_oauth::check_url(&config.origin).map_err(|cause| wrong_origin(&cause.to_string()))?;
-        if config.origin.path() != "/" {
-            return Err(wrong_origin(
-                "the URL must have no path: the app runs at its host's root",
-            ));
-        }
+        check_origin(&config.origin)
+            .map_err(|problem| OpenError::Setting(format!("the app's origin: {problem}")))?;
+
+        let origin = config.origin.origin().ascii_serialization();
+        let cookies = Cookies::new(&config);
+        let sessions = SessionManager::open(client, config).await?;
         Ok(Self(Arc::new(Shared {
-            origin: config.origin.origin().ascii_serialization(),
-            cookies: Cookies::new(&config),
-            sign_ins: SignIns::open(client, config).await?,
+            sessions,
+            cookies,
+            origin,
+            reasons_for_no_studies: LoggedReasons::default(),
         })))
     }
 
-    /// The layer that every route with a [`Visitor`](crate::Visitor) or
-    /// [`SignedIn`](crate::SignedIn) needs. It also refuses, with 403, any request that changes
-    /// something and comes from another origin.
+    /// Returns the layer that the [`Visitor`](crate::Visitor) and [`SignedIn`](crate::SignedIn)
+    /// extractors need. Add it after all of your routes.
     ///
-    /// Serve with `into_make_service_with_connect_info::<SocketAddr>()`, or addresses are unknown.
+    /// The layer also protects against CSRF: a request that may change something, and comes from
+    /// another origin, gets 403.
+    ///
+    /// Serve the app with `into_make_service_with_connect_info::<SocketAddr>()`. Otherwise clients'
+    /// addresses are unknown, and all of them share one concurrency limit.
     pub fn layer(&self) -> AuthLayer {
         AuthLayer(self.clone())
     }
 
-    /// `/auth/login`, `/auth/callback`, `/auth/me`, `/auth/refresh`, `/auth/logout`,
-    /// `/auth/logged-out`, `/auth/verify`, `/auth/identify` and `/tpu-api/…`. Merge them in below
-    /// [`Auth::layer`].
+    /// Returns the ready routes. Merge them into your router before you add [`Auth::layer`].
+    ///
+    /// | Route | What it does |
+    /// |---|---|
+    /// | `GET /auth/login` | Redirects to TPU's form |
+    /// | `GET /auth/callback` | Exchanges the code, and creates the session |
+    /// | `GET /auth/me` | Returns the user as JSON |
+    /// | `POST /auth/refresh` | Refreshes the tokens and the profile now |
+    /// | `POST /auth/logout` | Ends the session, and redirects to TPU's logout |
+    /// | `GET /auth/logged-out` | Receives the browser after TPU's logout |
+    /// | `/auth/verify`, `/auth/identify` | Tell a reverse proxy who the user is |
+    /// | `GET /tpu-api/…` | Calls TPU's REST API with the user's token |
     pub fn routes<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
-        routes::all()
+        routes::router()
     }
 
-    /// The settings that it was opened with.
+    /// Returns the settings that it was opened with.
     pub fn config(&self) -> &Config {
-        &self.0.sign_ins.config
+        self.sessions().config()
     }
 
-    /// `target` as a path of this app, or `/` if it leads anywhere else. Pass every redirect target
-    /// that a request names through this: TPU trusts your whole domain with its codes.
+    /// Returns `target` as a path of this app, or `/` if it leads anywhere else.
+    ///
+    /// Pass every redirect target that comes from a request through this. TPU sends its codes to
+    /// any URL on your domain, so an open redirect in your app could leak them.
     pub fn local_path(&self, target: &str) -> String {
-        guards::local_path(&self.config().origin, target)
+        links::local_path(&self.config().origin, target)
     }
 
-    /// Whether a sign-in could be stored just now.
+    /// Returns whether a new session could be stored right now, for a readiness probe.
     pub async fn is_ready(&self) -> bool {
-        self.0.sign_ins.is_ready().await
+        self.sessions().is_ready().await
     }
 
-    /// Writes the latest activity, waits for the refreshes under way, and closes the database. Call
-    /// it once your server has stopped: a refresh that is cut off signs its user out.
+    /// Waits for the refreshes and writes that are under way, and closes the database.
+    ///
+    /// Call it once your server has stopped. If the process ends in the middle of a refresh, the
+    /// new tokens are lost, and that user has to sign in again.
     pub async fn shutdown(&self) {
-        self.0.sign_ins.close().await;
+        self.sessions().close().await;
     }
 
+    pub(super) fn sessions(&self) -> &SessionManager {
+        &self.0.sessions
+    }
+
+    pub(super) fn cookies(&self) -> &Cookies {
+        &self.0.cookies
+    }
+
+    pub(super) fn origin(&self) -> &str {
+        &self.0.origin
+    }
+
+    pub(super) fn reasons_for_no_studies(&self) -> &LoggedReasons {
+        &self.0.reasons_for_no_studies
+    }
+
+    /// Returns the full URL of one of our paths.
     pub(super) fn url(&self, path: &str) -> Url {
         let mut url = self.config().origin.clone();
         url.set_path(path);
         url
     }
+}
+
+fn check_origin(origin: &Url) -> Result<(), String> {
+    tpu_oauth::check_url(origin).map_err(|cause| cause.to_string())?;
+    if origin.path() != "/" {
+        return Err("the URL must have no path: the app runs at its host's root".into());
+    }
+    Ok(())
 }

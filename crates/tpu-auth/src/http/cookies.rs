@@ -1,15 +1,23 @@
-//! The names and attributes of our cookies, and the session id in one of them.
+//! The names and attributes of our cookies ([RFC 6265 §4.1]), and the session id in one of them.
+//!
+//! `SameSite` and the `__Host-` prefix are defined in that RFC's successor, [RFC 6265bis].
+//!
+//! [RFC 6265 §4.1]: https://www.rfc-editor.org/rfc/rfc6265#section-4.1
+//! [RFC 6265bis]: https://datatracker.ietf.org/doc/html/draft-ietf-httpbis-rfc6265bis
 
 use axum::http::{HeaderMap, header};
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
+use cookie::{Cookie, SameSite, time::Duration};
 
 use crate::{
-    Config,
-    config::{Millis, millis},
-    store::{Hash, Keys, hash, random},
+    Config, Keys,
+    clock::{Millis, SECOND, millis},
+    crypto::{hash, random},
+    session::RowId,
 };
 
-/// The secret in a session cookie. It has no `Debug`, so that it cannot be printed.
+/// The random value in a session cookie. Whoever has it is signed in, so it has no `Debug` and
+/// cannot be printed by accident.
 #[derive(Clone, Copy)]
 pub(super) struct SessionId([u8; 16]);
 
@@ -18,82 +26,125 @@ impl SessionId {
         Self(random())
     }
 
-    /// A row is filed under a hash, so the database holds no usable cookie.
-    pub fn row_id(self) -> Hash {
+    /// The database stores only this hash of the id, so a stolen copy of it signs nobody in.
+    pub fn row_id(self) -> RowId {
         hash(&self.0)
     }
 
-    /// A key that only a request with this cookie has.
+    /// Derives an encryption key that only a request with this cookie can have.
     pub fn key(self) -> Keys {
         Keys::derived_from(&self.0)
     }
 }
 
+/// The session cookie that a request has brought.
+#[derive(Clone, Copy)]
+pub(super) struct SessionCookie<'a> {
+    pub name: &'a str,
+    pub id: SessionId,
+}
+
+/// Builds the `Set-Cookie` headers of one app.
 pub(super) struct Cookies {
-    /// Browsers share cookies between the ports of a host, so on plain http, which means a
-    /// developer's machine, this name ends in the port.
-    pub session: String,
-    /// The name without the port. It is still read, but may be another project's cookie.
-    pub portless_session: String,
-    /// Each pending sign-in has a cookie of its own, whose name starts with this.
-    pub pending: String,
-    is_secure: bool,
-    session_lifetime: Millis,
+    /// The name of the session cookie.
+    pub session_name: String,
+    /// The same name without the port. An older version used it, so it is still read.
+    portless_session_name: String,
+    /// The name of each state cookie begins with this.
+    pub state_name_prefix: String,
+    is_https: bool,
+    max_session_age: Millis,
 }
 
 impl Cookies {
     pub fn new(config: &Config) -> Self {
-        let is_secure = config.origin.scheme() == "https";
-        // Without the prefix, any sibling host could plant a cookie on us.
-        let prefix = if is_secure { "__Host-" } else { "" };
-        let port = config
-            .origin
-            .port()
-            .filter(|_| !is_secure)
-            .map(|port| format!("_{port}"));
+        let is_https = config.origin.scheme() == "https";
+        // A browser accepts a cookie with this prefix only from our own host. Without it, any other
+        // host under tpu.ru could plant a cookie for us:
+        // https://www.rfc-editor.org/rfc/rfc6265#section-8.6
+        let prefix = if is_https { "__Host-" } else { "" };
+        let portless_session_name = format!("{prefix}tpu_session");
+
+        // Plain http means a developer's machine, where several apps run on different ports.
+        // Browsers share cookies between ports, so the port goes into the name:
+        // https://www.rfc-editor.org/rfc/rfc6265#section-8.5
+        let session_name = match config.origin.port() {
+            Some(port) if !is_https => format!("{portless_session_name}_{port}"),
+            _ => portless_session_name.clone(),
+        };
+
         Self {
-            session: format!("{prefix}tpu_session{}", port.unwrap_or_default()),
-            portless_session: format!("{prefix}tpu_session"),
-            pending: format!("{prefix}tpu_login_"),
-            is_secure,
-            session_lifetime: millis(config.max_session_age),
+            session_name,
+            portless_session_name,
+            state_name_prefix: format!("{prefix}tpu_login_"),
+            is_https,
+            max_session_age: millis(config.max_session_age),
         }
     }
 
-    /// The session id that a request brings, and the name of its cookie.
-    pub fn find_session<'a>(&self, headers: &'a HeaderMap) -> Option<(&'a str, SessionId)> {
-        let find = |wanted: &str| read(headers).find(|(name, _)| *name == wanted);
-        let (name, value) = find(&self.session).or_else(|| find(&self.portless_session))?;
+    pub fn find_session(&self, headers: &HeaderMap) -> Option<SessionCookie<'_>> {
+        let (name, value) = match find(headers, &self.session_name) {
+            Some(value) => (&self.session_name, value),
+            None => (
+                &self.portless_session_name,
+                find(headers, &self.portless_session_name)?,
+            ),
+        };
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(value).ok()?;
-        Some((name, SessionId(bytes.try_into().ok()?)))
+        let id = SessionId(bytes.try_into().ok()?);
+        Some(SessionCookie { name, id })
     }
 
-    /// Unless it is remembered, the cookie ends with the browser. A browser that has too many
-    /// cookies drops those of lower priority first.
-    pub fn set_session(&self, name: &str, id: SessionId, is_remembered: bool) -> String {
-        let lifetime = is_remembered.then_some(self.session_lifetime);
-        self.set(name, &BASE64_URL_SAFE_NO_PAD.encode(id.0), lifetime) + "; Priority=High"
+    /// Builds the session cookie. Unless the user is remembered, it ends when the browser closes.
+    pub fn session_cookie(&self, name: &str, id: SessionId, is_remembered: bool) -> String {
+        let value = BASE64_URL_SAFE_NO_PAD.encode(id.0);
+        let lifetime = is_remembered.then_some(self.max_session_age);
+        // When Chromium has too many cookies for a site, it drops those of lower priority first.
+        format!("{}; Priority=High", self.cookie(name, &value, lifetime))
     }
 
-    /// Lax, because the callback is a navigation from another site.
-    pub fn set(&self, name: &str, value: &str, lifetime: Option<Millis>) -> String {
-        let secure = if self.is_secure { "; Secure" } else { "" };
-        let max_age = lifetime.map(|lifetime| format!("; Max-Age={}", (lifetime + 999) / 1000));
-        format!(
-            "{name}={value}; HttpOnly; SameSite=Lax{secure}; Path=/{}",
-            max_age.unwrap_or_default()
-        )
+    /// Builds a cookie with our attributes. Without a lifetime, it ends when the browser closes.
+    pub fn cookie(&self, name: &str, value: &str, lifetime: Option<Millis>) -> String {
+        let mut cookie = Cookie::build((name, value))
+            // Scripts cannot read it: https://www.rfc-editor.org/rfc/rfc6265#section-4.1.2.6
+            .http_only(true)
+            // It never travels unencrypted: https://www.rfc-editor.org/rfc/rfc6265#section-4.1.2.5
+            .secure(self.is_https)
+            // With `Strict`, the browser would not send it when it comes back from TPU's site.
+            .same_site(SameSite::Lax)
+            .path("/")
+            .build();
+        if let Some(lifetime) = lifetime {
+            let seconds_rounded_up = (lifetime + SECOND - 1) / SECOND;
+            cookie.set_max_age(Duration::seconds(seconds_rounded_up));
+        }
+        cookie.to_string()
     }
 
-    /// With every attribute, or the browser would keep a `__Host-` cookie.
-    pub fn remove(&self, name: &str) -> String {
-        self.set(name, "", Some(0))
+    /// Builds the header that deletes a cookie ([RFC 6265 §5.2.2]). It repeats every attribute,
+    /// because a browser ignores a `__Host-` cookie that lacks one.
+    ///
+    /// [RFC 6265 §5.2.2]: https://www.rfc-editor.org/rfc/rfc6265#section-5.2.2
+    pub fn removal(&self, name: &str) -> String {
+        self.cookie(name, "", Some(0))
     }
 }
 
-/// Splits bytes, not text, so that another app's odd cookie cannot hide ours.
-pub(super) fn read(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
-    let lines = headers.get_all(header::COOKIE).into_iter();
-    let pairs = lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
-    pairs.filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='))
+/// Returns the value of the request's first cookie with this name.
+pub(super) fn find<'a>(headers: &'a HeaderMap, wanted: &str) -> Option<&'a str> {
+    let (_, value) = all(headers).find(|(name, _)| *name == wanted)?;
+    Some(value)
+}
+
+/// Returns the name and value of each cookie in the request.
+///
+/// The header is split as bytes and not as text. Another app on our host may have set a cookie that
+/// is not valid UTF-8, and that must not hide ours.
+pub(super) fn all(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
+    headers
+        .get_all(header::COOKIE)
+        .into_iter()
+        .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'))
+        .filter_map(|pair| str::from_utf8(pair).ok())
+        .filter_map(|pair| pair.trim().split_once('='))
 }

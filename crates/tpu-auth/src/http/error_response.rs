@@ -1,4 +1,7 @@
-//! An [`Error`] as a response: JSON, or a plain page for a person unless the app has its own.
+//! Turns an [`Error`] into a response.
+//!
+//! An error first becomes JSON, because it does not know who is asking. If that is a person, the
+//! layer then replaces the JSON with a plain page in Russian and English.
 
 use axum::{
     Extension, Json,
@@ -8,15 +11,20 @@ use axum::{
 };
 use serde_json::json;
 
-use super::{CallbackError, login_path};
+use super::{CallbackError, RefusedAccount, Visitor, links::switch_account_path, login_path};
 use crate::Error;
 
+const HTML: HeaderValue = HeaderValue::from_static("text/html; charset=utf-8");
+const RETRY_AFTER_SECONDS: u16 = 5;
+
 impl Error {
-    /// The HTTP status of its response.
+    /// Returns the HTTP status of this error's response.
     pub fn status(self) -> StatusCode {
-        self.status_and_code().0
+        let (status, _) = self.status_and_code();
+        status
     }
 
+    /// The code is the `error` field of the JSON, which programs can match on.
     fn status_and_code(self) -> (StatusCode, &'static str) {
         match self {
             Self::SignedOut => (StatusCode::UNAUTHORIZED, "signed_out"),
@@ -33,96 +41,124 @@ impl Error {
             Self::SessionFull => (StatusCode::PAYLOAD_TOO_LARGE, "session_full"),
         }
     }
+
+    fn russian_message(self) -> &'static str {
+        match self {
+            Self::SignedOut => "Вы не вошли.",
+            Self::NotAllowed => "Этой учётной записи сюда нельзя.",
+            Self::CrossOrigin => "Запрос пришёл с другого сайта.",
+            Self::Declined => "Вход отменён.",
+            Self::LinkExpired => {
+                "Ссылка для входа устарела, использована или открыта в другом браузере."
+            }
+            Self::NotFound => "Здесь ничего нет.",
+            Self::Busy => "С вашего адреса слишком много запросов.",
+            Self::ProviderUnavailable => "ТПУ не отвечает.",
+            Self::Misconfigured => "Вход через ТПУ настроен с ошибкой.",
+            Self::StoreUnavailable => "Сервис временно недоступен.",
+            Self::CookiesRefused => "Для входа нужны cookie, а этот браузер не сохранил наши.",
+            Self::SessionFull => "В вашем сеансе нет места для новых данных.",
+        }
+    }
 }
 
+/// The response is JSON, and carries the error as an extension.
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
         let (status, code) = self.status_and_code();
         let body = Json(json!({ "error": code, "message": self.to_string() }));
         let mut response = (status, Extension(self), body).into_response();
-        if status.is_server_error() || self == Self::Busy {
+
+        let is_temporary = status.is_server_error() || self == Self::Busy;
+        if is_temporary {
             response
                 .headers_mut()
-                .insert(header::RETRY_AFTER, HeaderValue::from(5));
+                .insert(header::RETRY_AFTER, RETRY_AFTER_SECONDS.into());
         }
         response
     }
 }
 
-/// The plain page, with a link to try again. It carries both errors as extensions.
+/// The response is a plain page with a link to try again. It carries both this error and its
+/// [`Error`] as extensions.
 impl IntoResponse for CallbackError {
     fn into_response(self) -> Response {
-        let account = self.refused_account.clone().map(Extension);
-        let page = as_page(
-            (account, self.error).into_response(),
-            &self.return_to,
-            false,
-        );
+        let next_step = next_step(self.error, &self.return_to, self.refused_account.as_ref());
+        let page = replace_with_page(self.error.into_response(), self.error, &next_step);
         (Extension(self), page).into_response()
     }
 }
 
-/// Turns an error's JSON response into a page. Any other response is returned as it is.
-pub(super) fn as_page(mut response: Response, return_to: &str, is_in_a_frame: bool) -> Response {
-    const HTML: HeaderValue = HeaderValue::from_static("text/html; charset=utf-8");
+/// Replaces the JSON of an [`Error`] with a page. Any other response is returned as it is.
+pub(super) fn show_as_page(visitor: &Visitor, response: Response) -> Response {
     let Some(&error) = response.extensions().get::<Error>() else {
         return response;
     };
-    let is_a_page = response.headers_mut().insert(header::CONTENT_TYPE, HTML) == Some(HTML);
-    let retry = response
-        .extensions()
-        .get()
-        .map(|it: &CallbackError| login_path(&it.return_to));
-    if is_a_page && !(is_in_a_frame && retry.is_some()) {
+
+    // A failed callback has its page already, but in a frame that page's link would not work.
+    if let Some(failure) = response.extensions().get::<CallbackError>()
+        && visitor.is_in_a_frame()
+    {
+        let next_step = link_to_new_tab(&login_path(&failure.return_to));
+        return replace_with_page(response, error, &next_step);
+    }
+    if response.headers().get(header::CONTENT_TYPE) == Some(&HTML) {
         return response;
     }
-    let russian = match error {
-        Error::SignedOut => "Вы не вошли.",
-        Error::NotAllowed => "Этой учётной записи сюда нельзя.",
-        Error::CrossOrigin => "Запрос пришёл с другого сайта.",
-        Error::Declined => "Вход отменён.",
-        Error::LinkExpired => {
-            "Ссылка для входа устарела, использована или открыта в другом браузере."
-        }
-        Error::NotFound => "Здесь ничего нет.",
-        Error::Busy => "С вашего адреса слишком много запросов.",
-        Error::ProviderUnavailable => "ТПУ не отвечает.",
-        Error::Misconfigured => "Вход через ТПУ настроен с ошибкой.",
-        Error::StoreUnavailable => "Сервис временно недоступен.",
-        Error::CookiesRefused => "Для входа нужны cookie, а этот браузер не сохранил наши.",
-        Error::SessionFull => "В вашем сеансе нет места для новых данных.",
+
+    let next_step = if visitor.is_in_a_frame() {
+        // An empty link means the frame's own address. Behind a proxy, only the browser knows that.
+        link_to_new_tab("")
+    } else if error == Error::NotAllowed {
+        let wanted_page = visitor.landing_page(visitor.requested_page());
+        next_step(error, &wanted_page, visitor.refused_account().as_ref())
+    } else {
+        next_step(error, &visitor.auth().config().landing_path, None)
     };
-    let action = match error {
-        // An empty link is the frame's own address, which behind a proxy only the browser knows.
-        _ if is_in_a_frame => format!(
-            r#"<a href="{}" target="_blank">Открыть в новой вкладке / Open in a new tab</a>"#,
-            retry.unwrap_or_default()
-        ),
-        Error::NotAllowed => switch_account_form(response.extensions().get(), return_to),
-        Error::NotFound | Error::CrossOrigin | Error::SessionFull => {
-            r#"<a href="/">На главную / Home</a>"#.into()
-        }
-        _ => format!(
-            r#"<a href="{}">Попробовать снова / Try again</a>"#,
-            login_path(return_to)
-        ),
-    };
-    response.headers_mut().remove(header::CONTENT_LENGTH);
-    *response.body_mut() = Body::from(format!(
+    replace_with_page(response, error, &next_step)
+}
+
+fn replace_with_page(mut response: Response, error: Error, next_step: &str) -> Response {
+    let russian = error.russian_message();
+    let page = format!(
         r#"<!doctype html><html lang="ru"><meta name="viewport" content="width=device-width">
-<title>{russian}</title><main><h1>{russian}</h1><p lang="en">{error}</p>{action}</main></html>"#
-    ));
+<title>{russian}</title><main><h1>{russian}</h1><p lang="en">{error}</p>{next_step}</main></html>"#
+    );
+
+    response.headers_mut().insert(header::CONTENT_TYPE, HTML);
+    response.headers_mut().remove(header::CONTENT_LENGTH);
+    *response.body_mut() = Body::from(page);
     response
 }
 
-fn switch_account_form(account: Option<&super::RefusedAccount>, return_to: &str) -> String {
-    let name = account.map_or("", |account| &account.name);
-    let name = name
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;");
-    let link = percent_encoding::utf8_percent_encode(return_to, super::links::COMPONENT);
-    format!(
-        r#"<p translate="no">{name}</p><form method="post" action="/auth/logout?switch_to={link}"><button>Сменить учётную запись / Switch account</button></form>"#
-    )
+/// Returns the HTML of what the person can do about the error.
+fn next_step(error: Error, return_to: &str, refused_account: Option<&RefusedAccount>) -> String {
+    match error {
+        Error::NotAllowed => switch_account_form(return_to, refused_account),
+        Error::NotFound | Error::CrossOrigin | Error::SessionFull => {
+            r#"<a href="/">На главную / Home</a>"#.into()
+        }
+        _ => {
+            let link = login_path(return_to);
+            format!(r#"<a href="{link}">Попробовать снова / Try again</a>"#)
+        }
+    }
+}
+
+fn switch_account_form(return_to: &str, refused_account: Option<&RefusedAccount>) -> String {
+    let mut html = String::new();
+    if let Some(account) = refused_account {
+        let name = html_escape::encode_text(&account.name);
+        html += &format!(r#"<p>Учётная запись / Account: <b translate="no">{name}</b></p>"#);
+    }
+
+    let action = switch_account_path(return_to);
+    let button = "<button>Сменить учётную запись / Switch account</button>";
+    html + &format!(r#"<form method="post" action="{action}">{button}</form>"#)
+}
+
+/// A page in a frame gets no button, which another site could trick the user into pressing
+/// (clickjacking).
+fn link_to_new_tab(url: &str) -> String {
+    format!(r#"<a href="{url}" target="_blank">Открыть в новой вкладке / Open in a new tab</a>"#)
 }

@@ -1,3 +1,8 @@
+//! The tower layer that every request passes through.
+//!
+//! On the way in, it refuses forged requests, and adds the [`Visitor`] that the extractors need. On
+//! the way out, it saves the app's session data, turns an error into a page, and adds our cookies.
+
 use std::{
     pin::Pin,
     task::{Context, Poll},
@@ -9,14 +14,14 @@ use axum::{
 };
 use tower::{Layer, Service};
 
-use super::{Asker, Auth, Visitor, app_session, error_response, forward_auth, guards};
+use super::{Asker, Auth, Visitor, app_session::AppSession, csrf, error_response, forward_auth};
 use crate::{Error, event::Event};
 
-/// See [`Auth::layer`].
+/// The layer that [`Auth::layer`] returns.
 #[derive(Clone)]
 pub struct AuthLayer(pub(super) Auth);
 
-/// The service that [`AuthLayer`] makes.
+/// The service that [`AuthLayer`] wraps around your routes.
 #[derive(Clone)]
 pub struct AuthService<S> {
     auth: Auth,
@@ -49,56 +54,60 @@ where
 
     fn call(&mut self, mut request: Request) -> Self::Future {
         let visitor = Visitor::new(self.auth.clone(), &request);
-        // A proxy may repeat the method of the request that it asks about; asking changes nothing.
-        let is_proxy_asking = forward_auth::PATHS.contains(&request.uri().path());
-        let is_refused = !is_proxy_asking
-            && guards::is_cross_origin(request.method(), request.headers(), &self.auth.0.origin);
-        let wants_session = self.auth.config().app_sessions && !is_proxy_asking;
-        let session = wants_session.then(|| app_session::offer(&visitor, &mut request));
+
+        // A proxy's check may repeat the method and headers of the request that it asks about. The
+        // check itself changes nothing, so it needs no CSRF protection.
+        let is_proxy_check = forward_auth::is_proxy_check(request.uri().path());
+        if !is_proxy_check
+            && csrf::is_cross_origin(request.method(), request.headers(), self.auth.origin())
+        {
+            return Box::pin(async move {
+                let response = refuse_cross_origin(&visitor).await;
+                Ok(complete_response(&visitor, response))
+            });
+        }
+
+        let mut app_session = None;
+        if self.auth.config().app_sessions && !is_proxy_check {
+            app_session = AppSession::attach(&visitor, &mut request);
+        }
         request.extensions_mut().insert(visitor.clone());
-        let accepted = (!is_refused).then(|| self.inner.call(request));
+        let handler = self.inner.call(request);
+
         Box::pin(async move {
-            let mut response = match accepted {
-                Some(response) => response.await?,
-                None => refuse(&visitor).await,
-            };
-            if let Some(session) = session.flatten().filter(|it| it.is_modified())
-                && let Err(error) = Box::pin(session.save()).await
-            {
-                response = error.into_response();
+            let mut response = handler.await?;
+            if let Some(app_session) = app_session {
+                // This rare path is boxed, so that it does not enlarge every request's future.
+                let saved = Box::pin(app_session.save_if_modified()).await;
+                if let Err(error) = saved {
+                    response = error.into_response();
+                }
             }
-            if let Some(account) = visitor.refused_account() {
-                response.extensions_mut().insert(account);
-            }
-            if !response.status().is_success() && visitor.asker() == Asker::Person {
-                let landing = &match response.extensions().get() {
-                    Some(Error::NotAllowed) => {
-                        super::flow::landing(&visitor, visitor.requested_page())
-                    }
-                    _ => visitor.auth().config().landing_path.clone(),
-                };
-                response = error_response::as_page(response, landing, visitor.is_in_a_frame());
-            }
-            visitor.finish(response.headers_mut());
-            Ok(response)
+            Ok(complete_response(&visitor, response))
         })
     }
 }
 
-async fn refuse(visitor: &Visitor) -> Response {
-    let row = match visitor.session() {
-        Some((_, session)) => visitor
-            .sign_ins()
-            .live_row(session.row_id())
-            .await
-            .ok()
-            .flatten(),
-        None => None,
-    };
-    tracing::info!(
-        user_id = row.map(|row| row.sign_in.user.user_id),
-        "refused: another origin"
-    );
+fn complete_response(visitor: &Visitor, mut response: Response) -> Response {
+    if let Some(account) = visitor.refused_account() {
+        response.extensions_mut().insert(account);
+    }
+    if !response.status().is_success() && visitor.asker() == Asker::Person {
+        response = error_response::show_as_page(visitor, response);
+    }
+    visitor.write_response_headers(response.headers_mut());
+    response
+}
+
+async fn refuse_cross_origin(visitor: &Visitor) -> Response {
+    // The log names the user whose session the request tried to use.
+    let mut user_id = None;
+    if let Some(cookie) = visitor.session_cookie()
+        && let Ok(Some(session)) = visitor.sessions().find(cookie.id.row_id()).await
+    {
+        user_id = Some(session.user_id());
+    }
+    tracing::info!(user_id, "refused: another origin");
     Event::CrossOrigin.count();
     Error::CrossOrigin.into_response()
 }

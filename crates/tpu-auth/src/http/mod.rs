@@ -1,26 +1,39 @@
-//! Everything that knows HTTP: the layer, the extractors, the routes, cookies and the browser's
-//! steps. It knows no SQL and no lease.
+//! Everything that knows about HTTP. It reaches sessions only through the
+//! [`SessionManager`](crate::session::SessionManager).
 
-mod app_session;
-mod asker;
+// What an app uses: the handle, the layer, the extractors and the ready routes.
 mod auth;
-mod cookies;
-mod error_response;
-mod flow;
-mod forward_auth;
-mod guards;
 mod layer;
-mod links;
-mod pending;
-mod refused_account;
-mod rest_proxy;
 mod routes;
 mod signed_in;
 mod visitor;
 
+// The steps that a browser takes: the login, then the callback, and at some time the logout.
+mod callback;
+mod login;
+mod logout;
+
+// The other routes and features.
+mod app_session;
+mod forward_auth;
+mod rest_proxy;
+mod studies;
+
+// Cookies.
+mod cookies;
+mod pending;
+
+// What to believe about a request, and how to answer a failure.
+mod asker;
+mod client_address;
+mod csrf;
+mod error_response;
+mod links;
+mod refused_account;
+
 pub use asker::Asker;
 pub use auth::Auth;
-pub use flow::{Callback, CallbackError};
+pub use callback::{Callback, CallbackError};
 pub use layer::{AuthLayer, AuthService};
 pub use links::login_path;
 pub use refused_account::RefusedAccount;

@@ -1,8 +1,17 @@
-//! Sign-ins that have started and not yet come back.
+//! Pending sign-ins: what is kept between the redirect to TPU and the callback.
 //!
-//! Each lives in a sealed cookie of its own. That binds its `state` to the browser, lets tabs
-//! start at the same instant, and gives a flood of starts nothing to fill on the server. The link
-//! travels in the `state`, sealed as well, so it comes back even where the cookie does not.
+//! Nothing is kept on the server, so a flood of started sign-ins fills nothing there. The data
+//! travels with the browser, encrypted, in two places:
+//!
+//! - The **state cookie** holds the PKCE verifier and the time of the start. Its name comes from
+//!   the `state`, which binds the `state` to this browser ([RFC 9700 §2.1]). Each sign-in has a
+//!   cookie of its own, so several tabs can sign in at once.
+//! - The **`state`** is `RANDOM.LINK`, where the link is the page that the user wanted. So the link
+//!   comes back even if the cookie does not.
+//!
+//! Both are stored formats: a sign-in that an earlier release began must still finish.
+//!
+//! [RFC 9700 §2.1]: https://www.rfc-editor.org/rfc/rfc9700#section-2.1
 
 use std::cmp::Reverse;
 
@@ -10,143 +19,188 @@ use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use tpu_oauth::{Attempt, Secret};
 
 use super::{Visitor, cookies};
-use crate::{config::Millis, session::CLOCK_TOLERANCE, store::hash};
+use crate::{
+    clock::{HOUR, MINUTE, Millis},
+    crypto::hash,
+    session::CLOCK_TOLERANCE,
+};
 
 /// How long a sign-in may take from its start to its callback.
-const LIFETIME: Millis = 10 * 60_000;
-/// Longer, which tells a slow person from a browser that refuses cookies.
-const COOKIE_LIFETIME: Millis = 60 * 60_000;
-const MAX_PER_BROWSER: usize = 10;
-/// Keeps the reply's headers within what proxies buffer; the next start removes more.
-const MAX_REMOVALS: usize = 30;
-/// Goes before the time in the cookie, where a reader of format 1 takes it for the number's sign.
-const REMEMBER: &str = "+";
-/// Goes before the `state` of a restart. It needs no cookie and no key, so it ends every loop.
-const RESTART: &str = "again-";
+const SIGN_IN_LIFETIME: Millis = 10 * MINUTE;
+/// The cookie lives longer than the sign-in, so that we can tell a slow user from a browser that
+/// refuses cookies.
+const COOKIE_LIFETIME: Millis = HOUR;
+const MAX_STATE_COOKIES: usize = 10;
+/// One reply removes this many old cookies at most, so that its headers fit in a proxy's buffer.
+const MAX_REMOVALS_PER_REPLY: usize = 30;
+
+/// The length of the random part of a `state`: 32 bytes in base64.
 const RANDOM_CHARS: usize = 43;
+/// Begins the `state` of a restart. This mark can be read without a cookie and without a key, so a
+/// second restart is prevented even if those are what is broken.
+const RESTART_PREFIX: &str = "again-";
+/// Begins the state cookie of a user who wants to be remembered. The start time follows it, so the
+/// first release reads it as a plus sign, and can still finish the sign-in.
+const REMEMBER_PREFIX: &str = "+";
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Start {
+pub(super) enum SignInKind {
     Plain,
+    /// The user wants to stay signed in after closing the browser.
     Remembered,
-    /// By itself, in place of one that this browser could not finish.
+    /// An automatic retry, started once when a callback arrives that this browser cannot finish.
     Restart,
 }
 
-/// What a callback's `state` tells, together with this browser's cookies.
-pub(super) struct Returned {
-    pub state: Secret,
+/// A `state` that has come back in a callback, with all that we know about it.
+pub(super) struct ReturnedState {
+    pub value: Secret,
+    /// The page that the user wanted, if the link or the cookie could be decrypted.
     pub return_to: Option<String>,
     pub is_restart: bool,
-    /// Whether its link or its cookie opens under our keys.
-    pub is_ours: bool,
-    pub pending: Option<Pending>,
+    /// `None` unless this browser has started the sign-in.
+    pub cookie: Option<StateCookie>,
 }
 
-pub(super) struct Pending {
+/// The decrypted contents of a state cookie.
+pub(super) struct StateCookie {
     started_at: Millis,
     pub verifier: Secret,
-    /// Empty unless an earlier release has set the cookie.
+    pub wants_to_be_remembered: bool,
+    /// Earlier releases kept the link here, and not in the `state`. We leave it empty.
     return_to: String,
-    pub remember: bool,
 }
 
-impl Pending {
-    pub fn is_live(&self, now: Millis) -> bool {
-        (-CLOCK_TOLERANCE..LIFETIME).contains(&(now - self.started_at))
+impl ReturnedState {
+    /// Whether our keys have opened its link or its cookie. Nobody else could have made those.
+    pub fn is_issued_by_us(&self) -> bool {
+        self.return_to.is_some()
     }
 }
 
-/// Sets the cookie of an attempt, and drops this browser's oldest ones beyond the limit.
-pub(super) fn save(visitor: &Visitor, attempt: &mut Attempt, return_to: &str, start: Start) {
-    let cookies = visitor.cookies();
-    let mark = if start == Start::Restart { RESTART } else { "" };
-    let random = format!("{mark}{}", attempt.state.expose());
-    attempt.state = format!("{random}.{}", seal(visitor, &random, return_to)).into();
-
-    let mut older: Vec<_> = cookies::read(visitor.headers())
-        .filter(|(name, _)| name.starts_with(&cookies.pending))
-        .map(|(name, value)| (name, parse(visitor, name, value).map(|it| it.started_at)))
-        .collect();
-    older.sort_by_key(|(_, started_at)| Reverse(*started_at));
-    for (name, _) in older.iter().skip(MAX_PER_BROWSER - 1).take(MAX_REMOVALS) {
-        visitor.send_cookie(cookies.remove(name));
+impl StateCookie {
+    pub fn has_expired(&self, now: Millis) -> bool {
+        // The age can be a little negative, if another machine with a faster clock set the cookie.
+        let age = now - self.started_at;
+        !(-CLOCK_TOLERANCE..SIGN_IN_LIFETIME).contains(&age)
     }
+}
 
-    let (name, now) = (
-        cookie_name(visitor, &attempt.state),
-        visitor.sign_ins().now(),
-    );
-    let flag = if start == Start::Remembered {
-        REMEMBER
+/// Builds the `state` that is sent to TPU, from its random part and the link.
+pub(super) fn add_link_to_state(
+    visitor: &Visitor,
+    random: &Secret,
+    return_to: &str,
+    kind: SignInKind,
+) -> Secret {
+    let prefix = if kind == SignInKind::Restart {
+        RESTART_PREFIX
     } else {
         ""
     };
-    let value = seal(
-        visitor,
-        &name,
-        &format!("{flag}{now} {} ", attempt.verifier.expose()),
-    );
-    visitor.send_cookie(cookies.set(&name, &value, Some(COOKIE_LIFETIME)));
+    let first_part = format!("{prefix}{}", random.expose());
+    let sealed_link = seal(visitor, &first_part, return_to);
+    format!("{first_part}.{sealed_link}").into()
 }
 
-/// `None` if we never send a `state` like this. Its cookie is removed.
-pub(super) fn take(visitor: &Visitor, state: Secret) -> Option<Returned> {
-    let (random, link) = state
+/// Sets the state cookie for this attempt.
+pub(super) fn set_state_cookie(visitor: &Visitor, attempt: &Attempt, kind: SignInKind) {
+    remove_oldest_state_cookies(visitor);
+
+    let prefix = if kind == SignInKind::Remembered {
+        REMEMBER_PREFIX
+    } else {
+        ""
+    };
+    let now = visitor.sessions().now();
+    // The three fields are the start time, the verifier, and an empty link.
+    let text = format!("{prefix}{now} {} ", attempt.verifier.expose());
+
+    let name = cookie_name(visitor, &attempt.state);
+    let value = seal(visitor, &name, &text);
+    visitor.send_cookie(
+        visitor
+            .cookies()
+            .cookie(&name, &value, Some(COOKIE_LIFETIME)),
+    );
+}
+
+/// Reads a callback's `state` and its cookie, and tells the browser to delete that cookie.
+///
+/// Returns `None` if the `state` does not have the shape of ours.
+pub(super) fn take_state(visitor: &Visitor, state: Secret) -> Option<ReturnedState> {
+    // The `state` of an earlier release has no link.
+    let (first_part, sealed_link) = state
         .expose()
         .split_once('.')
         .unwrap_or((state.expose(), ""));
-    let is_restart = match random.strip_prefix(RESTART) {
-        _ if random.len() == RANDOM_CHARS => false,
-        Some(rest) if rest.len() == RANDOM_CHARS => true,
-        _ => return None,
-    };
-    let wanted = cookie_name(visitor, &state);
-    let cookie = cookies::read(visitor.headers()).find(|(name, _)| *name == wanted);
-    let pending = cookie.and_then(|(name, value)| {
-        visitor.send_cookie(visitor.cookies().remove(name));
-        parse(visitor, name, value)
-    });
-    let return_to =
-        open(visitor, random, link).or_else(|| Some(pending.as_ref()?.return_to.clone()));
-    Some(Returned {
-        state,
-        is_ours: return_to.is_some(),
+    let is_restart = first_part
+        .strip_prefix(RESTART_PREFIX)
+        .is_some_and(|random| random.len() == RANDOM_CHARS);
+    if !is_restart && first_part.len() != RANDOM_CHARS {
+        return None;
+    }
+
+    let name = cookie_name(visitor, &state);
+    let mut cookie = None;
+    if let Some(value) = cookies::find(visitor.headers(), &name) {
+        visitor.send_cookie(visitor.cookies().removal(&name));
+        cookie = parse_cookie(visitor, &name, value);
+    }
+
+    let link_in_cookie = cookie.as_ref().map(|cookie| cookie.return_to.clone());
+    let return_to = open(visitor, first_part, sealed_link).or(link_in_cookie);
+    Some(ReturnedState {
+        value: state,
         return_to,
         is_restart,
-        pending,
+        cookie,
     })
+}
+
+/// Makes room for one more state cookie. Abandoned sign-ins would otherwise pile up, until the
+/// browser's `Cookie` header is too large for the server.
+fn remove_oldest_state_cookies(visitor: &Visitor) {
+    let mut existing = Vec::new();
+    for (name, value) in cookies::all(visitor.headers()) {
+        if name.starts_with(&visitor.cookies().state_name_prefix) {
+            let started_at = parse_cookie(visitor, name, value).map(|cookie| cookie.started_at);
+            existing.push((name, started_at));
+        }
+    }
+
+    // The newest come first, and those that we cannot read come last.
+    existing.sort_by_key(|(_, started_at)| Reverse(*started_at));
+    let surplus = existing.iter().skip(MAX_STATE_COOKIES - 1);
+    for (name, _) in surplus.take(MAX_REMOVALS_PER_REPLY) {
+        visitor.send_cookie(visitor.cookies().removal(name));
+    }
 }
 
 fn cookie_name(visitor: &Visitor, state: &Secret) -> String {
-    let id = BASE64_URL_SAFE_NO_PAD.encode(hash(state.expose().as_bytes()));
-    format!("{}{id}", visitor.cookies().pending)
+    let suffix = BASE64_URL_SAFE_NO_PAD.encode(hash(state.expose().as_bytes()));
+    format!("{}{suffix}", visitor.cookies().state_name_prefix)
 }
 
-fn parse(visitor: &Visitor, name: &str, value: &str) -> Option<Pending> {
+fn parse_cookie(visitor: &Visitor, name: &str, value: &str) -> Option<StateCookie> {
     let text = open(visitor, name, value)?;
-    let mut parts = text.splitn(3, ' ');
-    Some(Pending {
-        remember: text.starts_with(REMEMBER),
-        started_at: parts.next()?.parse().ok()?,
-        verifier: parts.next()?.into(),
-        return_to: parts.next()?.into(),
+    let mut fields = text.splitn(3, ' ');
+    Some(StateCookie {
+        wants_to_be_remembered: text.starts_with(REMEMBER_PREFIX),
+        started_at: fields.next()?.parse().ok()?,
+        verifier: fields.next()?.into(),
+        return_to: fields.next()?.into(),
     })
 }
 
+/// Encrypts `text` for a URL or a cookie. It opens again only with the same `context`.
 fn seal(visitor: &Visitor, context: &str, text: &str) -> String {
-    BASE64_URL_SAFE_NO_PAD.encode(visitor.sign_ins().store.keys().seal(context, text.into()))
+    let sealed = visitor.sessions().keys().seal(context, text.into());
+    BASE64_URL_SAFE_NO_PAD.encode(sealed)
 }
 
-fn open(visitor: &Visitor, context: &str, value: &str) -> Option<String> {
-    let sealed = BASE64_URL_SAFE_NO_PAD.decode(value).ok()?;
-    String::from_utf8(
-        visitor
-            .sign_ins()
-            .store
-            .keys()
-            .open(context, &sealed)
-            .ok()?,
-    )
-    .ok()
+fn open(visitor: &Visitor, context: &str, encoded: &str) -> Option<String> {
+    let sealed = BASE64_URL_SAFE_NO_PAD.decode(encoded).ok()?;
+    let bytes = visitor.sessions().keys().open(context, &sealed).ok()?;
+    String::from_utf8(bytes).ok()
 }

@@ -3,7 +3,8 @@ use tpu_oauth::User;
 /// The account that an allow list has refused.
 ///
 /// The layer adds it to the response as an extension, beside
-/// [`Error::NotAllowed`](crate::Error::NotAllowed), so that your own error page can name the account.
+/// [`Error::NotAllowed`](crate::Error::NotAllowed), so that your own error page can name the
+/// account.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct RefusedAccount {

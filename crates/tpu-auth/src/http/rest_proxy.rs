@@ -1,4 +1,4 @@
-//! Calling TPU's REST API on behalf of a page.
+//! `GET /tpu-api/…`: calls TPU's REST API for a page, which never sees the token.
 
 use axum::{
     Json,
@@ -10,43 +10,59 @@ use tpu_oauth::{Client, Secret};
 use url::form_urlencoded;
 
 use super::Visitor;
-use crate::{Error, session::SignIns};
+use crate::Error;
 
-/// `GET /tpu-api/…`. Only the listed path and the query go out; only status and JSON come back.
-pub(super) async fn get(
+/// Passes only the path and the query on to TPU, and only the status and the JSON back. So no
+/// cookie or header of the browser reaches TPU.
+pub(super) async fn call_rest_api(
     visitor: Visitor,
     OriginalUri(uri): OriginalUri,
 ) -> Result<Response, Error> {
-    let SignIns { config, client, .. } = &**visitor.sign_ins();
-    // Compared before any decoding, so another spelling of a path is just an unlisted one.
-    let asked = uri.path().strip_prefix("/tpu-api/");
     let signed_in = visitor.require().await?;
-    let path = config
+
+    // The path is compared before any decoding, so another spelling of it is simply not on the
+    // list.
+    let path = uri
+        .path()
+        .strip_prefix("/tpu-api/")
+        .ok_or(Error::NotFound)?;
+    let is_listed = visitor
+        .auth()
+        .config()
         .api_paths
         .iter()
-        .find(|path| Some(path.as_str()) == asked);
-    let path = path
-        .filter(|_| client.config().api_key.is_some())
-        .ok_or(Error::NotFound)?;
+        .any(|listed| listed == path);
+    let has_api_key = visitor.sessions().client().config().api_key.is_some();
+    if !is_listed || !has_api_key {
+        return Err(Error::NotFound);
+    }
 
-    let query = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).into_owned();
-    let query: &Vec<_> = &query.filter(|(name, _)| !is_reserved(name)).collect();
+    let query: Vec<(String, String)> =
+        form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes())
+            .into_owned()
+            .filter(|(name, _)| !is_reserved_parameter(name))
+            .collect();
+    let query = &query;
     let call =
         |client: Client, token: Secret| async move { client.api_get(path, query, &token).await };
     let reply = signed_in.call_api(call).await?;
+
     let status = StatusCode::from_u16(reply.status).unwrap_or(StatusCode::BAD_GATEWAY);
     Ok((status, Json(reply.body)).into_response())
 }
 
-/// Credentials, and Yii's overrides of method and route. PHP reads `access.token` and
-/// `access_token[]` as `access_token`, so only the letters are compared.
-fn is_reserved(name: &str) -> bool {
-    let letters = name
+/// Whether the browser must not set this parameter.
+///
+/// TPU's server appears to use the PHP framework Yii. There, `_method` and `r` override the method
+/// and the route, which would get around our list of paths. PHP also reads `access.token` and
+/// `access_token[]` as `access_token`, so we compare only the letters of a name.
+fn is_reserved_parameter(name: &str) -> bool {
+    let letters: String = name
         .to_lowercase()
-        .replace(|it: char| !it.is_ascii_alphabetic(), "");
-    ["accesstoken", "apikey"]
-        .iter()
-        .any(|credential| letters.starts_with(credential))
-        || letters == "method"
-        || letters == "r"
+        .chars()
+        .filter(char::is_ascii_alphabetic)
+        .collect();
+    let is_credential = letters.starts_with("accesstoken") || letters.starts_with("apikey");
+    let is_override = letters == "method" || letters == "r";
+    is_credential || is_override
 }

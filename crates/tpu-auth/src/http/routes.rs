@@ -1,4 +1,4 @@
-//! The ready routes.
+//! The ready routes. Each reads its query, calls one step of the flow, and builds the response.
 
 use axum::{
     Json, Router,
@@ -6,125 +6,112 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
     routing::{any, get, post},
 };
-use serde_json::{Value, json};
-use tpu_oauth::{Secret, Study};
+use serde_json::json;
+use tpu_oauth::Secret;
 use url::form_urlencoded;
 
 use super::{
     Asker, Callback, Visitor,
-    flow::{self, CALLBACK_PATH, LOGGED_OUT_PATH, PROXY_REDIRECT},
     forward_auth::{self, IDENTIFY_PATH, VERIFY_PATH},
-    pending::Start,
-    rest_proxy,
+    links::{CALLBACK_PATH, LOGGED_OUT_PATH, LOGIN_PATH, LOGOUT_PATH, SWITCH_TO_PARAMETER},
+    logout, rest_proxy,
+    studies::studies_json,
 };
 use crate::Error;
 
-pub(super) fn all<S: Clone + Send + Sync + 'static>() -> Router<S> {
+pub(super) fn router<S: Clone + Send + Sync + 'static>() -> Router<S> {
     Router::new()
-        .route("/auth/login", get(login))
+        .route(LOGIN_PATH, get(login))
         .route(CALLBACK_PATH, get(callback))
         .route("/auth/me", get(me))
         .route("/auth/refresh", post(refresh))
-        .route("/auth/logout", post(logout))
+        .route(LOGOUT_PATH, post(log_out))
         .route(LOGGED_OUT_PATH, get(logged_out))
         .route(VERIFY_PATH, any(forward_auth::verify))
         .route(IDENTIFY_PATH, any(forward_auth::identify))
-        .route("/tpu-api/{*path}", get(rest_proxy::get))
+        .route("/tpu-api/{*path}", get(rest_proxy::call_rest_api))
 }
 
-fn parameter(query: &Option<String>, name: &str) -> Option<String> {
-    let mut pairs = form_urlencoded::parse(query.as_ref()?.as_bytes());
-    pairs
-        .find(|(key, value)| key == name && !value.is_empty())
-        .map(|(_, value)| value.into_owned())
-}
-
-async fn login(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, Error> {
+async fn login(visitor: Visitor, query: RawQuery) -> Result<Redirect, Error> {
     if !visitor.can_sign_in() {
         return Err(Error::SignedOut);
     }
-    let return_to = parameter(&query, "return_to")
-        .or_else(|| parameter(&query, "rd"))
-        .or_else(|| parameter(&query, "next"));
-    let remember = parameter(&query, "remember").is_some_and(|it| it == "1");
-    let start = if remember {
-        Start::Remembered
+
+    // `rd` is oauth2-proxy's name for the page to return to, and `next` is Django's.
+    let return_to = ["return_to", "rd", "next"]
+        .into_iter()
+        .find_map(|name| parameter(&query, name));
+    let tpu_form = if parameter(&query, "remember").as_deref() == Some("1") {
+        visitor.begin_remembered_sign_in(return_to.as_deref())
     } else {
-        Start::Plain
+        visitor.begin_sign_in(return_to.as_deref())
     };
-    Ok(Redirect::to(
-        flow::begin(&visitor, return_to.as_deref(), start).as_str(),
-    ))
+    Ok(Redirect::to(tpu_form.as_str()))
 }
 
-async fn callback(visitor: Visitor, RawQuery(query): RawQuery) -> Response {
+/// In a Leptos app this handler never runs: `with_sign_in` of `tpu-leptos` replaces it with the
+/// server function `exchange_code`. Both call [`Visitor::finish_sign_in`].
+async fn callback(visitor: Visitor, query: RawQuery) -> Response {
     let callback = Callback {
         code: parameter(&query, "code").map(Secret::from),
         state: parameter(&query, "state").map(Secret::from),
         error: parameter(&query, "error"),
     };
     match visitor.finish_sign_in(callback).await {
-        Ok(return_to) => Redirect::to(&return_to).into_response(),
+        Ok(next_url) => Redirect::to(&next_url).into_response(),
+        // A person gets a page with a link to try again, and a program gets JSON.
         Err(failure) if visitor.asker().can_sign_in() => failure.into_response(),
         Err(failure) => failure.error.into_response(),
     }
 }
 
-async fn me(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Response, Error> {
+async fn me(visitor: Visitor, query: RawQuery) -> Result<Response, Error> {
+    // Pages poll this route in the background, so it does not count as activity.
     let signed_in = visitor.peek().await?.ok_or(Error::SignedOut)?;
-    if parameter(&query, "with").is_none_or(|it| it != "studies") {
+    if parameter(&query, "with").as_deref() != Some("studies") {
         return Ok(Json(signed_in.user()).into_response());
     }
-    let has_key = visitor.sign_ins().client.config().api_key.is_some();
-    let studies = if has_key {
-        signed_in.studies().await.ok()
-    } else {
-        None
-    };
+
     let mut user = json!(signed_in.user());
-    user["studies"] = json!(studies.map(|all| all.iter().map(study_json).collect::<Value>()));
+    user["studies"] = studies_json(&visitor, &signed_in).await;
     Ok(Json(user).into_response())
 }
 
-fn study_json(it: &Study) -> Value {
-    json!({ "group": it.group, "school": it.school, "programme": it.programme, "form": it.form })
-}
-
 async fn refresh(visitor: Visitor) -> Result<Response, Error> {
-    let renewed = visitor.require().await?.renew().await?;
-    Ok(match visitor.asker() {
-        Asker::Person => Redirect::to(&flow::landing(&visitor, None)).into_response(),
-        _ => Json(renewed.user()).into_response(),
-    })
-}
+    let signed_in = visitor.require().await?;
+    let refreshed = signed_in.renew().await?;
 
-async fn logout(visitor: Visitor, RawQuery(query): RawQuery) -> Result<Redirect, Error> {
-    let switch_to = parameter(&query, "switch_to");
-    Ok(Redirect::to(
-        flow::sign_out(&visitor, switch_to.as_deref())
-            .await?
-            .as_str(),
-    ))
-}
-
-/// Any site can link here, so it removes only a cookie that is dead already.
-async fn logged_out(visitor: Visitor, RawQuery(query): RawQuery) -> Response {
-    if let Some((name, session)) = visitor.session()
-        && name == visitor.cookies().session
-        && matches!(
-            visitor.sign_ins().live_row(session.row_id()).await,
-            Ok(None)
-        )
-    {
-        visitor.send_cookie(visitor.cookies().remove(name));
+    // A person has submitted a plain form, and needs a page to land on.
+    if visitor.asker() == Asker::Person {
+        return Ok(Redirect::to(&visitor.landing_page(None)).into_response());
     }
-    // An app behind a proxy may have let its pages into the cache, where Back would find them.
-    let clear_cache = visitor
-        .header(PROXY_REDIRECT)
-        .map(|_| [("clear-site-data", "\"cache\"")]);
-    let next = match parameter(&query, "switch_to") {
-        Some(link) => super::login_path(&visitor.auth().local_path(&link)),
-        None => "/".into(),
-    };
-    (clear_cache, Redirect::to(&next)).into_response()
+    Ok(Json(refreshed.user()).into_response())
+}
+
+async fn log_out(visitor: Visitor, query: RawQuery) -> Result<Redirect, Error> {
+    let switch_to = parameter(&query, SWITCH_TO_PARAMETER);
+    let tpu_logout = logout::log_out(&visitor, switch_to.as_deref()).await?;
+    Ok(Redirect::to(tpu_logout.as_str()))
+}
+
+async fn logged_out(visitor: Visitor, query: RawQuery) -> Response {
+    let switch_to = parameter(&query, SWITCH_TO_PARAMETER);
+    let next_page = logout::finish_logout(&visitor, switch_to.as_deref()).await;
+    let redirect = Redirect::to(&next_page);
+
+    // An app behind a proxy may have let the browser cache its pages, where Back would find them.
+    let is_behind_proxy = visitor.page_named_by_proxy().is_some();
+    if is_behind_proxy {
+        return ([("clear-site-data", "\"cache\"")], redirect).into_response();
+    }
+    redirect.into_response()
+}
+
+/// Returns the first value of a query parameter that is not empty.
+///
+/// axum's `Query` extractor would refuse a repeated parameter, with an error that is not our page.
+fn parameter(RawQuery(query): &RawQuery, wanted: &str) -> Option<String> {
+    let mut pairs = form_urlencoded::parse(query.as_ref()?.as_bytes());
+    let (_, value) = pairs.find(|(name, value)| name == wanted && !value.is_empty())?;
+    Some(value.into_owned())
 }

@@ -1,3 +1,5 @@
+//! [`SignedIn`], the extractor for handlers that need a user.
+
 use std::sync::{Arc, OnceLock};
 
 use axum::{
@@ -5,109 +7,168 @@ use axum::{
     http::request::Parts,
     response::{IntoResponse, Response},
 };
-use tpu_oauth::{Client, Error::Rejected, Secret, Study, TokenInfo, User};
+use hex::FromHex;
+use tpu_oauth::{Client, Secret, Study, TokenInfo, User};
 
-use super::{Visitor, cookies::SessionId};
+use super::{Auth, Visitor, cookies::SessionId};
 use crate::{
     Device, Error,
     event::Event,
-    session::{Hold, Holder, SignIns},
-    store::{Hash, Row},
+    session::{ResolvedSession, RowId, Session, TokenGuard, TokenOwner},
 };
 
 /// A signed-in user.
 ///
-/// As an extractor it sends a signed-out browser to sign in and back, and gives other callers 401.
-/// Extract `Option<SignedIn>` where signing in is optional.
+/// As an extractor, it guards its handler. A signed-out browser is sent to sign in and then comes
+/// back, and any other client gets 401. Extract `Option<SignedIn>` where signing in is optional.
+///
+/// ```
+/// use tpu_auth::{Error, SignedIn};
+///
+/// async fn my_group(signed_in: SignedIn) -> Result<String, Error> {
+///     let studies = signed_in.studies().await?;
+///     let group = studies.first().and_then(|study| study.group.clone());
+///     Ok(group.unwrap_or_else(|| "no group".into()))
+/// }
+///
+/// async fn home(signed_in: Option<SignedIn>) -> String {
+///     match signed_in {
+///         Some(signed_in) => format!("Hello, user {}", signed_in.user().user_id),
+///         None => "Hello, stranger".into(),
+///     }
+/// }
+/// # let _: axum::Router = axum::Router::new()
+/// #     .route("/", axum::routing::get(home))
+/// #     .route("/group", axum::routing::get(my_group));
+/// ```
+///
+/// A user can also be signed in by a bearer token, if [`Config::bearer_clients`] allows that. They
+/// have no session, so the methods that need one return [`Error::NotAllowed`].
+///
+/// [`Config::bearer_clients`]: crate::Config::bearer_clients
 #[derive(Clone)]
+#[doc(alias = "CurrentUser", alias = "AuthSession")]
 pub struct SignedIn {
-    sign_ins: Arc<SignIns>,
-    proof: Proof,
-    /// Puts off an early refresh for as long as this value lives.
-    hold: OnceLock<Arc<Hold>>,
+    auth: Auth,
+    credential: Credential,
+    /// Once it is set, it puts off an early refresh for as long as this value lives.
+    token_guard: OnceLock<TokenGuard>,
 }
 
+/// What the request has shown to prove who its user is.
 #[derive(Clone)]
-enum Proof {
-    Cookie(SessionId, Row),
-    Bearer(Secret, Arc<Holder>),
+enum Credential {
+    Cookie {
+        id: SessionId,
+        session: Session,
+    },
+    Bearer {
+        token: Secret,
+        owner: Arc<TokenOwner>,
+    },
 }
 
 impl SignedIn {
-    /// The profile, as of the last check with the provider.
+    /// Returns the user's profile, as TPU last gave it.
     pub fn user(&self) -> &User {
-        match &self.proof {
-            Proof::Cookie(_, row) => &row.sign_in.user,
-            Proof::Bearer(_, holder) => &holder.user,
+        match &self.credential {
+            Credential::Cookie { session, .. } => &session.data.user,
+            Credential::Bearer { owner, .. } => &owner.user,
         }
     }
 
-    /// What `/check-token` last said of the current token, if it has answered.
+    /// Returns what TPU's `/check-token` last said about the current token, if it has answered.
     pub fn token_info(&self) -> Option<&TokenInfo> {
-        match &self.proof {
-            Proof::Cookie(_, row) => row.sign_in.token_info.as_ref(),
-            Proof::Bearer(_, holder) => Some(&holder.token_info),
+        match &self.credential {
+            Credential::Cookie { session, .. } => session.data.token_info.as_ref(),
+            Credential::Bearer { owner, .. } => Some(&owner.token_info),
         }
     }
 
-    /// Whether the cookie outlives the browser. See [`Visitor::remember`].
+    /// Returns whether the session cookie outlives the browser. See [`Visitor::remember`].
     pub fn is_remembered(&self) -> bool {
-        matches!(&self.proof, Proof::Cookie(_, row) if row.is_remembered)
+        self.session().is_ok_and(|session| session.is_remembered)
     }
 
-    /// An access token that has not expired, renewed first if need be. Use it while this value
-    /// lives, and forget it: until then, this process does not refresh it ahead of time.
+    /// Returns an access token that has not expired, after a refresh if need be.
+    ///
+    /// Use the token only while this value lives, and do not store it. A refresh revokes it, and
+    /// this process puts off an early refresh only for that long.
     ///
     /// # Errors
-    /// [`Error::SignedOut`] if the sign-in is over; otherwise the provider or the store is down.
+    /// [`Error::SignedOut`] if the session has ended. Any other error means that TPU or the
+    /// database has failed.
     pub async fn access_token(&self) -> Result<Secret, Error> {
-        match &self.proof {
-            Proof::Bearer(token, _) => Ok(token.clone()),
-            Proof::Cookie(..) => Ok(token_of(&self.row_with_live_token().await?)),
+        match &self.credential {
+            Credential::Cookie { .. } => Ok(self.session_with_valid_token().await?.access_token()),
+            Credential::Bearer { token, .. } => Ok(token.clone()),
         }
     }
 
-    /// Renews the token now. Callers who saw the same token share one refresh.
+    /// Refreshes the tokens and the profile now, and returns the result.
+    ///
+    /// Both also happen by themselves when they are due. Callers who saw the same token share one
+    /// refresh.
     ///
     /// # Errors
-    /// As [`SignedIn::access_token`]. This and the methods below refuse a bearer token with
-    /// [`Error::NotAllowed`].
+    /// As for [`SignedIn::access_token`].
+    #[doc(alias = "refresh")]
     pub async fn renew(&self) -> Result<Self, Error> {
-        let (session, row) = self.session()?;
-        let row = self.sign_ins.renew(session.row_id(), &row.sign_in).await?;
-        Ok(Self::by_cookie(&self.sign_ins, session, row, None))
+        let id = self.session_id()?;
+        let session = self
+            .auth
+            .sessions()
+            .refresh(id.row_id(), self.session()?)
+            .await?;
+        let resolved = ResolvedSession {
+            session,
+            token_guard: None,
+        };
+        Ok(Self::with_session(&self.auth, id, resolved))
     }
 
-    /// What the user studies. The worked example of [`SignedIn::call_api`].
+    /// Asks TPU's REST API what the user studies.
     ///
     /// # Errors
-    /// As [`SignedIn::call_api`].
+    /// As for [`SignedIn::call_api`].
     pub async fn studies(&self) -> Result<Vec<Study>, Error> {
         self.call_api(|client, token| async move { client.studies(&token).await })
             .await
     }
 
-    /// Runs `call` with a live token. If the token is refused and a new one could help, renews it
-    /// and runs `call` once more.
+    /// Runs `call` with a valid access token. If TPU refuses the token and a new one could help,
+    /// this refreshes it and runs `call` once more.
+    ///
+    /// ```
+    /// # async fn example(signed_in: tpu_auth::SignedIn) -> Result<(), tpu_auth::Error> {
+    /// let reply = signed_in
+    ///     .call_api(|client, token| async move { client.api_get("auth/user", &[], &token).await })
+    ///     .await?;
+    /// println!("{}", reply.body);
+    /// # Ok(())
+    /// # }
+    /// ```
     ///
     /// # Errors
-    /// As [`SignedIn::renew`]. A refusal that a new token does not mend is
-    /// [`Error::Misconfigured`] and ends nothing: the API key may be what is wrong.
+    /// As for [`SignedIn::access_token`]. If a new token does not help, the error is
+    /// [`Error::Misconfigured`]. The session then stays, because our API key may be what is wrong.
     pub async fn call_api<T, Call>(&self, call: impl Fn(Client, Secret) -> Call) -> Result<T, Error>
     where
         Call: Future<Output = Result<T, tpu_oauth::Error>>,
     {
-        let call_with = |row: &Row| call(self.sign_ins.client.clone(), token_of(row));
-        let (id, row) = (
-            self.session_id()?.row_id(),
-            self.row_with_live_token().await?,
-        );
-        let result = match call_with(&row).await {
-            Err(Rejected(_)) => {
-                call_with(&self.sign_ins.after_api_refusal(id, &row.sign_in).await?).await
+        let sessions = self.auth.sessions();
+        let id = self.session_id()?.row_id();
+        let call_with = |session: &Session| call(sessions.client().clone(), session.access_token());
+
+        let session = self.session_with_valid_token().await?;
+        let result = match call_with(&session).await {
+            Err(tpu_oauth::Error::Rejected(_)) => {
+                let refreshed = sessions.replace_token_refused_by_api(id, &session).await?;
+                call_with(&refreshed).await
             }
-            result => result,
+            first_result => first_result,
         };
+
         result.map_err(|error| {
             tracing::warn!(user_id = self.user().user_id, %error, "a call to the REST API failed");
             Event::ProviderFailure.count();
@@ -115,90 +176,114 @@ impl SignedIn {
         })
     }
 
-    /// This user's sign-ins: the current one, then the most recently seen.
+    /// Lists this user's sessions: first the current one, and then the most recently active.
     ///
     /// # Errors
-    /// [`Error::StoreUnavailable`].
+    /// [`Error::StoreUnavailable`] if the database fails.
+    #[doc(alias = "sessions")]
     pub async fn devices(&self) -> Result<Vec<Device>, Error> {
-        let current = hex::encode(self.session_id()?.row_id());
-        let SignIns { store, config, .. } = &*self.sign_ins;
-        Device::list(store, config, Some(self.user().user_id), &current).await
+        let current = self.session_id()?.row_id();
+        self.auth
+            .sessions()
+            .list(self.user().user_id, current)
+            .await
     }
 
-    /// Ends one of this user's sign-ins, by its [`Device::id`].
+    /// Ends one of this user's sessions, by its [`Device::id`].
     ///
     /// # Errors
-    /// [`Error::NotFound`] if they have no such sign-in.
+    /// [`Error::NotFound`] if they have no such session.
     pub async fn end_device(&self, id: &str) -> Result<(), Error> {
+        // The holder of a bearer token may not end sessions.
         self.session()?;
-        let id: Hash = hex::FromHex::from_hex(id).map_err(|_| Error::NotFound)?;
+        let id = RowId::from_hex(id).map_err(|_| Error::NotFound)?;
         let user_id = self.user().user_id;
-        let remove = move |it: Arc<SignIns>| async move { it.store.remove_own(user_id, id).await };
-        match self.log_ended(self.sign_ins.change(None, remove).await?) {
-            0 => Err(Error::NotFound),
-            _ => Ok(()),
+
+        let count = self.auth.sessions().end_own(user_id, id).await?;
+        tracing::info!(user_id, count, "ended sign-ins");
+        if count == 0 {
+            Err(Error::NotFound)
+        } else {
+            Ok(())
         }
     }
 
-    /// Ends all of this user's sign-ins but the current one, and counts them.
+    /// Ends all of this user's sessions except the current one, and returns how many there were.
     ///
     /// # Errors
-    /// [`Error::StoreUnavailable`].
+    /// [`Error::StoreUnavailable`] if the database fails.
     pub async fn end_other_devices(&self) -> Result<u64, Error> {
-        let (user_id, kept) = (self.user().user_id, Some(self.session_id()?.row_id()));
-        let remove =
-            move |it: Arc<SignIns>| async move { it.store.remove_user(user_id, kept).await };
-        Ok(self.log_ended(self.sign_ins.change(None, remove).await?))
+        let current = self.session_id()?.row_id();
+        let user_id = self.user().user_id;
+
+        let count = self.auth.sessions().end_others(user_id, current).await?;
+        tracing::info!(user_id, count, "ended sign-ins");
+        Ok(count)
     }
 
-    pub(super) fn by_cookie(
-        sign_ins: &Arc<SignIns>,
-        session: SessionId,
-        row: Row,
-        hold: Option<Arc<Hold>>,
-    ) -> Self {
-        let hold = hold.map(OnceLock::from).unwrap_or_default();
+    pub(super) fn with_session(auth: &Auth, id: SessionId, resolved: ResolvedSession) -> Self {
         Self {
-            sign_ins: sign_ins.clone(),
-            proof: Proof::Cookie(session, row),
-            hold,
+            auth: auth.clone(),
+            credential: Credential::Cookie {
+                id,
+                session: resolved.session,
+            },
+            token_guard: resolved.token_guard.map(OnceLock::from).unwrap_or_default(),
         }
     }
 
-    pub(super) fn by_bearer(sign_ins: &Arc<SignIns>, token: Secret, holder: Arc<Holder>) -> Self {
-        let proof = Proof::Bearer(token, holder);
+    pub(super) fn with_bearer_token(auth: &Auth, token: Secret, owner: Arc<TokenOwner>) -> Self {
         Self {
-            sign_ins: sign_ins.clone(),
-            proof,
-            hold: OnceLock::new(),
+            auth: auth.clone(),
+            credential: Credential::Bearer { token, owner },
+            token_guard: OnceLock::new(),
         }
     }
 
     pub(super) fn session_id(&self) -> Result<SessionId, Error> {
-        Ok(self.session()?.0)
-    }
-
-    fn session(&self) -> Result<(SessionId, &Row), Error> {
-        match &self.proof {
-            Proof::Cookie(session, row) => Ok((*session, row)),
-            Proof::Bearer(..) => Err(Error::NotAllowed),
+        match &self.credential {
+            Credential::Cookie { id, .. } => Ok(*id),
+            Credential::Bearer { .. } => Err(Error::NotAllowed),
         }
     }
 
-    async fn row_with_live_token(&self) -> Result<Row, Error> {
-        let id = self.session_id()?.row_id();
-        self.hold.get_or_init(|| Hold::take(&self.sign_ins, id));
-        self.sign_ins.with_live_token(id).await
+    fn session(&self) -> Result<&Session, Error> {
+        match &self.credential {
+            Credential::Cookie { session, .. } => Ok(session),
+            Credential::Bearer { .. } => Err(Error::NotAllowed),
+        }
     }
 
-    fn log_ended(&self, count: u64) -> u64 {
-        tracing::info!(user_id = self.user().user_id, count, "ended sign-ins");
-        count
+    async fn session_with_valid_token(&self) -> Result<Session, Error> {
+        let sessions = self.auth.sessions();
+        let id = self.session_id()?.row_id();
+        // The guard comes first, so that no early refresh starts after we have read the token.
+        self.token_guard.get_or_init(|| sessions.guard_token(id));
+        sessions.with_valid_token(id).await
     }
 }
 
-fn token_of(row: &Row) -> Secret {
-    row.sign_in.grant.access_token.as_str().into()
+impl<S: Send + Sync> FromRequestParts<S> for SignedIn {
+    type Rejection = Response;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Response> {
+        let visitor = Visitor::from_request_parts(parts, state).await;
+        let visitor = visitor.map_err(IntoResponse::into_response)?;
+
+        match visitor.require().await {
+            Ok(signed_in) => Ok(signed_in),
+            Err(Error::SignedOut) => {
+                // Inside a nested router, `parts.uri` lacks the prefix of the page's real address.
+                let uri = parts
+                    .extensions
+                    .get()
+                    .map_or(&parts.uri, |OriginalUri(uri)| uri);
+                let this_page = uri.path_and_query().map_or("/", |path| path.as_str());
+                Err(visitor.challenge(this_page))
+            }
+            Err(error) => Err(error.into_response()),
+        }
+    }
 }
 
 impl<S: Sync> OptionalFromRequestParts<S> for SignedIn {
@@ -211,26 +296,5 @@ impl<S: Sync> OptionalFromRequestParts<S> for SignedIn {
             .signed_in()
             .await
             .map_err(IntoResponse::into_response)
-    }
-}
-
-impl<S: Send + Sync> FromRequestParts<S> for SignedIn {
-    type Rejection = Response;
-
-    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Response> {
-        let visitor = Visitor::from_request_parts(parts, state).await;
-        let visitor = visitor.map_err(IntoResponse::into_response)?;
-        visitor.require().await.map_err(|error| {
-            let uri = parts
-                .extensions
-                .get()
-                .map_or(&parts.uri, |OriginalUri(uri)| uri);
-            match error {
-                Error::SignedOut => {
-                    visitor.challenge(uri.path_and_query().map_or("/", |it| it.as_str()))
-                }
-                error => error.into_response(),
-            }
-        })
     }
 }

@@ -1,4 +1,7 @@
+//! [`Visitor`], the extractor for whoever has sent a request, signed in or not.
+
 use std::{
+    mem,
     net::{IpAddr, SocketAddr},
     sync::{
         Arc, OnceLock,
@@ -7,195 +10,300 @@ use std::{
 };
 
 use axum::{
-    extract::{ConnectInfo, FromRequestParts, Request},
-    http::{HeaderMap, HeaderValue, Method, StatusCode, header, request::Parts},
+    extract::{ConnectInfo, FromRequestParts, OriginalUri, Request},
+    http::{HeaderMap, HeaderValue, Method, StatusCode, Uri, header, request::Parts},
     response::{IntoResponse, Redirect, Response},
 };
 use parking_lot::Mutex;
 use tpu_oauth::{Secret, Url, User};
 
 use super::{
-    Asker, Auth, Callback, CallbackError, SignedIn, asker,
-    cookies::{Cookies, SessionId},
-    flow, guards, login_path,
-    pending::Start,
+    Asker, Auth, Callback, CallbackError, RefusedAccount, SignedIn, asker, callback,
+    client_address::client_address,
+    cookies::{Cookies, SessionCookie},
+    forward_auth, login, login_path, logout,
+    pending::SignInKind,
 };
-use crate::{Error, event::Event, session::SignIns};
+use crate::{Error, event::Event, session::SessionManager};
 
-/// Whoever sent this request, signed in or not. An extractor that does no work until asked.
+/// Whoever has sent this request, signed in or not. Extracting it does no work yet.
 ///
-/// The ready routes are a few lines each over its methods; so can yours be. The layer adds the
-/// cookies that they set to your response.
+/// Use it to write sign-in routes of your own. Each of the ready routes is a few lines over these
+/// methods. They may set cookies, which [`Auth::layer`] then adds to your response.
+///
+/// ```
+/// use axum::response::Redirect;
+/// use tpu_auth::{Error, Visitor};
+///
+/// async fn sign_in(visitor: Visitor) -> Redirect {
+///     let tpu_form = visitor.begin_sign_in(Some("/profile"));
+///     Redirect::to(tpu_form.as_str())
+/// }
+///
+/// // Mount this one for POST, so that another site cannot log your users out.
+/// async fn sign_out(visitor: Visitor) -> Result<Redirect, Error> {
+///     let tpu_logout = visitor.sign_out().await?;
+///     Ok(Redirect::to(tpu_logout.as_str()))
+/// }
+/// # let _: axum::Router = axum::Router::new()
+/// #     .route("/in", axum::routing::get(sign_in))
+/// #     .route("/out", axum::routing::post(sign_out));
+/// ```
 #[derive(Clone)]
-pub struct Visitor(Arc<Visit>);
+#[doc(alias = "RequestContext")]
+pub struct Visitor(Arc<RequestContext>);
 
-struct Visit {
+struct RequestContext {
     auth: Auth,
     method: Method,
-    uri: axum::http::Uri,
-    refused_account: OnceLock<super::RefusedAccount>,
+    uri: Uri,
     headers: HeaderMap,
+    /// The address at the other end of the connection, which may be a proxy's.
     peer: Option<IpAddr>,
+
+    // The rest is collected while the request is handled.
     cookies_to_send: Mutex<Vec<String>>,
+    /// Whether the response depends on who the user is, and so must not be cached.
     is_personal: AtomicBool,
     rejection: OnceLock<Error>,
-    /// What came with the row, if this request has read it. That spares the session a second read.
-    app_data: Mutex<Option<Vec<u8>>>,
+    refused_account: OnceLock<RefusedAccount>,
+    /// The app's session data, if it was read together with the session. It saves a second read.
+    prefetched_app_data: Mutex<Option<Vec<u8>>>,
 }
 
 impl Visitor {
-    /// Who is signed in, by cookie or by bearer token. This counts as activity.
+    /// Returns the user who is signed in, by cookie or by bearer token.
+    ///
+    /// This counts as activity, so it puts off the session's idle timeout.
     ///
     /// # Errors
-    /// [`Error::NotAllowed`], or the store is down, or the provider has confirmed nothing for
-    /// [`max_unconfirmed`](crate::Config::max_unconfirmed). For a bearer token, any provider outage.
+    /// - [`Error::NotAllowed`] if the user is not on the allow list.
+    /// - [`Error::StoreUnavailable`] if the database fails.
+    /// - [`Error::ProviderUnavailable`] if TPU has not confirmed the session for
+    ///   [`max_unconfirmed`](crate::Config::max_unconfirmed). A bearer token gets this in any
+    ///   outage.
     pub async fn signed_in(&self) -> Result<Option<SignedIn>, Error> {
-        self.resolve(true).await.map_err(|error| self.reject(error))
+        let is_activity = true;
+        let result = self.find_user(is_activity).await;
+        result.inspect_err(|error| self.record_rejection(*error))
     }
 
-    /// Like [`Visitor::signed_in`], for background polling: it does not put off the idle limit.
+    /// Like [`Visitor::signed_in`], but does not count as activity. Use it for background polling,
+    /// which must not keep an abandoned session alive.
     ///
     /// # Errors
-    /// The same.
+    /// As for [`Visitor::signed_in`].
     pub async fn peek(&self) -> Result<Option<SignedIn>, Error> {
-        self.resolve(false).await
+        let is_activity = false;
+        self.find_user(is_activity).await
     }
 
-    /// Like [`Visitor::signed_in`], where nobody else will do.
+    /// Like [`Visitor::signed_in`], but it is an error if nobody is signed in.
     ///
     /// # Errors
-    /// The same, and [`Error::SignedOut`].
+    /// [`Error::SignedOut`], and those of [`Visitor::signed_in`].
     pub async fn require(&self) -> Result<SignedIn, Error> {
-        self.signed_in()
-            .await?
-            .ok_or_else(|| self.reject(Error::SignedOut))
+        let Some(signed_in) = self.signed_in().await? else {
+            self.record_rejection(Error::SignedOut);
+            return Err(Error::SignedOut);
+        };
+        Ok(signed_in)
     }
 
-    /// Why [`Visitor::require`] or the [`SignedIn`] extractor failed in this request, for a layer
-    /// around a framework that turns every failure into a 500.
+    /// Returns why [`Visitor::require`] or the [`SignedIn`] extractor has failed in this request.
+    ///
+    /// Some frameworks turn every error into a 500. A layer around them can restore the real status
+    /// with this.
     pub fn rejection(&self) -> Option<Error> {
         self.0.rejection.get().copied()
     }
 
-    /// What a signed-out visitor gets from a guarded page: a redirect through sign-in to
-    /// `return_to`, or 401 if they could not follow it.
+    /// Returns the response that a signed-out visitor gets from a private page.
+    ///
+    /// That is a redirect which signs them in and then leads to `return_to`. A script or a
+    /// submitted form could not follow it, and gets 401.
     pub fn challenge(&self, return_to: &str) -> Response {
-        if self.0.method.is_safe() && self.asker().can_sign_in() {
+        if self.method().is_safe() && self.asker().can_sign_in() {
             Redirect::to(&login_path(return_to)).into_response()
         } else {
             Error::SignedOut.into_response()
         }
     }
 
-    /// Starts a sign-in and returns the provider's page to send the browser to. A `return_to` that
-    /// is not a page of this app becomes `/`.
+    /// Starts a sign-in, and returns the URL of TPU's form. Send the browser there.
+    ///
+    /// `return_to` is the page to show afterwards. If it is not a page of this app, `/` is shown.
     pub fn begin_sign_in(&self, return_to: Option<&str>) -> Url {
-        flow::begin(self, return_to, Start::Plain)
+        login::begin_sign_in(self, return_to, SignInKind::Plain)
     }
 
-    /// The same, for a user who has asked to stay signed in on this device.
+    /// Like [`Visitor::begin_sign_in`], for a user who wants to stay signed in on this device.
     pub fn begin_remembered_sign_in(&self, return_to: Option<&str>) -> Url {
-        flow::begin(self, return_to, Start::Remembered)
+        login::begin_sign_in(self, return_to, SignInKind::Remembered)
     }
 
-    /// Exchanges the code, stores the sign-in under a new session id, and returns the page to go to.
-    /// If this browser has no live pending sign-in, that is the provider's page again, once.
+    /// Handles the OAuth callback: checks the `state`, exchanges the code, and creates a session.
+    /// Returns the URL to send the browser to.
+    ///
+    /// If the sign-in has expired or was begun in another browser, that URL is TPU's form again.
+    /// This automatic retry happens only once.
     ///
     /// # Errors
-    /// If the callback is declined, forged, used or only prefetched, the browser refuses cookies, or
-    /// the provider or the store fails.
+    /// If the user has declined or is not allowed, the callback is forged, used or only prefetched,
+    /// the browser refuses cookies, or TPU or the database fails.
+    #[doc(alias = "callback")]
     pub async fn finish_sign_in(&self, callback: Callback) -> Result<String, CallbackError> {
-        flow::finish(self, callback).await
+        callback::finish_sign_in(self, callback).await
     }
 
-    /// Sets whether the cookie outlives the browser, as far as [`Remember`](crate::Remember) lets
+    /// Sets whether the session cookie outlives the browser, if [`Remember`](crate::Remember) lets
     /// the user choose.
     ///
     /// # Errors
-    /// As [`Visitor::require`]; [`Error::NotAllowed`] for a bearer token.
+    /// As for [`Visitor::require`], and [`Error::NotAllowed`] for a bearer token.
     pub async fn remember(&self, is_wanted: bool) -> Result<(), Error> {
-        let (session, sign_ins) = (self.require().await?.session_id()?, self.sign_ins());
-        let (id, is_remembered) = (session.row_id(), sign_ins.config.remember.decide(is_wanted));
-        let set =
-            move |it: Arc<SignIns>| async move { it.store.set_remembered(id, is_remembered).await };
-        let exists = sign_ins.change(Some(id), set).await?;
-        let (name, _) = self.session().filter(|_| exists).ok_or(Error::SignedOut)?;
-        self.send_cookie(self.cookies().set_session(name, session, is_remembered));
+        let id = self.require().await?.session_id()?;
+        let cookie = self.session_cookie().ok_or(Error::SignedOut)?;
+        let is_remembered = self.auth().config().remember.decide(is_wanted);
+
+        let session_exists = self
+            .sessions()
+            .set_remembered(id.row_id(), is_remembered)
+            .await?;
+        if !session_exists {
+            return Err(Error::SignedOut);
+        }
+        self.send_cookie(
+            self.cookies()
+                .session_cookie(cookie.name, id, is_remembered),
+        );
         Ok(())
     }
 
-    /// Ends the sign-in here, if there is one, and returns the provider's logout page.
+    /// Ends the session, if there is one, and returns the URL of TPU's logout page. Send the
+    /// browser there, or TPU's own session stays alive.
     ///
     /// # Errors
     /// [`Error::StoreUnavailable`]. The cookie then stays, so that the user can try again.
+    #[doc(alias = "logout")]
     pub async fn sign_out(&self) -> Result<Url, Error> {
-        flow::sign_out(self, None).await
+        logout::log_out(self, None).await
     }
+}
 
-    pub(super) fn new(auth: Auth, request: &Request) -> Self {
-        let peer = request
-            .extensions()
-            .get()
-            .map(|peer: &ConnectInfo<SocketAddr>| peer.ip());
-        let (method, headers) = (request.method().clone(), request.headers().clone());
-        let (cookies_to_send, is_personal, rejection, app_data) = Default::default();
-        Self(Arc::new(Visit {
-            auth,
-            method,
-            uri: request.uri().clone(),
-            refused_account: OnceLock::new(),
-            headers,
-            peer,
-            cookies_to_send,
-            is_personal,
-            rejection,
-            app_data,
-        }))
-    }
-
-    async fn resolve(&self, is_activity: bool) -> Result<Option<SignedIn>, Error> {
+/// Finding the user.
+impl Visitor {
+    async fn find_user(&self, is_activity: bool) -> Result<Option<SignedIn>, Error> {
         self.0.is_personal.store(true, Relaxed);
-        let sign_ins = self.sign_ins();
-        let signed_in = if let Some(token) = self.bearer_token() {
-            let holder = Box::pin(sign_ins.bearers.check(sign_ins, &token, self.address())).await?;
-            holder.map(|holder| SignedIn::by_bearer(sign_ins, token, holder))
-        } else if let Some((_, session)) = self.session() {
-            let found = sign_ins.resolve(session.row_id(), is_activity).await?;
-            found.map(|(mut row, hold)| {
-                if let Some(app_data) = row.app_data.take() {
-                    *self.0.app_data.lock() = Some(app_data);
-                }
-                SignedIn::by_cookie(sign_ins, session, row, hold)
-            })
-        } else {
-            None
+
+        let signed_in = match self.bearer_token() {
+            // This rare path is boxed, so that it does not enlarge every request's future.
+            Some(token) => Box::pin(self.find_user_by_bearer_token(token)).await?,
+            None => self.find_user_by_cookie(is_activity).await?,
         };
-        signed_in
-            .map(|it| self.check_allowed(it.user()).map(|()| it))
-            .transpose()
+        if let Some(signed_in) = &signed_in {
+            self.check_allow_list(signed_in.user())?;
+        }
+        Ok(signed_in)
     }
 
-    fn reject(&self, error: Error) -> Error {
-        self.0.rejection.get_or_init(|| error);
-        error
+    async fn find_user_by_cookie(&self, is_activity: bool) -> Result<Option<SignedIn>, Error> {
+        let Some(SessionCookie { id, .. }) = self.session_cookie() else {
+            return Ok(None);
+        };
+        let Some(mut resolved) = self.sessions().resolve(id.row_id(), is_activity).await? else {
+            return Ok(None);
+        };
+
+        let app_data = resolved.session.app_data.take();
+        if app_data.is_some() {
+            *self.0.prefetched_app_data.lock() = app_data;
+        }
+        Ok(Some(SignedIn::with_session(self.auth(), id, resolved)))
     }
 
-    /// With no bearer clients set, the header is left to whatever app is behind us.
+    async fn find_user_by_bearer_token(&self, token: Secret) -> Result<Option<SignedIn>, Error> {
+        let owner = self
+            .sessions()
+            .check_bearer_token(&token, self.address())
+            .await?;
+        Ok(owner.map(|owner| SignedIn::with_bearer_token(self.auth(), token, owner)))
+    }
+
     fn bearer_token(&self) -> Option<Secret> {
-        self.auth().config().bearer_clients.first()?;
+        // Unless bearer tokens are switched on, the header is meant for the app behind us.
+        if self.auth().config().bearer_clients.is_empty() {
+            return None;
+        }
         asker::bearer_token(self.headers()).map(Secret::from)
+    }
+
+    pub(super) fn check_allow_list(&self, user: &User) -> Result<(), Error> {
+        if self.auth().config().allows(user) {
+            Ok(())
+        } else {
+            Err(self.refuse_account(user))
+        }
+    }
+
+    /// Logs that a user is not on an allow list, and remembers them for the error page.
+    pub(super) fn refuse_account(&self, user: &User) -> Error {
+        tracing::info!(user_id = user.user_id, "refused: not on the allow list");
+        Event::NotAllowed.count();
+        self.0
+            .refused_account
+            .get_or_init(|| RefusedAccount::of(user));
+        Error::NotAllowed
+    }
+
+    pub(super) fn refused_account(&self) -> Option<RefusedAccount> {
+        self.0.refused_account.get().cloned()
+    }
+
+    fn record_rejection(&self, error: Error) {
+        self.0.rejection.get_or_init(|| error);
+    }
+
+    pub(super) fn take_prefetched_app_data(&self) -> Option<Vec<u8>> {
+        self.0.prefetched_app_data.lock().take()
+    }
+}
+
+/// Reading the request.
+impl Visitor {
+    pub(super) fn new(auth: Auth, request: &Request) -> Self {
+        let extensions = request.extensions();
+        let connection = extensions.get::<ConnectInfo<SocketAddr>>();
+        // Inside a nested router, the request's own URI lacks the prefix of the page's real
+        // address.
+        let uri = extensions
+            .get()
+            .map_or(request.uri(), |OriginalUri(uri)| uri);
+
+        Self(Arc::new(RequestContext {
+            auth,
+            method: request.method().clone(),
+            uri: uri.clone(),
+            headers: request.headers().clone(),
+            peer: connection.map(|ConnectInfo(peer)| peer.ip()),
+            cookies_to_send: Mutex::default(),
+            is_personal: AtomicBool::new(false),
+            rejection: OnceLock::new(),
+            refused_account: OnceLock::new(),
+            prefetched_app_data: Mutex::default(),
+        }))
     }
 
     pub(super) fn auth(&self) -> &Auth {
         &self.0.auth
     }
 
-    pub(super) fn sign_ins(&self) -> &Arc<SignIns> {
-        &self.0.auth.0.sign_ins
+    pub(super) fn sessions(&self) -> &SessionManager {
+        self.auth().sessions()
     }
 
     pub(super) fn cookies(&self) -> &Cookies {
-        &self.0.auth.0.cookies
+        self.auth().cookies()
     }
 
     pub(super) fn method(&self) -> &Method {
@@ -207,7 +315,21 @@ impl Visitor {
     }
 
     pub(super) fn header(&self, name: &str) -> Option<&str> {
-        str::from_utf8(self.0.headers.get(name)?.as_bytes()).ok()
+        let value = self.headers().get(name)?;
+        str::from_utf8(value.as_bytes()).ok()
+    }
+
+    pub(super) fn session_cookie(&self) -> Option<SessionCookie<'_>> {
+        self.cookies().find_session(self.headers())
+    }
+
+    pub(super) fn address(&self) -> Option<IpAddr> {
+        let trusted_proxies = &self.auth().config().trusted_proxies;
+        Some(client_address(
+            self.0.peer?,
+            self.headers(),
+            trusted_proxies,
+        ))
     }
 
     pub(super) fn asker(&self) -> Asker {
@@ -221,77 +343,62 @@ impl Visitor {
         )
     }
 
-    /// Whether a sign-in that starts now could get its cookie back. In a frame on another site it
-    /// could not; the last header is sent only there.
+    /// Whether a sign-in that starts now could finish. That needs a client that can fill in a form,
+    /// and our cookies, which a browser withholds in a frame on another site.
     pub(super) fn can_sign_in(&self) -> bool {
+        // A browser sends `Sec-Fetch-Storage-Access` only in a third-party context.
         let is_third_party = self.header("sec-fetch-site") == Some("cross-site")
             || self.header("sec-fetch-storage-access").is_some();
-        self.asker().can_sign_in() && !(self.is_in_a_frame() && is_third_party)
+        let is_in_foreign_frame = self.is_in_a_frame() && is_third_party;
+        self.asker().can_sign_in() && !is_in_foreign_frame
     }
 
-    /// The session cookie's name, and the id in it.
-    pub(super) fn session(&self) -> Option<(&str, SessionId)> {
-        self.cookies().find_session(self.headers())
+    /// Returns the page of the app that this request is for, if it is for one.
+    pub(super) fn requested_page(&self) -> Option<&str> {
+        let path = self.0.uri.path_and_query()?.as_str();
+        let is_app_page = self.method().is_safe() && !path.starts_with("/auth/");
+        is_app_page.then_some(path)
     }
 
-    pub(super) fn take_app_data(&self) -> Option<Vec<u8>> {
-        self.0.app_data.lock().take()
+    pub(super) fn page_named_by_proxy(&self) -> Option<&str> {
+        self.header(forward_auth::REDIRECT_HEADER)
     }
 
-    pub(super) fn address(&self) -> Option<IpAddr> {
-        let trusted = &self.auth().config().trusted_proxies;
-        self.0
-            .peer
-            .map(|peer| guards::client_address(peer, self.headers(), trusted))
+    /// Returns the page to show after a sign-in: `wanted`, or else the one that a proxy has named,
+    /// or else the configured one. It is always a page of this app.
+    pub(super) fn landing_page(&self, wanted: Option<&str>) -> String {
+        let page = wanted
+            .filter(|page| !page.is_empty())
+            .or(self.page_named_by_proxy())
+            .unwrap_or(&self.auth().config().landing_path);
+        self.auth().local_path(page)
     }
+}
 
-    pub(super) fn check_allowed(&self, user: &User) -> Result<(), Error> {
-        if self.auth().config().allows(user) {
-            Ok(())
-        } else {
-            Err(self.refuse(user))
-        }
-    }
-
+/// Adding to the response.
+impl Visitor {
+    /// Queues a `Set-Cookie` header for the response.
     pub(super) fn send_cookie(&self, cookie: String) {
         self.0.is_personal.store(true, Relaxed);
         self.0.cookies_to_send.lock().push(cookie);
     }
 
-    /// Adds the cookies, and keeps a reply that depends on the user out of every cache.
-    pub(super) fn finish(&self, headers: &mut HeaderMap) {
-        let cookies = std::mem::take(&mut *self.0.cookies_to_send.lock());
-        for cookie in cookies
-            .into_iter()
-            .filter_map(|cookie| HeaderValue::try_from(cookie).ok())
-        {
-            headers.append(header::SET_COOKIE, cookie);
+    /// Adds the queued cookies. A personal response is also kept out of every cache
+    /// ([RFC 9111 §5.2.2.5]), unless the app has set `Cache-Control` itself.
+    ///
+    /// [RFC 9111 §5.2.2.5]: https://www.rfc-editor.org/rfc/rfc9111#section-5.2.2.5
+    pub(super) fn write_response_headers(&self, headers: &mut HeaderMap) {
+        let cookies = mem::take(&mut *self.0.cookies_to_send.lock());
+        for cookie in cookies {
+            if let Ok(value) = HeaderValue::try_from(cookie) {
+                headers.append(header::SET_COOKIE, value);
+            }
         }
+
         if self.0.is_personal.load(Relaxed) {
-            headers
-                .entry(header::CACHE_CONTROL)
-                .or_insert(HeaderValue::from_static("no-store"));
+            let no_store = HeaderValue::from_static("no-store");
+            headers.entry(header::CACHE_CONTROL).or_insert(no_store);
         }
-    }
-
-    pub(super) fn refused_account(&self) -> Option<super::RefusedAccount> {
-        self.0.refused_account.get().cloned()
-    }
-
-    /// The page that was asked for, unless it is one of our own routes.
-    pub(super) fn requested_page(&self) -> Option<&str> {
-        let page = self.0.uri.path_and_query()?.as_str();
-        (self.0.method.is_safe() && !page.starts_with("/auth/")).then_some(page)
-    }
-
-    /// Logs and counts a user who is not on an allow list.
-    pub(super) fn refuse(&self, user: &User) -> Error {
-        self.0
-            .refused_account
-            .get_or_init(|| super::RefusedAccount::of(user));
-        tracing::info!(user_id = user.user_id, "refused: not on the allow list");
-        Event::NotAllowed.count();
-        Error::NotAllowed
     }
 }
 
@@ -299,10 +406,10 @@ impl<S: Sync> FromRequestParts<S> for Visitor {
     type Rejection = (StatusCode, &'static str);
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Self::Rejection> {
-        let missing = (
+        let no_layer = (
             StatusCode::INTERNAL_SERVER_ERROR,
             "the route is outside `Auth::layer`",
         );
-        parts.extensions.get().cloned().ok_or(missing)
+        parts.extensions.get().cloned().ok_or(no_layer)
     }
 }

@@ -1,45 +1,108 @@
-//! Activity that is not in the database yet. Requests note it here, and it is written in batches.
+//! Buffers the times at which users were active, and writes them to the database in batches.
+//!
+//! Activity puts off a session's idle timeout. A write for every request would be far too slow.
 
 use std::collections::HashMap;
 
 use parking_lot::Mutex;
 
+use super::policy;
 use crate::{
-    Error,
-    config::Millis,
-    store::{Hash, Store},
+    Config, Error,
+    clock::{MINUTE, Millis, millis},
+    store::{RowId, Store},
 };
 
-/// Small enough that a logout does not queue for long behind one statement.
-const BATCH: usize = 500;
+/// A batch is small enough that a logout does not wait long behind its statement.
+const BATCH_SIZE: usize = 500;
+const MAX_RECORDING_INTERVAL: Millis = MINUTE;
 
+/// The latest activity of each session that is not in the database yet.
 #[derive(Default)]
-pub(super) struct Activity(Mutex<HashMap<Hash, Millis>>);
+pub(super) struct ActivityBuffer(Mutex<HashMap<RowId, Millis>>);
 
-impl Activity {
-    pub fn note(&self, id: Hash, now: Millis) {
+impl ActivityBuffer {
+    pub fn record(&self, id: RowId, now: Millis) {
         self.0.lock().insert(id, now);
     }
 
-    /// 0 if there is none.
-    pub fn unwritten(&self, id: Hash) -> Millis {
-        self.0.lock().get(&id).copied().unwrap_or(0)
+    pub fn get(&self, id: RowId) -> Option<Millis> {
+        self.0.lock().get(&id).copied()
     }
 
-    /// What cannot be written stays for the next call.
-    pub async fn write(&self, store: &Store) -> Result<(), Error> {
-        let mut all: Vec<_> = self.0.lock().iter().map(|(id, at)| (*id, *at)).collect();
-        // Replicas that lock rows in the same order do not deadlock.
-        all.sort_unstable();
-        for batch in all.chunks(BATCH) {
+    /// Writes the buffer to the database. What cannot be written stays for the next flush.
+    pub async fn flush(&self, store: &Store) -> Result<(), Error> {
+        let mut entries: Vec<(RowId, Millis)> = self
+            .0
+            .lock()
+            .iter()
+            .map(|(id, seen_at)| (*id, *seen_at))
+            .collect();
+        // Processes that lock rows in the same order do not deadlock.
+        entries.sort_unstable();
+
+        for batch in entries.chunks(BATCH_SIZE) {
             store.write_activity(batch).await?;
-            let mut unwritten = self.0.lock();
-            for (id, at) in batch {
-                if unwritten.get(id) == Some(at) {
-                    unwritten.remove(id);
+
+            let mut buffer = self.0.lock();
+            for (id, written) in batch {
+                // An entry that has become newer during the write must stay.
+                if buffer.get(id) == Some(written) {
+                    buffer.remove(id);
                 }
             }
         }
         Ok(())
+    }
+}
+
+/// Whether enough time has passed since the last recorded activity to record it again.
+///
+/// The record must be exact enough for the idle timeout, and for [`policy::for_identity`] to tell
+/// a user who keeps clicking from one who was away.
+pub(super) fn is_worth_recording(idle_time: Millis, config: &Config) -> bool {
+    let for_idle_timeout = millis(config.idle_timeout) / 20;
+    let for_rechecks = policy::recheck_interval(config) / 5;
+    idle_time
+        >= for_idle_timeout
+            .min(for_rechecks)
+            .min(MAX_RECORDING_INTERVAL)
+}
+
+/// Whether the activity cannot wait for the next flush. Another process does not see our buffer,
+/// and might end a session whose idle timeout is near.
+pub(super) fn must_be_written_now(idle_time: Millis, config: &Config) -> bool {
+    idle_time >= millis(config.idle_timeout) / 4
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::{
+        clock::{HOUR, SECOND},
+        session::samples::config,
+    };
+
+    #[test]
+    fn activity_is_recorded_often_enough_for_the_idle_timeout_and_the_recheck() {
+        for (idle_seconds, recheck_seconds, interval) in [
+            (40_000, 3_600, MINUTE),
+            (200, 3_600, 10 * SECOND),
+            (40_000, 100, 20 * SECOND),
+        ] {
+            let mut config = config();
+            config.idle_timeout = Duration::from_secs(idle_seconds);
+            config.recheck_interval = Duration::from_secs(recheck_seconds);
+            assert!(!is_worth_recording(interval - 1, &config));
+            assert!(is_worth_recording(interval, &config));
+        }
+    }
+
+    #[test]
+    fn activity_is_written_at_once_after_a_quarter_of_the_idle_timeout() {
+        assert!(!must_be_written_now(3 * HOUR - 1, &config()));
+        assert!(must_be_written_now(3 * HOUR, &config()));
     }
 }

@@ -1,120 +1,112 @@
-//! Sign-ins as their owner or an administrator sees them.
+//! Sessions as their owner or an administrator sees them.
 
-use std::{
-    cmp::Reverse,
-    net::IpAddr,
-    time::{Duration, SystemTime, UNIX_EPOCH},
-};
+use std::{cmp::Reverse, net::IpAddr, time::SystemTime};
 
 use crate::{
     Config, Error, OpenError,
-    config::Millis,
-    store::{self, Listed, Location, Store},
+    clock::system_time,
+    config::ExpiryCutoffs,
+    store::{self, ListedSession, Location, RowId, Store},
 };
 
-/// One sign-in, with nothing secret in it.
+/// One session in a list, such as a page of "your devices". It holds nothing secret.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Device {
-    /// Names the sign-in, but cannot stand in for its cookie.
+    /// Identifies the session. It cannot be used as a cookie, so it is safe to show.
     pub id: String,
-    /// Whose it is.
+    /// The id of the session's user.
     pub user_id: i64,
-    /// Their login. This and the next two are unknown without the right key.
+    /// The user's login. This field and the next two are empty if the session cannot be decrypted.
     pub login: Option<String>,
-    /// The `User-Agent` that signed in.
+    /// The `User-Agent` of the browser that signed in.
     pub user_agent: String,
-    /// The address that signed in.
+    /// The IP address that signed in.
     pub address: Option<IpAddr>,
-    /// When it signed in.
+    /// When the user signed in.
     pub first_seen: SystemTime,
-    /// Its last activity, to the minute.
+    /// When the user was last active, to the minute.
     pub last_seen: SystemTime,
-    /// Whether it is the one that asks.
+    /// Whether this is the session that has asked for the list.
     pub is_current: bool,
 }
 
-impl Device {
-    pub(crate) async fn list(
-        store: &Store,
-        config: &Config,
-        user_id: Option<i64>,
-        current: &str,
-    ) -> Result<Vec<Self>, Error> {
-        let time = |at: Millis| UNIX_EPOCH + Duration::from_millis(at.unsigned_abs());
-        let describe = |Listed {
-                            id,
-                            user_id,
-                            created_at,
-                            seen_at,
-                            sign_in,
-                        }| {
-            let (login, user_agent, address) = sign_in
-                .map(|it| (it.user.login, it.user_agent, it.address))
-                .unwrap_or_default();
-            let (first_seen, last_seen, is_current) =
-                (time(created_at), time(seen_at), id == current);
-            Self {
-                id,
-                user_id,
-                login,
-                user_agent,
-                address,
-                first_seen,
-                last_seen,
-                is_current,
-            }
-        };
-        let (now, mut devices) = (config.clock.now(), Vec::new());
-        let (mut next, last) = (Some(user_id.unwrap_or(0)), user_id.unwrap_or(i64::MAX));
-        while let Some(first) = next.filter(|first| *first <= last) {
-            let mut rows = store.page(first..=last).await?;
-            next = rows.last().and_then(|row| row.user_id.checked_add(1));
-            rows.retain(|row| config.keeps(row.created_at, row.seen_at, now));
-            devices.extend(rows.into_iter().map(describe));
-        }
-        devices.sort_by_key(|it| (it.user_id, !it.is_current, Reverse(it.last_seen)));
-        Ok(devices)
-    }
-}
-
-/// Everyone's sign-ins, for a command line. Running apps see its changes within a second.
+/// Lists and ends everyone's sessions, for a command-line tool.
+///
+/// It works on the database directly. Running apps see its changes within a second.
+///
+/// ```no_run
+/// use tpu_auth::{Admin, Config};
+///
+/// # async fn example(config: Config) -> Result<(), Box<dyn std::error::Error>> {
+/// if let Some(admin) = Admin::open(config).await? {
+///     let count = admin.revoke(1001).await?;
+///     println!("Ended {count} sessions of user 1001");
+/// }
+/// # Ok(())
+/// # }
+/// ```
 pub struct Admin {
     store: Store,
     config: Config,
 }
 
 impl Admin {
-    /// Opens the database, or returns `None` if no app has set it up yet. It creates and migrates
-    /// nothing, and needs neither the provider nor the right keys.
+    /// Opens the database, or returns `None` if no app has set it up yet.
+    ///
+    /// It creates and migrates nothing, and needs neither TPU nor the right keys.
     ///
     /// # Errors
     /// If the database cannot be reached or is from a newer release, or the key file is broken.
     pub async fn open(config: Config) -> Result<Option<Self>, OpenError> {
-        Ok(store::open_to_inspect(&config)
-            .await?
-            .map(|store| Self { store, config }))
+        let store = store::open_to_inspect(&config).await?;
+        Ok(store.map(|store| Self { store, config }))
     }
 
-    /// The options of the database URL that have no effect, by name.
+    /// Lists the sessions of one user, or of all users with `None`.
+    ///
+    /// # Errors
+    /// [`Error::StoreUnavailable`] if the database fails.
+    pub async fn list(&self, user_id: Option<i64>) -> Result<Vec<Device>, Error> {
+        list_devices(&self.store, &self.config, user_id, None).await
+    }
+
+    /// Ends one user's sessions, and returns how many there were.
+    ///
+    /// # Errors
+    /// [`Error::StoreUnavailable`] if the database fails.
+    pub async fn revoke(&self, user_id: i64) -> Result<u64, Error> {
+        self.store.delete_user_sessions(user_id, None).await
+    }
+
+    /// Ends everyone's sessions, and returns how many there were.
+    ///
+    /// # Errors
+    /// [`Error::StoreUnavailable`] if the database fails.
+    pub async fn revoke_all(&self) -> Result<u64, Error> {
+        self.store
+            .delete_expired_sessions(ExpiryCutoffs::EXPIRE_ALL)
+            .await
+    }
+
+    /// Returns the names of the options in the database URL that have no effect.
     ///
     /// # Errors
     /// If the URL cannot work at all.
     pub fn ignored_options(config: &Config) -> Result<Vec<String>, OpenError> {
-        Ok(Location::parse(&config.database_url)?
-            .ignored_options()
-            .to_vec())
+        let location = Location::parse(&config.database_url)?;
+        Ok(location.ignored_options().to_vec())
     }
 
-    /// Checks that an app could create or migrate the database, and leaves nothing behind.
+    /// Checks that an app could create or migrate the database. It changes nothing.
     ///
     /// # Errors
-    /// [`OpenError::Database`] if this user may not.
+    /// [`OpenError::Database`] if this user lacks the permission.
     pub async fn check_migrations(config: &Config) -> Result<(), OpenError> {
-        store::rehearse(config).await
+        store::check_migrations(config).await
     }
 
-    /// Checks that a sign-in could be stored, and leaves nothing behind.
+    /// Checks that a session could be stored. It changes nothing.
     ///
     /// # Errors
     /// [`OpenError::Database`] if the server is read-only or the disk is full.
@@ -122,35 +114,65 @@ impl Admin {
         self.store.check_usable().await
     }
 
-    /// Checks that the keys open every sign-in.
+    /// Checks that we have the key of every stored session.
     ///
     /// # Errors
-    /// [`OpenError::WrongKey`] if they do not.
+    /// [`OpenError::WrongKey`] if a key is missing.
     pub async fn check_keys(&self) -> Result<(), OpenError> {
         self.store.check_keys().await
     }
+}
 
-    /// The live sign-ins of one user, or of all.
-    ///
-    /// # Errors
-    /// [`Error::StoreUnavailable`].
-    pub async fn list(&self, user_id: Option<i64>) -> Result<Vec<Device>, Error> {
-        Device::list(&self.store, &self.config, user_id, "").await
+/// Lists the unexpired sessions of one user, or of all users with `None`.
+///
+/// They are sorted by user. For each user, `current` comes first, and then the most recently
+/// active.
+pub(super) async fn list_devices(
+    store: &Store,
+    config: &Config,
+    user_id: Option<i64>,
+    current: Option<RowId>,
+) -> Result<Vec<Device>, Error> {
+    let cutoffs = config.expiry_cutoffs(config.clock.now());
+    let current = current.map(hex::encode);
+    let mut first_user = user_id.unwrap_or(0);
+    let last_user = user_id.unwrap_or(i64::MAX);
+
+    let mut devices = Vec::new();
+    loop {
+        let page = store.list_sessions(first_user..=last_user).await?;
+        let last_listed_user = page.last().map(|session| session.user_id);
+        for session in page {
+            if !cutoffs.has_expired(session.created_at, session.seen_at) {
+                devices.push(describe(session, current.as_deref()));
+            }
+        }
+        match last_listed_user {
+            Some(listed) if listed < last_user => first_user = listed + 1,
+            _ => break,
+        }
     }
 
-    /// Ends one user's sign-ins, and counts them.
-    ///
-    /// # Errors
-    /// [`Error::StoreUnavailable`].
-    pub async fn revoke(&self, user_id: i64) -> Result<u64, Error> {
-        self.store.remove_user(user_id, None).await
-    }
+    devices.sort_by_key(|device| {
+        (
+            device.user_id,
+            !device.is_current,
+            Reverse(device.last_seen),
+        )
+    });
+    Ok(devices)
+}
 
-    /// Ends everyone's sign-ins, and counts them.
-    ///
-    /// # Errors
-    /// [`Error::StoreUnavailable`].
-    pub async fn revoke_all(&self) -> Result<u64, Error> {
-        self.store.sweep((Millis::MAX, Millis::MAX)).await
+fn describe(session: ListedSession, current_id: Option<&str>) -> Device {
+    let data = session.data.as_ref();
+    Device {
+        is_current: current_id == Some(&session.id),
+        id: session.id,
+        user_id: session.user_id,
+        login: data.and_then(|data| data.user.login.clone()),
+        user_agent: data.map(|data| data.user_agent.clone()).unwrap_or_default(),
+        address: data.and_then(|data| data.address),
+        first_seen: system_time(session.created_at),
+        last_seen: system_time(session.seen_at),
     }
 }

@@ -1,106 +1,143 @@
-//! TPU tokens that mobile apps and services present in place of a cookie.
+//! Checks the TPU access tokens that mobile apps and services send in place of a cookie
+//! ([RFC 6750 §2.1](https://www.rfc-editor.org/rfc/rfc6750#section-2.1)).
 
 use std::{net::IpAddr, sync::Arc};
 
 use tpu_oauth::{Secret, TokenInfo, User};
 
-use super::{SignIns, cache::Cache, circuit_breaker::Need, ip_limiter::AddressQueue};
+use super::{
+    cache::{Cache, Lookup},
+    ip_limiter::IpLimiter,
+    policy::Priority,
+    provider::{Failure, Provider},
+};
 use crate::{
     Config, Error,
-    config::{Millis, millis},
-    store::hash,
+    clock::{Millis, SECOND, millis},
+    crypto::hash,
 };
 
-const LONGEST_CACHE_LIFETIME: Millis = 30_000;
+/// How long TPU's answer about a token is reused, at most.
+const MAX_CACHE_LIFETIME: Millis = 30 * SECOND;
 
-pub(crate) struct Holder {
+/// The user whom a bearer token stands for.
+pub(crate) struct TokenOwner {
     pub user: User,
     pub token_info: TokenInfo,
 }
 
+/// Why a token was not accepted the last time.
 #[derive(Clone, Copy)]
 enum Refusal {
-    Dead,
+    /// The token is invalid, or was not issued for us.
+    Invalid,
+    /// TPU gave no answer. The next request with this token tries again.
     FailedOnce,
-    /// By now the provider has had the two calls that an accepted token costs it.
+    /// TPU gave no answer twice. We stop trying for now, because a valid token costs TPU two calls,
+    /// and a failing TPU must not get more calls than a healthy one.
     FailedTwice(Error),
 }
 
-pub(crate) struct Bearers {
-    accepted: Cache<Arc<Holder>>,
-    /// Apart, so that a flood of made-up tokens cannot push out the good ones.
+pub(super) struct BearerChecker {
+    provider: Arc<Provider>,
+    config: Arc<Config>,
+    accepted: Cache<Arc<TokenOwner>>,
+    /// Refusals have their own cache, so that a flood of made-up tokens cannot evict valid ones.
     refused: Cache<Refusal>,
-    queue: AddressQueue,
+    limiter: IpLimiter,
 }
 
-impl Bearers {
-    pub(super) fn new(config: &Config) -> Self {
-        let lifetime = millis(config.recheck_interval).min(LONGEST_CACHE_LIFETIME);
-        let (accepted, refused) = (Cache::new(lifetime), Cache::new(lifetime));
+impl BearerChecker {
+    pub fn new(provider: Arc<Provider>, config: Arc<Config>) -> Self {
+        let lifetime = millis(config.recheck_interval).min(MAX_CACHE_LIFETIME);
         Self {
-            accepted,
-            refused,
-            queue: AddressQueue::new(),
+            provider,
+            config,
+            accepted: Cache::new(lifetime),
+            refused: Cache::new(lifetime),
+            limiter: IpLimiter::new(),
         }
     }
 
+    /// Returns the token's owner, or `None` if the token signs nobody in here.
     pub async fn check(
         &self,
-        sign_ins: &SignIns,
         token: &Secret,
         address: Option<IpAddr>,
-    ) -> Result<Option<Arc<Holder>>, Error> {
+    ) -> Result<Option<Arc<TokenOwner>>, Error> {
         let bytes = token.expose().as_bytes();
-        if bytes.is_empty() || !bytes.iter().all(u8::is_ascii_graphic) {
+        let is_well_formed = !bytes.is_empty() && bytes.iter().all(u8::is_ascii_graphic);
+        if !is_well_formed {
             return Ok(None);
         }
-        let (key, now) = (hash(bytes), sign_ins.now());
-        let ticket = match self.accepted.get(key, now) {
-            Ok(holder) => return Ok(Some(holder)),
-            Err(ticket) => ticket,
-        };
-        let earlier = self.refused.get(key, now).ok();
-        match earlier {
-            Some(Refusal::Dead) => return Ok(None),
-            Some(Refusal::FailedTwice(error)) => return Err(error),
-            _ if !sign_ins.pace.admits(Need::Asked, now) => return Err(Error::ProviderUnavailable),
-            _ => {}
-        }
-        let _turn = self.queue.enter(address).await?;
-        let outcome = ask_provider(sign_ins, token).await;
-        // Neither cache ever forgets, so one ticket serves both.
-        match (&outcome, earlier) {
-            (Ok(holder), _) => self.accepted.put(key, holder.clone(), ticket),
-            (Err(Error::SignedOut), _) => self.refused.put(key, Refusal::Dead, ticket),
-            (Err(_), None) => self.refused.put(key, Refusal::FailedOnce, ticket),
-            (Err(error), Some(_)) => self.refused.put(key, Refusal::FailedTwice(*error), ticket),
-        }
-        match outcome {
-            Err(Error::SignedOut) => Ok(None),
-            outcome => outcome.map(Some),
-        }
-    }
-}
 
-async fn ask_provider(sign_ins: &SignIns, token: &Secret) -> Result<Arc<Holder>, Error> {
-    let client = &sign_ins.client.for_one_call();
-    let config = &sign_ins.config;
-    let failed = |error| sign_ins.failed(client, None, error, Error::SignedOut);
-    let token_info = client.check_token(token).await.map_err(failed)?;
-    // Any TPU app can get a user's token. Without this, it could sign in here as that user.
-    let is_ours = token_info
-        .client_id
-        .as_ref()
-        .is_some_and(|id| config.bearer_clients.contains(id));
-    if is_ours && token_info.kind.as_deref() == Some("personal") {
-        let user = client.user(token).await.map_err(failed)?;
-        if token_info.user_id.is_none_or(|owner| owner == user.user_id) {
-            return Ok(Arc::new(Holder { user, token_info }));
+        let key = hash(bytes);
+        let now = self.provider.now();
+        let accepted_miss = match self.accepted.get(key, now) {
+            Lookup::Hit(owner) => return Ok(Some(owner)),
+            Lookup::Miss(miss) => miss,
+        };
+        let has_failed_before = match self.refused.get(key, now) {
+            Lookup::Hit(Refusal::Invalid) => return Ok(None),
+            Lookup::Hit(Refusal::FailedTwice(error)) => return Err(error),
+            Lookup::Hit(Refusal::FailedOnce) => true,
+            Lookup::Miss(_) => false,
+        };
+        let refused_miss = self.refused.miss(now);
+
+        let may_call = self.provider.try_start_call(Priority::Requested);
+        if !may_call {
+            return Err(Error::ProviderUnavailable);
+        }
+        let _permit = self.limiter.acquire(address).await?;
+
+        match self.ask_tpu(token).await {
+            Ok(owner) => {
+                self.accepted.fill(key, owner.clone(), accepted_miss);
+                Ok(Some(owner))
+            }
+            Err(Error::SignedOut) => {
+                self.refused.fill(key, Refusal::Invalid, refused_miss);
+                Ok(None)
+            }
+            Err(error) => {
+                let refusal = if has_failed_before {
+                    Refusal::FailedTwice(error)
+                } else {
+                    Refusal::FailedOnce
+                };
+                self.refused.fill(key, refusal, refused_miss);
+                Err(error)
+            }
         }
     }
-    tracing::info!(
-        user_id = token_info.user_id,
-        "refused: not a personal token of a listed client"
-    );
-    Err(Error::SignedOut)
+
+    /// Returns [`Error::SignedOut`] if the token is invalid or was not issued for us.
+    async fn ask_tpu(&self, token: &Secret) -> Result<Arc<TokenOwner>, Error> {
+        let report = |failure: Failure| {
+            self.provider.record_failure(None, failure);
+            Error::of_provider(failure.error, Error::SignedOut)
+        };
+        let refuse = |user_id: Option<i64>| {
+            tracing::info!(user_id, "refused: not a personal token of a listed client");
+            Error::SignedOut
+        };
+
+        // Every app that a user signs in to gets a token of theirs. If we did not check which app
+        // the token was issued to, any of those apps could sign in here as that user:
+        // https://www.rfc-editor.org/rfc/rfc6749#section-10.16
+        let token_info = self.provider.check_token(token).await.map_err(report)?;
+        let client_id = token_info.client_id.as_ref();
+        let is_listed_client = client_id.is_some_and(|id| self.config.bearer_clients.contains(id));
+        let is_personal = token_info.kind.as_deref() == Some("personal");
+        if !is_listed_client || !is_personal {
+            return Err(refuse(token_info.user_id));
+        }
+
+        let user = self.provider.user(token).await.map_err(report)?;
+        if token_info.user_id.is_some_and(|id| id != user.user_id) {
+            return Err(refuse(token_info.user_id));
+        }
+        Ok(Arc::new(TokenOwner { user, token_info }))
+    }
 }

@@ -1,97 +1,143 @@
-//! A small, bounded memory of recent answers.
+//! A small in-memory cache whose entries expire.
+//!
+//! It guards against one race that moka, the usual library, does not. A request reads a session
+//! from the database; a logout then deletes the session and removes it from the cache; and only
+//! then does the first request cache what it has read. Here, a removal makes every earlier [`Miss`]
+//! worthless.
 
 use std::collections::HashMap;
 
 use parking_lot::RwLock;
 
-use crate::{config::Millis, store::Hash};
+use crate::{clock::Millis, crypto::Hash};
 
 const CAPACITY: usize = 4_096;
-/// A crowd that is larger than the cache would otherwise spend its time evicting itself.
-const EVICTION_PAUSE: Millis = 250;
+const ENTRIES_KEPT_BY_EVICTION: usize = CAPACITY * 3 / 4;
+/// A full cache makes room only this often, and takes no new entries in between. With more users
+/// than it can hold, it would otherwise spend its time evicting.
+const MIN_EVICTION_INTERVAL: Millis = 250;
 
-pub(crate) struct Cache<T> {
+pub(super) struct Cache<T> {
     lifetime: Millis,
-    inner: RwLock<Inner<T>>,
+    contents: RwLock<Contents<T>>,
 }
 
-struct Inner<T> {
-    entries: HashMap<Hash, (Millis, T)>,
-    /// Counts calls that forget something.
-    epoch: u64,
+struct Contents<T> {
+    entries: HashMap<Hash, Entry<T>>,
+    /// Counts the calls of `remove` and `clear`.
+    removals: u64,
     evicted_at: Millis,
 }
 
-/// Taken before the source is asked. An answer that a change overtook is then never cached.
+struct Entry<T> {
+    value: T,
+    /// When the read began that produced the value. The entry's age is counted from then.
+    read_at: Millis,
+}
+
+pub(super) enum Lookup<T> {
+    Hit(T),
+    Miss(Miss),
+}
+
+/// Marks the moment before a value is read from its source. [`Cache::fill`] needs it.
 #[derive(Clone, Copy)]
-pub(crate) struct Ticket {
-    asked_at: Millis,
-    epoch: u64,
+pub(super) struct Miss {
+    time: Millis,
+    removals: u64,
 }
 
 impl<T: Clone> Cache<T> {
     pub fn new(lifetime: Millis) -> Self {
-        let inner = Inner {
+        let contents = Contents {
             entries: HashMap::new(),
-            epoch: 0,
+            removals: 0,
             evicted_at: 0,
         };
         Self {
             lifetime,
-            inner: RwLock::new(inner),
+            contents: RwLock::new(contents),
         }
     }
 
-    pub fn get(&self, key: Hash, now: Millis) -> Result<T, Ticket> {
-        let inner = self.inner.read();
-        match inner.entries.get(&key) {
-            Some((asked_at, value)) if self.is_fresh(*asked_at, now) => Ok(value.clone()),
-            _ => Err(Ticket {
-                asked_at: now,
-                epoch: inner.epoch,
+    pub fn get(&self, key: Hash, now: Millis) -> Lookup<T> {
+        let contents = self.contents.read();
+        // A negative age means that the clock was set back, and the real age is unknown.
+        let is_fresh = |entry: &Entry<T>| (0..self.lifetime).contains(&(now - entry.read_at));
+
+        match contents.entries.get(&key) {
+            Some(entry) if is_fresh(entry) => Lookup::Hit(entry.value.clone()),
+            _ => Lookup::Miss(Miss {
+                time: now,
+                removals: contents.removals,
             }),
         }
     }
 
-    pub fn put(&self, key: Hash, value: T, ticket: Ticket) {
-        let mut inner = self.inner.write();
-        if inner.epoch != ticket.epoch {
+    /// Returns a [`Miss`] without a lookup, for replacing an entry that may exist.
+    pub fn miss(&self, now: Millis) -> Miss {
+        Miss {
+            time: now,
+            removals: self.contents.read().removals,
+        }
+    }
+
+    /// Caches a value that was read after `miss`, unless something has been removed since then.
+    pub fn fill(&self, key: Hash, value: T, miss: Miss) {
+        let mut contents = self.contents.write();
+        if contents.removals != miss.removals {
             return;
         }
-        if inner.entries.len() >= CAPACITY {
-            let now = ticket.asked_at;
-            if (0..EVICTION_PAUSE).contains(&(now - inner.evicted_at)) {
+
+        if contents.entries.len() >= CAPACITY {
+            let since_eviction = miss.time - contents.evicted_at;
+            if (0..MIN_EVICTION_INTERVAL).contains(&since_eviction) {
                 return;
             }
-            inner.evicted_at = now;
-            let mut room = 0..CAPACITY * 3 / 4;
-            inner
-                .entries
-                .retain(|_, (at, _)| now - *at < self.lifetime && room.next().is_some());
+            contents.evict(self.lifetime, miss.time);
         }
-        inner.entries.insert(key, (ticket.asked_at, value));
+        contents.entries.insert(
+            key,
+            Entry {
+                value,
+                read_at: miss.time,
+            },
+        );
     }
 
-    /// Changes an entry, if there is one, and leaves its age alone.
+    /// Changes an entry, if there is one. Its age stays the same.
     pub fn update(&self, key: Hash, change: impl FnOnce(&mut T)) {
-        if let Some((_, value)) = self.inner.write().entries.get_mut(&key) {
-            change(value);
+        let mut contents = self.contents.write();
+        if let Some(entry) = contents.entries.get_mut(&key) {
+            change(&mut entry.value);
         }
     }
 
-    /// Forgets one entry, or with `None` all.
-    pub fn forget(&self, key: Option<Hash>) {
-        let mut inner = self.inner.write();
-        inner.epoch += 1;
-        match key {
-            Some(key) => drop(inner.entries.remove(&key)),
-            None => inner.entries.clear(),
-        }
+    pub fn remove(&self, key: Hash) {
+        let mut contents = self.contents.write();
+        contents.removals += 1;
+        contents.entries.remove(&key);
     }
 
-    /// An entry from the future means that the clock was set back.
-    fn is_fresh(&self, asked_at: Millis, now: Millis) -> bool {
-        (0..self.lifetime).contains(&(now - asked_at))
+    pub fn clear(&self) {
+        let mut contents = self.contents.write();
+        contents.removals += 1;
+        contents.entries.clear();
+    }
+}
+
+impl<T> Contents<T> {
+    /// Drops the expired entries, and as many others as it takes to free a quarter of the cache.
+    fn evict(&mut self, lifetime: Millis, now: Millis) {
+        self.evicted_at = now;
+        let mut kept = 0;
+        self.entries.retain(|_, entry| {
+            let keeps = now - entry.read_at < lifetime && kept < ENTRIES_KEPT_BY_EVICTION;
+            if keeps {
+                kept += 1;
+            }
+            keeps
+        });
     }
 }
 
@@ -99,29 +145,37 @@ impl<T: Clone> Cache<T> {
 mod tests {
     use super::*;
 
-    #[test]
-    fn an_answer_that_a_logout_overtook_is_not_cached() {
-        let cache = Cache::new(900);
-        let ticket = cache.get([1; 16], 0).unwrap_err();
-        cache.forget(Some([1; 16]));
-        cache.put([1; 16], "signed in", ticket);
-        assert!(cache.get([1; 16], 1).is_err());
+    const KEY: Hash = [255; 16];
+
+    fn has_key<T: Clone>(cache: &Cache<T>, now: Millis) -> bool {
+        matches!(cache.get(KEY, now), Lookup::Hit(_))
     }
 
     #[test]
-    fn an_entry_ages_from_the_question_and_not_backwards() {
+    fn a_read_that_a_logout_overtook_is_not_cached() {
         let cache = Cache::new(900);
-        cache.put([1; 16], "answer", cache.get([1; 16], 1000).unwrap_err());
-        let fresh = [999, 1000, 1899, 1900].map(|now| cache.get([1; 16], now).is_ok());
-        assert_eq!(fresh, [false, true, true, false]);
+        let Lookup::Miss(miss) = cache.get(KEY, 0) else {
+            panic!("the cache is empty");
+        };
+        cache.remove(KEY);
+        cache.fill(KEY, "signed in", miss);
+        assert!(!has_key(&cache, 1));
+    }
+
+    #[test]
+    fn an_entry_ages_from_the_start_of_its_read_and_not_backwards() {
+        let cache = Cache::new(900);
+        cache.fill(KEY, "answer", cache.miss(1000));
+        let hits = [999, 1000, 1899, 1900].map(|now| has_key(&cache, now));
+        assert_eq!(hits, [false, true, true, false]);
     }
 
     #[test]
     fn a_flood_stays_within_the_capacity() {
         let cache = Cache::new(900);
         for key in (0..20_000_u128).map(u128::to_le_bytes) {
-            cache.put(key, (), cache.get(key, 0).unwrap_err());
-            assert!(cache.inner.read().entries.len() <= CAPACITY);
+            cache.fill(key, (), cache.miss(0));
+            assert!(cache.contents.read().entries.len() <= CAPACITY);
         }
     }
 
@@ -130,10 +184,10 @@ mod tests {
         let takes_one_more_at = |now| {
             let cache = Cache::new(900);
             for key in (0..2 * CAPACITY as u128).map(u128::to_le_bytes) {
-                cache.put(key, (), cache.get(key, 1000).unwrap_err());
+                cache.fill(key, (), cache.miss(1000));
             }
-            cache.put([255; 16], (), cache.get([255; 16], now).unwrap_err());
-            cache.get([255; 16], now).is_ok()
+            cache.fill(KEY, (), cache.miss(now));
+            has_key(&cache, now)
         };
         assert_eq!(
             [999, 1000, 1249, 1250].map(takes_one_more_at),

@@ -1,152 +1,178 @@
-//! How often this process may call a provider that is limiting or failing.
+//! A circuit breaker: pauses this process's calls to TPU while TPU is failing or limiting us.
 //!
-//! When different users' calls fail in a row, the trouble is the provider's. Rechecks then pause,
-//! but for one at growing intervals, and return gradually once a call succeeds. People who are
-//! signing in never wait here, so whatever the provider can take is theirs.
+//! | State | Which calls go through | Next state |
+//! |---|---|---|
+//! | Closed | All | Open, when the calls of several users fail in a row |
+//! | Open | One trial call after each pause. The pause doubles, up to a minute | Half-open, when a call succeeds |
+//! | Half-open | Urgent calls, and one routine call after each pause. The pause shrinks | Closed, when no pause is left; open, if calls fail again |
+//!
+//! A call that someone has explicitly requested skips the pauses. While a `Retry-After` from TPU is
+//! running, no call goes through. A sign-in never asks the breaker, so whatever capacity TPU has
+//! left goes to the people who are signing in.
+//!
+//! The circuit breaker crates know neither `Retry-After` nor different users, so this one is our
+//! own.
 
-use std::{ops::Range, time::Duration};
+use std::ops::Range;
 
 use parking_lot::Mutex;
 use tpu_oauth::{Cause, Error};
 
-use super::policy::{FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_STATED_WAIT};
+use super::policy::{MAX_BACKOFF, MIN_BACKOFF, Priority};
 use crate::{
-    config::{Millis, millis},
+    clock::{Millis, SECOND},
     event::Event,
 };
 
-/// After a success, the gap between rechecks halves this often, until none is left.
-const HALF_LIFE: Millis = 5_000;
-
-/// Who is waiting for a call.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Need {
-    /// Nobody: the stored profile will do.
-    Routine,
-    /// Someone who otherwise gets 503. They go first once the provider answers.
-    Urgent,
-    /// Someone who has asked for this very call. Only a stated wait holds them back.
-    Asked,
-}
+/// In the half-open state, the pause between routine calls is halved this often.
+const PAUSE_HALF_LIFE: Millis = 5 * SECOND;
 
 #[derive(Default)]
-pub(super) struct Pace(Mutex<State>);
+pub(super) struct CircuitBreaker(Mutex<Circuit>);
 
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum State {
+    /// TPU works.
+    #[default]
+    Closed,
+    /// TPU is failing.
+    Open,
+    /// TPU answers again, and calls return gradually, so that they do not overload it.
+    HalfOpen { since: Millis },
+}
+
+/// Each wait is a range of times and not a deadline. If the clock is set back, the time falls out
+/// of the range, and the wait ends instead of growing longer.
 #[derive(Default)]
-struct State {
-    /// Whose calls have failed since the last success. Strangers together are `None`.
-    failing: Vec<Option<i64>>,
-    episode: Option<Episode>,
+struct Circuit {
+    state: State,
+    /// The users whose calls have failed since the last success. `None` stands for everyone who is
+    /// not signed in.
+    failing_users: Vec<Option<i64>>,
+    /// The wait that TPU has asked for.
+    retry_after: Range<Millis>,
+    /// Our own wait until the next call.
+    pause: Range<Millis>,
 }
 
-/// Times are ranges, so that a clock which is set back ends a wait and does not lengthen it.
-struct Episode {
-    stated_wait: Range<Millis>,
-    gap: Range<Millis>,
-    answering_since: Option<Millis>,
-}
-
-impl Pace {
-    /// Whether a call may start now. If so, it has taken its turn.
-    pub fn admits(&self, need: Need, now: Millis) -> bool {
-        let mut state = self.0.lock();
-        let Some(episode) = &mut state.episode else {
-            return true;
+impl CircuitBreaker {
+    /// Returns whether a call may start now. If it is a trial call, the next pause begins.
+    pub fn try_start_call(&self, priority: Priority, now: Millis) -> bool {
+        let mut circuit = self.0.lock();
+        let next_pause = match circuit.state {
+            State::Closed => return true,
+            _ if circuit.retry_after.contains(&now) => return false,
+            State::Open => {
+                let last_pause = circuit.pause.end - circuit.pause.start;
+                (2 * last_pause).min(MAX_BACKOFF)
+            }
+            State::HalfOpen { since } => {
+                let halvings = (now - since).abs() / PAUSE_HALF_LIFE;
+                MIN_BACKOFF >> halvings.min(60)
+            }
         };
-        if episode.stated_wait.contains(&now) {
+        if next_pause == 0 {
+            tracing::info!("the provider has recovered");
+            circuit.state = State::Closed;
+            return true;
+        }
+
+        let skips_the_pause = match priority {
+            Priority::Requested => true,
+            Priority::Urgent => circuit.state != State::Open,
+            Priority::Routine => false,
+        };
+        if skips_the_pause {
+            return true;
+        }
+        if circuit.pause.contains(&now) {
             return false;
         }
-        let gap = match episode.answering_since {
-            Some(since) => FIRST_BACKOFF >> ((now - since).abs() / HALF_LIFE).min(60),
-            None => (2 * (episode.gap.end - episode.gap.start)).min(LONGEST_BACKOFF),
+        circuit.pause = now..now + next_pause;
+        true
+    }
+
+    pub fn record_success(&self, now: Millis) {
+        let mut circuit = self.0.lock();
+        circuit.failing_users.clear();
+        if circuit.state != State::Open {
+            return;
+        }
+
+        // The gradual return begins only when TPU's `Retry-After` has run out.
+        let since = if circuit.retry_after.contains(&now) {
+            circuit.retry_after.end
+        } else {
+            now
         };
-        if gap == 0 {
-            tracing::info!("the provider has recovered");
-            state.episode = None;
-            return true;
-        }
-        if need == Need::Asked || need == Need::Urgent && episode.answering_since.is_some() {
-            return true;
-        }
-        let is_our_turn = !episode.gap.contains(&now);
-        if is_our_turn {
-            episode.gap = now..now + gap;
-        }
-        is_our_turn
+        circuit.state = State::HalfOpen { since };
+        circuit.pause = now..now + MIN_BACKOFF;
     }
 
-    pub fn note_answer(&self, now: Millis) {
-        let mut state = self.0.lock();
-        state.failing.clear();
-        if let Some(episode) = state
-            .episode
-            .as_mut()
-            .filter(|it| it.answering_since.is_none())
-        {
-            let waited_until = episode
-                .stated_wait
-                .contains(&now)
-                .then_some(episode.stated_wait.end);
-            episode.answering_since = waited_until.or(Some(now));
-            episode.gap = now..now + FIRST_BACKOFF;
-        }
-    }
-
-    /// Counts a failure, and logs it unless it belongs to an episode that has its line already.
-    pub fn note_failure(&self, user_id: Option<i64>, error: Error, wait: Millis, now: Millis) {
+    /// Counts a failed call. An outage gets one warning in the log, and not one for each call.
+    pub fn record_failure(
+        &self,
+        user_id: Option<i64>,
+        error: Error,
+        retry_after: Millis,
+        now: Millis,
+    ) {
         Event::ProviderFailure.count();
-        let mut state = self.0.lock();
-        let is_limit = is_limit(error);
-        // A stranger can make a call fail with a garbled code, so only a limit counts.
-        let is_evidence = user_id.is_some() || is_limit;
-        let enough = match (is_limit, &state.episode) {
-            (true, Some(_)) => 1,
-            (true, None) => 2,
-            (false, _) => 3,
-        };
-        if is_evidence && state.failing.len() < enough && !state.failing.contains(&user_id) {
-            state.failing.push(user_id);
-        }
-        let is_general = is_evidence && state.failing.len() >= enough;
-        match &mut state.episode {
-            None if is_general => {
-                tracing::warn!(%error, wait_seconds = wait / 1000, "the provider is failing; backing off");
-                state.episode = Some(Episode::new(wait, now));
+        let mut circuit = self.0.lock();
+
+        let is_outage = circuit.add_failing_user(user_id, error);
+        if !is_outage {
+            if circuit.state == State::Closed {
+                tracing::warn!(user_id, %error, "a call to the provider failed");
+            } else {
+                tracing::debug!(user_id, %error, "a call to the provider failed");
             }
-            None => tracing::warn!(user_id, %error, "a call to the provider failed"),
-            Some(episode) if is_general => episode.extend(wait, now),
-            Some(_) => tracing::debug!(user_id, %error, "a call to the provider failed"),
+            return;
+        }
+
+        if circuit.state == State::Closed {
+            let wait_seconds = retry_after / SECOND;
+            tracing::warn!(%error, wait_seconds, "the provider is failing; backing off");
+            circuit.retry_after = Range::default();
+        }
+        if circuit.state != State::Open {
+            circuit.state = State::Open;
+            circuit.pause = now..now + MIN_BACKOFF;
+        }
+        // A shorter `Retry-After` does not cut a running one short.
+        let retry_at = now + retry_after;
+        if !circuit.retry_after.contains(&retry_at) {
+            circuit.retry_after = now..retry_at;
         }
     }
 }
 
-impl Episode {
-    fn new(wait: Millis, now: Millis) -> Self {
-        Self {
-            stated_wait: now..now + wait,
-            gap: now..now + FIRST_BACKOFF,
-            answering_since: None,
+impl Circuit {
+    /// Notes whose call has failed. Returns whether enough users are affected to call it an outage.
+    fn add_failing_user(&mut self, user_id: Option<i64>, error: Error) -> bool {
+        let is_rate_limit = is_rate_limit(error);
+        // Anyone can make a call fail by sending a garbled code, so a stranger's failure proves
+        // nothing, unless it is a rate limit.
+        if user_id.is_none() && !is_rate_limit {
+            return false;
         }
-    }
 
-    fn extend(&mut self, wait: Millis, now: Millis) {
-        if self.answering_since.take().is_some() {
-            self.gap = now..now + FIRST_BACKOFF;
+        // One user's failures may be about that user alone. A rate limit is a clearer sign.
+        let threshold = match self.state {
+            _ if !is_rate_limit => 3,
+            State::Closed => 2,
+            State::Open | State::HalfOpen { .. } => 1,
+        };
+        if self.failing_users.len() < threshold && !self.failing_users.contains(&user_id) {
+            self.failing_users.push(user_id);
         }
-        if !self.stated_wait.contains(&(now + wait)) {
-            self.stated_wait = now..now + wait;
-        }
+        self.failing_users.len() >= threshold
     }
 }
 
-pub(super) fn is_limit(error: Error) -> bool {
+/// Whether TPU has answered with HTTP 429, Too Many Requests.
+pub(super) fn is_rate_limit(error: Error) -> bool {
     error.cause() == Cause::ServerError(429)
-}
-
-/// How long the reply behind `error` asked us to wait; 0 if it did not.
-pub(super) fn stated_wait(error: Error, retry_after: Option<Duration>) -> Millis {
-    let wait = retry_after.filter(|_| matches!(error.cause(), Cause::ServerError(_)));
-    wait.map_or(0, millis).min(LONGEST_STATED_WAIT)
 }
 
 #[cfg(test)]
@@ -156,53 +182,54 @@ mod tests {
     const DOWN: Error = Error::Unavailable(Cause::ServerError(503));
     const LIMITED: Error = Error::Unavailable(Cause::ServerError(429));
 
-    fn after_failures(error: Error, users: &[Option<i64>]) -> Pace {
-        let pace = Pace::default();
-        users
-            .iter()
-            .for_each(|user| pace.note_failure(*user, error, 0, 0));
-        pace
+    fn after_failures(error: Error, users: &[Option<i64>]) -> CircuitBreaker {
+        let breaker = CircuitBreaker::default();
+        for user in users {
+            breaker.record_failure(*user, error, 0, 0);
+        }
+        breaker
     }
 
-    fn turns(pace: &Pace, during: Range<Millis>) -> Vec<Millis> {
+    /// Tries a routine call in each millisecond, and returns the times of those that were allowed.
+    fn allowed_calls(breaker: &CircuitBreaker, during: Range<Millis>) -> Vec<Millis> {
         during
-            .filter(|now| pace.admits(Need::Routine, *now))
+            .filter(|now| breaker.try_start_call(Priority::Routine, *now))
             .collect()
     }
 
     #[test]
-    fn it_takes_different_users_to_start_an_episode() {
-        for (error, users, is_paused) in [
+    fn it_takes_different_users_to_open_the_circuit() {
+        for (error, users, is_open) in [
             (DOWN, &[Some(1), Some(2), Some(1), None, None][..], false),
             (DOWN, &[Some(1), Some(2), Some(3)], true),
             (LIMITED, &[Some(1), Some(1)], false),
             (LIMITED, &[Some(1), None], true),
         ] {
-            assert_eq!(
-                after_failures(error, users).admits(Need::Urgent, 1),
-                !is_paused,
-                "{users:?}"
-            );
+            let may_call = after_failures(error, users).try_start_call(Priority::Urgent, 1);
+            assert_eq!(may_call, !is_open, "{users:?}");
         }
     }
 
     #[test]
-    fn the_gap_doubles_up_to_a_minute_and_then_halves_to_nothing() {
-        let pace = after_failures(DOWN, &[Some(1), Some(2), Some(3)]);
-        let seconds = [1, 3, 7, 15, 31, 63, 123, 183];
-        assert_eq!(turns(&pace, 0..200_000), seconds.map(|it| it * 1000));
-        pace.note_answer(200_000);
-        let counts = [200_000, 205_000, 210_000].map(|from| turns(&pace, from..from + 5_000).len());
-        assert_eq!(counts, [4, 10, 20]);
-        assert!(pace.admits(Need::Routine, 250_000) && pace.0.lock().episode.is_none());
+    fn the_pause_doubles_up_to_a_minute_and_then_halves_to_nothing() {
+        let breaker = after_failures(DOWN, &[Some(1), Some(2), Some(3)]);
+        let times = [1, 3, 7, 15, 31, 63, 123, 183].map(|seconds| seconds * SECOND);
+        assert_eq!(allowed_calls(&breaker, 0..200_000), times);
+
+        breaker.record_success(200_000);
+        let count_from = |start: Millis| allowed_calls(&breaker, start..start + 5_000).len();
+        assert_eq!([200_000, 205_000, 210_000].map(count_from), [4, 10, 20]);
+        assert!(breaker.try_start_call(Priority::Routine, 250_000));
+        assert_eq!(breaker.0.lock().state, State::Closed);
     }
 
     #[test]
     fn a_clock_that_is_set_back_ends_the_wait() {
-        let pace = Pace::default();
-        [1, 2]
-            .into_iter()
-            .for_each(|user| pace.note_failure(Some(user), LIMITED, 60_000, 9_000));
-        assert!(!pace.admits(Need::Asked, 68_999) && pace.admits(Need::Routine, 8_999));
+        let breaker = CircuitBreaker::default();
+        for user in [1, 2] {
+            breaker.record_failure(Some(user), LIMITED, 60_000, 9_000);
+        }
+        assert!(!breaker.try_start_call(Priority::Requested, 68_999));
+        assert!(breaker.try_start_call(Priority::Routine, 8_999));
     }
 }

@@ -1,100 +1,63 @@
-//! From a code to a stored sign-in.
+//! Turns an authorization code into the contents of a new session.
 
-use std::{net::IpAddr, sync::Arc, time::Duration};
+use std::net::IpAddr;
 
 use tpu_oauth::{Attempt, Secret};
 
-use super::{SignIns, circuit_breaker, policy, refresh};
-use crate::{
-    Error,
-    config::Millis,
-    store::{Hash, Row, SignIn},
+use super::{
+    policy,
+    provider::{Failure, Provider},
 };
+use crate::{Error, store::SessionData};
 
-/// Someone who is signing in waits this long at most, and this often, for a limit to let them by.
-const LONGEST_WAIT: Millis = 3_000;
-const RETRIES: usize = 2;
+/// Trades the code for tokens ([RFC 6749 §4.1.3]), and asks TPU whose they are.
+///
+/// The circuit breaker is not asked: a person who is signing in always gets a try.
+///
+/// [RFC 6749 §4.1.3]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.3
+pub(super) async fn exchange_code(
+    provider: &Provider,
+    attempt: &Attempt,
+    code: &Secret,
+    user_agent: String,
+    address: Option<IpAddr>,
+) -> Result<SessionData, Error> {
+    let report = |failure: Failure| {
+        provider.record_failure(None, failure);
+        Error::of_provider(failure.error, Error::LinkExpired)
+    };
 
-impl SignIns {
-    /// Trades a code for a sign-in that is not stored yet.
-    pub async fn exchange(
-        &self,
-        attempt: &Attempt,
-        code: &Secret,
-        user_agent: String,
-        address: Option<IpAddr>,
-    ) -> Result<SignIn, Error> {
-        let (client, asked_at) = (&self.client.for_one_call(), self.now());
-        let tokens = self
-            .past_a_limit(client, || client.exchange(attempt, &attempt.state, code))
-            .await;
-        let tokens =
-            tokens.map_err(|error| self.failed(client, None, error, Error::LinkExpired))?;
-        let token = &tokens.access_token;
-        let (user, token_info) = tokio::join!(
-            self.past_a_limit(client, || client.user(token)),
-            client.check_token(token)
-        );
-        // The token is brand new, so a refusal of it is the provider's fault.
-        let failed = |error| self.failed(client, None, refresh::as_outage(error), Error::SignedOut);
-        let user = user.map_err(failed)?;
-        self.pace.note_answer(self.now());
-        let token_info = token_info.map_err(failed).ok();
-        if token_info.is_some() {
-            self.last_confirmed.set(token, asked_at);
-        }
-        Ok(SignIn {
-            user,
-            grant: policy::grant(&tokens, asked_at, self.now()),
-            renewals: 0,
-            token_info,
-            checked_at: asked_at,
-            failures: 0,
-            retry_at: 0,
-            new_token_refused_at: None,
-            user_agent,
-            address,
-        })
+    let asked_at = provider.now();
+    let tokens = provider
+        .retry_if_rate_limited(|| provider.exchange_code(attempt, code))
+        .await
+        .map_err(report)?;
+
+    let access_token = &tokens.access_token;
+    let (user, token_info) = tokio::join!(
+        provider.retry_if_rate_limited(|| provider.user(access_token)),
+        provider.check_token(access_token),
+    );
+    // TPU has only just issued this token, so if it refuses the token, the fault is TPU's.
+    let user = user.map_err(|failure| report(failure.into_outage()))?;
+    provider.record_success();
+
+    // The profile is enough to sign in, so a failure of `/check-token` is only recorded.
+    match token_info {
+        Ok(_) => provider.record_confirmed_token(access_token, asked_at),
+        Err(failure) => provider.record_failure(None, failure.into_outage()),
     }
 
-    pub async fn start(&self, id: Hash, sign_in: SignIn, is_remembered: bool) -> Result<(), Error> {
-        let (now, sign_in) = (self.now(), Arc::new(sign_in));
-        let row = Row {
-            created_at: now,
-            seen_at: now,
-            version: 0,
-            lease: 0,
-            is_remembered,
-            sign_in,
-            app_data: None,
-        };
-        self.store.insert(id, &row).await
-    }
-
-    /// A call that a limiter turns away has spent nothing. Noting it pauses the rechecks meanwhile.
-    async fn past_a_limit<T, Call>(
-        &self,
-        client: &tpu_oauth::Client,
-        call: impl Fn() -> Call,
-    ) -> Result<T, tpu_oauth::Error>
-    where
-        Call: Future<Output = Result<T, tpu_oauth::Error>>,
-    {
-        for _ in 0..RETRIES {
-            let wait = match call().await {
-                Err(error)
-                    if circuit_breaker::is_limit(error)
-                        && circuit_breaker::stated_wait(error, client.retry_after())
-                            <= LONGEST_WAIT =>
-                {
-                    self.failed(client, None, error, Error::SignedOut);
-                    circuit_breaker::stated_wait(error, client.retry_after())
-                        .max(policy::FIRST_BACKOFF)
-                }
-                outcome => return outcome,
-            };
-            tokio::time::sleep(Duration::from_millis(wait.unsigned_abs())).await;
-        }
-        call().await
-    }
+    Ok(SessionData {
+        user,
+        tokens: policy::schedule_tokens(&tokens, asked_at, provider.now()),
+        refresh_count: 0,
+        token_info: token_info.ok(),
+        checked_at: asked_at,
+        failures: 0,
+        retry_at: 0,
+        new_token_refused_at: None,
+        user_agent,
+        address,
+    })
 }

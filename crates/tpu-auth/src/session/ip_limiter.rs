@@ -1,4 +1,4 @@
-//! Limits the provider calls that strangers can cause, without counting or remembering anyone.
+//! Limits how many calls to TPU one IP address can cause at the same time.
 
 use std::{
     hash::{BuildHasher, RandomState},
@@ -6,38 +6,49 @@ use std::{
     time::Duration,
 };
 
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::{
+    sync::{Semaphore, SemaphorePermit},
+    time::timeout,
+};
 
 use crate::Error;
 
-const LANES: usize = 256;
-const CALLS_PER_LANE: usize = 64;
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
+const BUCKETS: usize = 256;
+const PERMITS_PER_BUCKET: usize = 64;
+const MAX_WAIT: Duration = Duration::from_secs(30);
 
-/// Each address queues in one of a fixed set of lanes. A flood slows its own lane only, and even
-/// there everyone is served in turn: a whole lecture hall may share the address.
-pub(crate) struct AddressQueue {
-    lanes: Vec<Semaphore>,
+/// A concurrency limit for each address.
+///
+/// Addresses are hashed into a fixed number of buckets, so a flood cannot make this use more
+/// memory. A request beyond the limit waits in a queue and is not refused, because a whole lecture
+/// hall may share one address.
+pub(super) struct IpLimiter {
+    buckets: Vec<Semaphore>,
     hasher: RandomState,
 }
 
-impl AddressQueue {
+impl IpLimiter {
     pub fn new() -> Self {
-        let lanes = (0..LANES).map(|_| Semaphore::new(CALLS_PER_LANE)).collect();
         Self {
-            lanes,
+            buckets: (0..BUCKETS)
+                .map(|_| Semaphore::new(PERMITS_PER_BUCKET))
+                .collect(),
             hasher: RandomState::new(),
         }
     }
 
-    pub async fn enter(&self, address: Option<IpAddr>) -> Result<SemaphorePermit<'_>, Error> {
-        let client = address.map(|address| match address {
+    /// Waits for a permit. Returns [`Error::Busy`] if none becomes free in time.
+    pub async fn acquire(&self, address: Option<IpAddr>) -> Result<SemaphorePermit<'_>, Error> {
+        let client: Option<u128> = address.map(|address| match address {
             IpAddr::V4(address) => address.to_bits().into(),
-            // One client usually has a whole /64.
+            // One IPv6 client usually owns a whole /64 network, so only that prefix counts.
             IpAddr::V6(address) => address.to_bits() >> 64,
         });
-        let lane = &self.lanes[self.hasher.hash_one(client) as usize % LANES];
-        let permit = tokio::time::timeout(LONGEST_WAIT, lane.acquire()).await;
-        permit.ok().and_then(Result::ok).ok_or(Error::Busy)
+        let index = self.hasher.hash_one(client) as usize % BUCKETS;
+
+        match timeout(MAX_WAIT, self.buckets[index].acquire()).await {
+            Ok(Ok(permit)) => Ok(permit),
+            _ => Err(Error::Busy),
+        }
     }
 }

@@ -1,76 +1,104 @@
-//! One process at a time talks to the provider about a sign-in.
+//! The lease: a lock that lets only one process at a time talk to TPU about a session.
 //!
-//! The lease is a counter in the row. Its holder keeps raising it, and another process takes over
-//! only after watching it stand still. No two clocks are compared, and a slow holder keeps it.
+//! It is a counter in the session's row, and 0 means that it is free. The holder raises the counter
+//! every second, as a heartbeat. If the counter stands still, the holder has died, and another
+//! process takes over. So a slow holder keeps its lease, and no two machines' clocks are compared.
 
 use std::{convert::Infallible, time::Duration};
 
 use tokio::time::{Instant, sleep};
 
-use super::{SignIns, reason::Reason};
+use super::repository::Repository;
 use crate::{
     Error,
-    store::{Hash, Row},
+    store::{RowId, Session},
 };
 
-const HEARTBEAT: Duration = Duration::from_secs(1);
-const SILENCE: Duration = Duration::from_secs(5);
-const POLL: Duration = Duration::from_millis(50);
-const LONGEST_POLL: Duration = Duration::from_millis(500);
+const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(1);
+/// A holder that sends no heartbeat for this long counts as dead.
+const HOLDER_TIMEOUT: Duration = Duration::from_secs(5);
+const MIN_POLL_INTERVAL: Duration = Duration::from_millis(50);
+const MAX_POLL_INTERVAL: Duration = Duration::from_millis(500);
 
-/// Returns the row with its lease taken, or `None` as soon as there is nothing to do.
-pub(super) async fn take_if_needed(
-    sign_ins: &SignIns,
-    id: Hash,
-    reason: Reason,
-) -> Result<Option<Row>, Error> {
-    let started = Instant::now();
-    let mut watched: Option<(Row, Instant)> = None;
+/// Waits for the session's lease, takes it, and returns the session.
+///
+/// Returns `None`, without the lease, as soon as the session has ended or `is_needed` says no.
+pub(super) async fn acquire(
+    repository: &Repository,
+    id: RowId,
+    is_needed: impl Fn(&Session) -> bool,
+) -> Result<Option<Session>, Error> {
+    let started_at = Instant::now();
+    let mut previous: Option<Session> = None;
+    let mut unchanged_since = started_at;
+
     loop {
-        let row = sign_ins.read_live_row(id).await?;
-        let Some(row) = row.filter(|row| reason.holds(row, &sign_ins.config, sign_ins.now()))
-        else {
+        let Some(mut session) = repository.get_uncached(id).await? else {
             return Ok(None);
         };
-        let still_since = match watched {
-            // The other process has just failed; so would we.
-            Some((before, _)) if row.sign_in.failures > before.sign_in.failures => {
-                return Err(Error::ProviderUnavailable);
-            }
-            Some((before, since)) if (before.version, before.lease) == (row.version, row.lease) => {
-                since
-            }
-            _ => Instant::now(),
-        };
-        let is_free = row.lease == 0;
-        if (is_free || still_since.elapsed() >= SILENCE)
-            && sign_ins.store.take_lease(id, &row).await?
-            && (is_free || stays_unchanged(sign_ins, id, &row).await?)
-        {
-            return Ok(Some(Row {
-                lease: row.lease + 1,
-                ..row
-            }));
+        if !is_needed(&session) {
+            return Ok(None);
         }
-        if sign_ins.tasks.is_finishing() {
+
+        // If the holder's call to TPU has just failed, ours would fail too.
+        let has_holder_failed = previous
+            .as_ref()
+            .is_some_and(|previous| session.data.failures > previous.data.failures);
+        if has_holder_failed {
+            return Err(Error::ProviderUnavailable);
+        }
+        if !previous.is_some_and(|previous| is_unchanged(&previous, &session)) {
+            unchanged_since = Instant::now();
+        }
+
+        let is_ours = if !session.is_leased() {
+            repository.store().take_lease(id, &mut session).await?
+        } else if unchanged_since.elapsed() >= HOLDER_TIMEOUT {
+            take_over(repository, id, &mut session).await?
+        } else {
+            false
+        };
+        if is_ours {
+            return Ok(Some(session));
+        }
+
+        if repository.is_closing() {
             return Err(Error::StoreUnavailable);
         }
-        watched = Some((row, still_since));
-        sleep((started.elapsed() / 10).clamp(POLL, LONGEST_POLL)).await;
+        previous = Some(session);
+        // The longer we have waited, the less often we look.
+        sleep((started_at.elapsed() / 10).clamp(MIN_POLL_INTERVAL, MAX_POLL_INTERVAL)).await;
     }
 }
 
-/// A silent holder may only have been locked out of the store, with new tokens in hand.
-async fn stays_unchanged(sign_ins: &SignIns, id: Hash, row: &Row) -> Result<bool, Error> {
-    sleep(HEARTBEAT).await;
-    let again = sign_ins.store.get(id).await?;
-    Ok(again.is_some_and(|again| (again.version, again.lease) == (row.version, row.lease + 1)))
-}
-
-pub(super) async fn keep(sign_ins: &SignIns, id: Hash) -> Infallible {
+/// Keeps the lease by raising its counter every second, until this future is dropped.
+pub(super) async fn send_heartbeats(repository: &Repository, id: RowId) -> Infallible {
     loop {
-        sleep(HEARTBEAT).await;
-        // The store logs a failure, and the next beat tries again.
-        let _ = sign_ins.store.extend_lease(id).await;
+        sleep(HEARTBEAT_INTERVAL).await;
+        // The store logs a failure, and the next heartbeat tries again.
+        let _ = repository.store().extend_lease(id).await;
     }
+}
+
+/// Takes the lease from a holder that seems dead. Returns whether it is now ours.
+async fn take_over(
+    repository: &Repository,
+    id: RowId,
+    session: &mut Session,
+) -> Result<bool, Error> {
+    let is_taken = repository.store().take_lease(id, session).await?;
+    if !is_taken {
+        return Ok(false);
+    }
+
+    // The holder may be alive and hold new tokens, if the database was down for it. It gets one
+    // more heartbeat's time to show that, by changing the row.
+    sleep(HEARTBEAT_INTERVAL).await;
+    let stored = repository.store().get_session(id).await?;
+    Ok(stored.is_some_and(|stored| is_unchanged(session, &stored)))
+}
+
+/// Whether there has been no save and no heartbeat between two reads of a session.
+fn is_unchanged(earlier: &Session, later: &Session) -> bool {
+    earlier.version == later.version && earlier.lease == later.lease
 }

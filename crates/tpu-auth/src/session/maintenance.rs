@@ -1,59 +1,92 @@
-//! What runs on a timer: writing activity, deleting what has expired, and correcting times.
+//! The work that runs on timers: writing activity, deleting what has expired, and repairing times.
 
 use std::{sync::Arc, time::Duration};
 
-use super::{SignIns, policy::CLOCK_TOLERANCE};
+use super::{clock_skew::CLOCK_TOLERANCE, repository::Repository};
 use crate::{
-    Error,
-    config::{Millis, millis},
+    Config, Error,
+    clock::{HOUR, Millis, millis},
 };
 
-/// A `state` that is known to be used starts no new sign-in, so it must outlast its own.
-const LEAST_STATE_MEMORY: Millis = 7 * 24 * 3_600_000;
-const SECOND: Duration = Duration::from_secs(1);
+/// How long a used OAuth `state` is remembered, at least. Without that record, the Back button
+/// would start a new sign-in after a logout. So the record must outlive the session that it led to.
+const MIN_STATE_RETENTION: Millis = 7 * 24 * HOUR;
 
-pub(super) fn start(sign_ins: &Arc<SignIns>) {
-    let idle_timeout = sign_ins.config.idle_timeout;
-    let write_pause = (idle_timeout / 4).clamp(SECOND / 100, SECOND);
-    repeat(sign_ins, write_pause, |it| async move {
-        it.activity.write(&it.store).await
+/// Starts the timers. They stop when the repository is closed or dropped.
+pub(super) fn start(repository: &Arc<Repository>, config: &Config) {
+    let second = Duration::from_secs(1);
+
+    let flush_interval = (config.idle_timeout / 4).clamp(second / 100, second);
+    repeat(repository, flush_interval, |repository| async move {
+        repository.flush_activity().await
     });
-    repeat(sign_ins, idle_timeout.clamp(SECOND, 60 * SECOND), sweep);
+
+    let cleanup_interval = config.idle_timeout.clamp(second, 60 * second);
+    repeat(repository, cleanup_interval, |repository| async move {
+        delete_expired(&repository).await?;
+        repair_future_times(&repository).await
+    });
 }
 
-async fn sweep(sign_ins: Arc<SignIns>) -> Result<(), Error> {
-    let (store, now) = (&sign_ins.store, sign_ins.now());
-    // Or a row could be deleted as idle although its user has just been here.
-    sign_ins.activity.write(store).await?;
-    store.sweep(sign_ins.config.cutoffs(now)).await?;
+async fn delete_expired(repository: &Repository) -> Result<(), Error> {
+    let config = repository.config();
+    let store = repository.store();
+    let now = config.clock.now();
+
+    // Activity is written first, or a session whose user has just been here could look idle.
+    repository.flush_activity().await?;
     store
-        .sweep_states(now - millis(sign_ins.config.max_session_age).max(LEAST_STATE_MEMORY))
+        .delete_expired_sessions(config.expiry_cutoffs(now))
         .await?;
-    // A row is corrected whenever it is read, but its limits run only once that is stored.
-    for id in store.later_than(now + CLOCK_TOLERANCE).await? {
-        if let Ok(Some(row)) = sign_ins.read_live_row(id).await
-            && row.lease == 0
-            && store.take_lease(id, &row).await?
-        {
+
+    let retention = millis(config.max_session_age).max(MIN_STATE_RETENTION);
+    store.delete_states_spent_before(now - retention).await
+}
+
+/// Saves the corrected times of sessions that were written while the clock ran ahead.
+///
+/// Each read corrects such times in memory, but a session cannot expire until that has been saved.
+async fn repair_future_times(repository: &Repository) -> Result<(), Error> {
+    let clock = &repository.config().clock;
+    let store = repository.store();
+
+    for id in store
+        .sessions_later_than(clock.now() + CLOCK_TOLERANCE)
+        .await?
+    {
+        let Ok(Some(session)) = repository.get_uncached(id).await else {
+            continue;
+        };
+        // The holder of a lease saves the corrected times by itself.
+        if session.is_leased() {
+            continue;
+        }
+
+        // Saving the unleased `session` releases the lease again.
+        let is_ours = store.take_lease(id, &mut session.clone()).await?;
+        if is_ours {
             store
-                .swap(id, &row, &store.seal(id, &row), sign_ins.now())
+                .update_session(&store.seal(id, &session), clock.now())
                 .await?;
         }
     }
     Ok(())
 }
 
-/// Runs until the sign-ins are closed or dropped.
-fn repeat<F>(sign_ins: &Arc<SignIns>, pause: Duration, chore: fn(Arc<SignIns>) -> F)
+fn repeat<Job>(repository: &Arc<Repository>, interval: Duration, job: fn(Arc<Repository>) -> Job)
 where
-    F: Future<Output = Result<(), Error>> + Send + 'static,
+    Job: Future<Output = Result<(), Error>> + Send + 'static,
 {
-    let weak = Arc::downgrade(sign_ins);
+    // The reference is weak, so that the timer does not keep the database open.
+    let repository = Arc::downgrade(repository);
     tokio::spawn(async move {
-        while let Some(sign_ins) = weak.upgrade().filter(|it| !it.tasks.is_finishing()) {
+        while let Some(repository) = repository.upgrade() {
+            if repository.is_closing() {
+                break;
+            }
             // The store logs a failure, and the next run makes up for it.
-            let _ = chore(sign_ins).await;
-            tokio::time::sleep(pause).await;
+            let _ = job(repository).await;
+            tokio::time::sleep(interval).await;
         }
     });
 }

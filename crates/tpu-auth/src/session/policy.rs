@@ -1,327 +1,382 @@
-//! When a sign-in needs a refresh, a recheck or a note of its activity. Only arithmetic is here.
+//! Decides when to call TPU's sign-on server about a session.
+//!
+//! There are two kinds of call:
+//!
+//! - A **refresh** trades the refresh token for new tokens ([RFC 6749 §6]). TPU revokes both old
+//!   tokens at once, so a refresh token works only once.
+//! - A **recheck** asks TPU whether the access token still works, and updates the profile. This is
+//!   how we learn that a user has been blocked. A session that passes is *confirmed*.
+//!
+//! Only requests cause calls, so an idle session costs TPU nothing. In this table, "interval" is
+//! [`Config::recheck_interval`], 5 minutes by default.
+//!
+//! | The request needs | The session | What happens |
+//! |---|---|---|
+//! | an identity | was confirmed recently | It is served |
+//! | an identity | is in the last sixth of the interval | It is served, and a recheck runs in the background |
+//! | an identity | is past the interval, and its user has been active within the last interval | The same |
+//! | an identity | is past the interval, and its user was away or its last call failed; or is past two intervals | It waits for a recheck, a second at most |
+//! | an identity | has not been confirmed for [`Config::max_unconfirmed`] | It waits for a recheck, and gets 503 unless that confirms the session |
+//! | an identity | has a token in the last quarter of its life (10 minutes at most) | It is served, and a refresh starts once no request is using the token |
+//! | a token | has a token with time left | It is served |
+//! | a token | has a token in the last tenth of its life (30 seconds at most), or one that is being refreshed | It waits for the new token |
+//! | a token | has an expired token, and is in its backoff | It gets 503 |
+//!
+//! Three more things cause a refresh: the user or the app asks for one; a recheck finds the access
+//! token refused; or TPU's REST API (a second server, which has the data about studies) refuses it.
+//!
+//! Two kinds of pause overrule the table. Where it says to call TPU, no call is then made:
+//!
+//! - After a failed call, that one session is in its **backoff**. Only a refresh that the user or
+//!   the app has asked for ignores the backoff.
+//! - When the calls of several users fail, the **circuit breaker** decides that TPU is down, and
+//!   pauses most calls of this process until TPU answers again.
+//!
+//! These functions are pure: they do no I/O, take no lock and read no clock.
+//!
+//! [RFC 6749 §6]: https://www.rfc-editor.org/rfc/rfc6749#section-6
 
-use std::sync::Arc;
+use std::time::Duration;
 
 use tpu_oauth::Tokens;
 
 use crate::{
     Config,
-    config::{Millis, millis},
-    store::{Grant, Row, SignIn},
+    clock::{MINUTE, Millis, SECOND, millis},
+    store::{Session, SessionData, TokenSet},
 };
 
-const LONGEST_EARLY_MARGIN: Millis = 10 * 60_000;
-const LONGEST_MARGIN: Millis = 30_000;
-const LONGEST_ACTIVITY_INTERVAL: Millis = 60_000;
-pub(super) const FIRST_BACKOFF: Millis = 1_000;
-pub(super) const LONGEST_BACKOFF: Millis = 60_000;
-/// The most that is honoured of a `Retry-After`.
-pub(super) const LONGEST_STATED_WAIT: Millis = 5 * 60_000;
-/// How far the clocks of replicas may differ before a stored time counts as wrong.
-pub(crate) const CLOCK_TOLERANCE: Millis = 5_000;
+/// The backoff after a first failure. It doubles with each further failure.
+pub(super) const MIN_BACKOFF: Millis = SECOND;
+pub(super) const MAX_BACKOFF: Millis = MINUTE;
+/// A longer `Retry-After` from TPU is cut down to this, so that one bad reply cannot stop rechecks.
+pub(super) const MAX_RETRY_AFTER: Millis = 5 * MINUTE;
 
-/// How pressing a recheck with the provider is.
+/// How long before its expiry a token may be refreshed, at most.
+const MAX_EARLY_REFRESH_MARGIN: Millis = 10 * MINUTE;
+/// How long before its expiry a token must be refreshed, at most.
+const MAX_REFRESH_MARGIN: Millis = 30 * SECOND;
+/// How long a request waits for a recheck, if it could be served without one.
+const SHORT_WAIT: Duration = Duration::from_secs(1);
+/// How often a REST API that keeps answering 401 makes us ask TPU about the token.
+const PAUSE_AFTER_API_REFUSAL: Millis = MINUTE;
+/// How long we wait with the next refresh, after TPU has refused a token that it had just issued.
+const PAUSE_AFTER_NEW_TOKEN_REFUSAL: Millis = 5 * MINUTE;
+
+// What a request does.
+
+/// What happens to a request that needs to know who its user is.
 #[derive(Debug, PartialEq)]
-pub(super) enum Urgency {
-    None,
-    /// It runs in the background, or if there is no room there, is left to a later request.
-    Due,
-    /// The request waits for it.
-    Overdue,
+pub(super) enum IdentityDecision {
+    Serve,
+    /// The request is served now, and a recheck runs in the background.
+    ServeAndRecheck,
+    /// The request waits for a recheck, up to [`recheck_wait_limit`].
+    WaitForRecheck,
 }
 
-/// `asked_at` is when the request left: the token cannot be older than that.
-pub(super) fn grant(tokens: &Tokens, asked_at: Millis, now: Millis) -> Grant {
-    let (renew_early_at, renew_at, expires_at) =
-        deadlines(millis(tokens.expires_in), asked_at, now);
-    Grant {
+pub(super) fn for_identity(session: &Session, config: &Config, now: Millis) -> IdentityDecision {
+    let data = &session.data;
+    if is_in_backoff(data, now) {
+        return IdentityDecision::Serve;
+    }
+
+    let interval = recheck_interval(config);
+    let time_unconfirmed = now - session.confirmed_at();
+    let has_failed = data.failures > 0;
+
+    // A user who keeps clicking gets a recheck in the background, and so does not have to wait.
+    let was_away = now - session.seen_at >= interval;
+    let is_long_overdue = time_unconfirmed >= 2 * interval || is_unconfirmed(session, config, now);
+    let must_wait = was_away || has_failed || is_long_overdue;
+    if time_unconfirmed >= interval && must_wait {
+        return IdentityDecision::WaitForRecheck;
+    }
+
+    // With an expiring token, the recheck begins with a refresh: see `first_call`.
+    let is_nearly_due = time_unconfirmed >= interval - interval / 6;
+    let needs_recheck = is_nearly_due || has_failed || must_refresh(&data.tokens, now);
+    if needs_recheck {
+        return IdentityDecision::ServeAndRecheck;
+    }
+    IdentityDecision::Serve
+}
+
+/// Whether TPU has not confirmed the session for so long that its requests get 503.
+///
+/// The session is kept, and works again as soon as a recheck succeeds.
+pub(super) fn is_unconfirmed(session: &Session, config: &Config, now: Millis) -> bool {
+    now - session.confirmed_at() >= millis(config.max_unconfirmed)
+}
+
+/// Whether to refresh the token ahead of time, so that no later request has to wait for it.
+pub(super) fn should_refresh_early(data: &SessionData, now: Millis) -> bool {
+    may_refresh_early(&data.tokens, now) && !is_in_backoff(data, now)
+}
+
+/// What happens to a request that needs the access token.
+#[derive(Debug, PartialEq)]
+pub(super) enum TokenDecision {
+    Serve,
+    WaitForRefresh,
+    /// The request gets 503.
+    Unavailable,
+}
+
+/// `has_task` says whether this process is already talking to TPU about the session.
+pub(super) fn for_token(session: &Session, has_task: bool, now: Millis) -> TokenDecision {
+    let data = &session.data;
+    let is_usable = is_token_usable(data, now);
+
+    if is_in_backoff(data, now) {
+        // No refresh is possible now, so we hand out the old token even in its last seconds.
+        let has_expired = now >= data.tokens.expires_at;
+        if has_expired && !is_usable {
+            return TokenDecision::Unavailable;
+        }
+        return TokenDecision::Serve;
+    }
+
+    // A refresh that is under way would revoke the token while the caller is using it.
+    let is_talking_to_tpu = has_task || session.is_leased();
+    let may_be_refreshing = is_talking_to_tpu && may_refresh_early(&data.tokens, now);
+    if is_usable && !may_be_refreshing {
+        return TokenDecision::Serve;
+    }
+    TokenDecision::WaitForRefresh
+}
+
+/// Whether the access token can be handed out without a refresh.
+///
+/// `refresh_at` is normally shortly before the expiry. If TPU's reply was slower than the token's
+/// whole life, it is after the expiry: see [`refresh_times`].
+pub(super) fn is_token_usable(data: &SessionData, now: Millis) -> bool {
+    match data.tokens.refresh_token {
+        Some(_) => now < data.tokens.refresh_at,
+        // No better token can be had, so this one is used to its very end.
+        None => now < data.tokens.expires_at,
+    }
+}
+
+// How long a request waits, and how much its call matters.
+
+/// How much a call matters. While TPU is failing, the circuit breaker prefers a higher priority.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Priority {
+    /// Every request can be served without this call.
+    Routine,
+    /// A request gets 503 without this call.
+    Urgent,
+    /// Someone has asked for this very call.
+    Requested,
+}
+
+pub(super) fn recheck_priority(session: &Session, config: &Config, now: Millis) -> Priority {
+    if is_unconfirmed(session, config, now) {
+        Priority::Urgent
+    } else {
+        Priority::Routine
+    }
+}
+
+/// How long a request waits for a recheck, counted from the start of that recheck.
+///
+/// `is_in_background` says whether the recheck was started with nobody waiting for it.
+pub(super) fn recheck_wait_limit(
+    session: &Session,
+    priority: Priority,
+    is_in_background: bool,
+    call_timeout: Duration,
+) -> Duration {
+    let has_failed = session.data.failures > 0;
+    if priority == Priority::Urgent && !has_failed {
+        // Giving up would mean 503, and there is no sign yet that TPU is down.
+        call_timeout
+    } else if is_in_background {
+        // An earlier request was served without this recheck, so this one can be too.
+        Duration::ZERO
+    } else {
+        SHORT_WAIT
+    }
+}
+
+// What the task does that talks to TPU.
+
+/// Why a task was started.
+///
+/// The number is the [`SessionData::refresh_count`] that the caller saw. It identifies the token
+/// that the caller wants replaced, so that a token which is already new is not refreshed again.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Reason {
+    /// [`for_identity`] has asked for a recheck.
+    Scheduled,
+    /// The access token is near its end.
+    TokenExpiring(u64),
+    /// The user or the app has asked for a new token. The backoff does not apply.
+    Requested(u64),
+    /// TPU's REST API has answered 401, which may be about the token or about our API key.
+    RefusedByApi(u64),
+}
+
+impl Reason {
+    /// Whether the session already has a newer token than the one that the caller saw.
+    pub fn is_token_replaced(self, data: &SessionData) -> bool {
+        match self {
+            Self::Scheduled => false,
+            Self::TokenExpiring(seen) | Self::Requested(seen) | Self::RefusedByApi(seen) => {
+                data.refresh_count > seen
+            }
+        }
+    }
+
+    /// The priority of a call for this reason, when a request is waiting for its new token.
+    pub fn priority(self) -> Priority {
+        match self {
+            Self::Requested(_) => Priority::Requested,
+            _ => Priority::Urgent,
+        }
+    }
+}
+
+/// Whether the task still has work to do.
+///
+/// The task asks this about the session as it is stored, each time before it tries to take the
+/// lease (the lock on the session's row). Another process may have done the work meanwhile.
+pub(super) fn is_still_needed(
+    reason: Reason,
+    session: &Session,
+    config: &Config,
+    now: Millis,
+) -> bool {
+    let data = &session.data;
+    if reason.is_token_replaced(data) {
+        return false;
+    }
+
+    match reason {
+        Reason::Scheduled => for_identity(session, config, now) != IdentityDecision::Serve,
+        Reason::TokenExpiring(_) => !is_in_backoff(data, now),
+        Reason::Requested(_) => true,
+        // The holder of the lease may have revoked the token by a refresh. We wait for its result.
+        Reason::RefusedByApi(_) if session.is_leased() => true,
+        Reason::RefusedByApi(_) => {
+            let has_just_asked =
+                data.tokens.follows_api_refusal && now - data.checked_at < PAUSE_AFTER_API_REFUSAL;
+            !has_just_asked && !is_in_backoff(data, now)
+        }
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Call {
+    Refresh,
+    Recheck,
+}
+
+/// Which call the task begins with, once it holds the lease.
+pub(super) fn first_call(reason: Reason, data: &SessionData, now: Millis) -> Call {
+    let wants_new_token = matches!(reason, Reason::TokenExpiring(_) | Reason::Requested(_));
+    let retries_early_refresh = data.failures > 0 && may_refresh_early(&data.tokens, now);
+    let needs_refresh = wants_new_token || retries_early_refresh || must_refresh(&data.tokens, now);
+    if needs_refresh {
+        Call::Refresh
+    } else {
+        Call::Recheck
+    }
+}
+
+/// Whether to refresh although the recheck has accepted the access token.
+///
+/// The REST API may judge tokens differently from the sign-on server, which is worth one refresh.
+/// If it refuses the new token as well, our API key is the likely cause, and we stop refreshing.
+pub(super) fn should_refresh_accepted_token(reason: Reason, data: &SessionData) -> bool {
+    let can_help = data.tokens.refresh_token.is_some() && !data.tokens.follows_api_refusal;
+    matches!(reason, Reason::RefusedByApi(_)) && can_help
+}
+
+/// Whether to refresh after the recheck has refused the access token. Normally yes.
+///
+/// If TPU has lately refused even a new token, it may be refusing everyone's. We then refresh again
+/// only after a pause, or once `last_confirmed_at` shows that TPU has accepted some other token.
+pub(super) fn should_refresh_refused_token(
+    data: &SessionData,
+    last_confirmed_at: Option<Millis>,
+    now: Millis,
+) -> bool {
+    let Some(refused_at) = data.new_token_refused_at else {
+        return true;
+    };
+    let is_paused = (refused_at..refused_at + PAUSE_AFTER_NEW_TOKEN_REFUSAL).contains(&now);
+    let has_tpu_recovered = last_confirmed_at.is_some_and(|time| refused_at < time && time <= now);
+    !is_paused || has_tpu_recovered
+}
+
+// The times that the decisions above go by.
+
+/// Prepares newly issued tokens for storing, with the times at which they are to be refreshed.
+///
+/// Their lifetime is counted from `asked_at`, when our request left: they cannot be older than
+/// that.
+pub(super) fn schedule_tokens(tokens: &Tokens, asked_at: Millis, now: Millis) -> TokenSet {
+    let lifetime = millis(tokens.expires_in);
+    let times = refresh_times(lifetime, asked_at, now);
+    TokenSet {
         access_token: tokens.access_token.expose().into(),
         refresh_token: tokens
             .refresh_token
             .as_ref()
             .map(|token| token.expose().into()),
-        renew_early_at: Some(renew_early_at),
-        renew_at,
-        expires_at,
+        early_refresh_at: Some(times.allowed),
+        refresh_at: times.required,
+        expires_at: asked_at + lifetime,
         follows_api_refusal: false,
     }
 }
 
-fn deadlines(lifetime: Millis, asked_at: Millis, now: Millis) -> (Millis, Millis, Millis) {
+/// From when a refresh is allowed, and from when it is required.
+struct RefreshTimes {
+    allowed: Millis,
+    required: Millis,
+}
+
+fn refresh_times(lifetime: Millis, asked_at: Millis, now: Millis) -> RefreshTimes {
     let expires_at = asked_at + lifetime;
-    // A provider slower than its tokens' life must not make every request a refresh.
-    let before_expiry = |margin: Millis| (expires_at - margin).max(now + lifetime / 2);
-    let renew_early_at = before_expiry((lifetime / 4).min(LONGEST_EARLY_MARGIN));
-    (
-        renew_early_at,
-        before_expiry((lifetime / 10).min(LONGEST_MARGIN)),
-        expires_at,
-    )
-}
+    let early_margin = (lifetime / 4).min(MAX_EARLY_REFRESH_MARGIN);
+    let margin = (lifetime / 10).min(MAX_REFRESH_MARGIN);
+    // If TPU's reply took most of the token's life, every request would otherwise cause a refresh.
+    let not_before = now + lifetime / 2;
 
-pub(super) fn urgency(row: &Row, config: &Config, now: Millis) -> Urgency {
-    let (sign_in, interval) = (&row.sign_in, recheck_interval(config));
-    let age = now - confirmed_at(row);
-    let is_back_after_a_pause = now - row.seen_at >= interval;
-    let is_in_doubt =
-        sign_in.failures > 0 || age >= 2 * interval || is_unconfirmed(row, config, now);
-    if now < sign_in.retry_at {
-        Urgency::None
-    } else if age >= interval && (is_back_after_a_pause || is_in_doubt) {
-        Urgency::Overdue
-    } else if age >= interval - interval / 6 || sign_in.failures > 0 || must_renew(sign_in, now) {
-        Urgency::Due
-    } else {
-        Urgency::None
+    RefreshTimes {
+        allowed: (expires_at - early_margin).max(not_before),
+        required: (expires_at - margin).max(not_before),
     }
 }
 
-pub(super) fn must_renew(SignIn { grant, .. }: &SignIn, now: Millis) -> bool {
-    grant.refresh_token.is_some() && now >= grant.renew_at
+/// How long the backoff lasts after a failed call: 1, 2, 4 seconds and so on up to a minute, or as
+/// long as TPU's `Retry-After` says.
+pub(super) fn backoff(earlier_failures: u32, retry_after: Millis) -> Millis {
+    let doubled = MIN_BACKOFF * 2_i64.pow(earlier_failures.min(10));
+    doubled.min(MAX_BACKOFF).max(retry_after)
 }
 
-pub(super) fn may_renew_early(SignIn { grant, .. }: &SignIn, now: Millis) -> bool {
-    grant.refresh_token.is_some() && now >= grant.renew_early_at.unwrap_or(grant.renew_at)
-}
-
-pub(super) fn is_unconfirmed(row: &Row, config: &Config, now: Millis) -> bool {
-    now - confirmed_at(row) >= millis(config.max_unconfirmed)
-}
-
-/// Often enough to tell a user who keeps clicking from one who is back after a pause.
-pub(super) fn is_time_to_note_activity(row: &Row, config: &Config, now: Millis) -> bool {
-    let interval = (millis(config.idle_timeout) / 20).min(recheck_interval(config) / 5);
-    now - row.seen_at >= interval.min(LONGEST_ACTIVITY_INTERVAL)
-}
-
-pub(super) fn is_idle_limit_near(row: &Row, config: &Config, now: Millis) -> bool {
-    now - row.seen_at >= millis(config.idle_timeout) / 4
-}
-
-pub(super) fn back_off(sign_in: &mut SignIn, stated_wait: Millis, now: Millis) {
-    let backoff = (FIRST_BACKOFF << sign_in.failures.min(10)).min(LONGEST_BACKOFF);
-    sign_in.retry_at = now + backoff.max(stated_wait);
-    sign_in.failures = sign_in.failures.saturating_add(1);
-}
-
-/// Takes back the times that a fast clock has left in a row. The limits then run from now, and
-/// since nobody knows when the provider last confirmed it, a recheck is overdue.
-pub(super) fn correct_future_times(row: &mut Row, config: &Config, now: Millis) {
-    let is_future = |time: Millis| time > now + CLOCK_TOLERANCE;
-    let lead = row.created_at.max(row.sign_in.checked_at) - now;
-    if is_future(now + lead) || is_future(row.sign_in.retry_at - LONGEST_STATED_WAIT) {
-        let checked_at = confirmed_at(row).min(now - 2 * recheck_interval(config));
-        let sign_in = Arc::make_mut(&mut row.sign_in);
-        (
-            sign_in.checked_at,
-            sign_in.retry_at,
-            sign_in.new_token_refused_at,
-        ) = (checked_at, 0, None);
-        let Grant {
-            renew_early_at,
-            renew_at,
-            expires_at,
-            ..
-        } = &mut sign_in.grant;
-        for time in renew_early_at.iter_mut().chain([renew_at, expires_at]) {
-            *time -= lead.max(0);
-        }
-        row.created_at = row.created_at.min(now);
-    }
-    row.seen_at = row.seen_at.min(now);
-}
-
-/// A sign-in is always rechecked before it would count as unconfirmed.
-fn recheck_interval(config: &Config) -> Millis {
+/// The configured interval, shortened so that a recheck always comes before the session gets 503.
+pub(super) fn recheck_interval(config: &Config) -> Millis {
     millis(config.recheck_interval.min(config.max_unconfirmed))
 }
 
-fn confirmed_at(row: &Row) -> Millis {
-    if row.sign_in.checked_at == 0 {
-        row.created_at
-    } else {
-        row.sign_in.checked_at
-    }
+fn is_in_backoff(data: &SessionData, now: Millis) -> bool {
+    now < data.retry_at
 }
 
-/// Each rule at its boundary, with the default settings unless a test says otherwise.
+fn may_refresh_early(tokens: &TokenSet, now: Millis) -> bool {
+    // A session that was stored by an older version of this crate lacks `early_refresh_at`.
+    let earliest = tokens.early_refresh_at.unwrap_or(tokens.refresh_at);
+    tokens.refresh_token.is_some() && now >= earliest
+}
+
+fn must_refresh(tokens: &TokenSet, now: Millis) -> bool {
+    tokens.refresh_token.is_some() && now >= tokens.refresh_at
+}
+
 #[cfg(test)]
-mod tests {
-    use std::time::Duration;
-
-    use serde_json::json;
-
-    use super::{
-        Urgency::{Due, Overdue},
-        *,
-    };
-
-    const SECOND: Millis = 1_000;
-    const MINUTE: Millis = 60 * SECOND;
-    const HOUR: Millis = 60 * MINUTE;
-    const NOW: Millis = 10_000 * HOUR;
-
-    fn config(change: impl FnOnce(&mut Config)) -> Config {
-        let mut config = Config::new("http://localhost".parse().unwrap());
-        change(&mut config);
-        config
-    }
-
-    /// Made two days ago, with a token that is to be renewed in an hour.
-    fn row(checked_ago: Millis, seen_ago: Millis, change: impl FnOnce(&mut SignIn)) -> Row {
-        let sign_in = json!({
-            "user": { "user_id": 1 },
-            "grant": {
-                "access_token": "a", "refresh_token": "r",
-                "renew_early_at": NOW + 50 * MINUTE, "renew_at": NOW + HOUR, "expires_at": NOW + 2 * HOUR,
-            },
-            "renewals": 0, "checked_at": NOW - checked_ago, "failures": 0, "retry_at": 0, "user_agent": "",
-        });
-        let mut sign_in = serde_json::from_value(sign_in).unwrap();
-        change(&mut sign_in);
-        Row {
-            created_at: NOW - 48 * HOUR,
-            seen_at: NOW - seen_ago,
-            version: 0,
-            lease: 0,
-            is_remembered: false,
-            sign_in: Arc::new(sign_in),
-            app_data: None,
-        }
-    }
-
-    #[test]
-    fn a_token_is_renewed_in_its_last_quarter_and_tenth_within_their_caps() {
-        for (lifetime, took, expected) in [
-            (100 * SECOND, 0, [75 * SECOND, 90 * SECOND, 100 * SECOND]),
-            (
-                24 * HOUR,
-                SECOND,
-                [24 * HOUR - 10 * MINUTE, 24 * HOUR - 30 * SECOND, 24 * HOUR],
-            ),
-            (
-                10 * SECOND,
-                20 * SECOND,
-                [25 * SECOND, 25 * SECOND, 10 * SECOND],
-            ),
-        ] {
-            assert_eq!(
-                deadlines(lifetime, NOW, NOW + took),
-                expected.map(|it| NOW + it).into()
-            );
-        }
-        let mut sign_in = SignIn::clone(&row(0, 0, |_| {}).sign_in);
-        let stages = |sign_in: &SignIn| {
-            let times = [50 * MINUTE - 1, 50 * MINUTE, HOUR - 1, HOUR].map(|it| NOW + it);
-            times.map(|now| {
-                u8::from(may_renew_early(sign_in, now)) + u8::from(must_renew(sign_in, now))
-            })
-        };
-        assert_eq!(stages(&sign_in), [0, 1, 1, 2]);
-        sign_in.grant.refresh_token = None;
-        assert_eq!(stages(&sign_in), [0; 4]);
-    }
-
-    #[test]
-    fn a_recheck_is_due_before_the_interval_and_overdue_for_whoever_is_in_doubt() {
-        let failed: fn(&mut SignIn) = |it| it.failures = 1;
-        let plain: fn(&mut SignIn) = |_| {};
-        for (index, (checked_ago, seen_ago, change, expected)) in [
-            (250 * SECOND - 1, 0, plain, Urgency::None),
-            (250 * SECOND, 0, plain, Due),
-            (5 * MINUTE - 1, 5 * MINUTE, plain, Due),
-            (5 * MINUTE, 5 * MINUTE - 1, plain, Due),
-            (5 * MINUTE, 5 * MINUTE, plain, Overdue),
-            (10 * MINUTE - 1, 0, plain, Due),
-            (10 * MINUTE, 0, plain, Overdue),
-            (0, 0, failed, Due),
-            (5 * MINUTE, 0, failed, Overdue),
-            (0, 0, |it| it.grant.renew_at = NOW, Due),
-            (0, 0, |it| it.checked_at = 0, Overdue),
-            (HOUR, 0, |it| it.retry_at = NOW + 1, Urgency::None),
-            (HOUR, 0, |it| it.retry_at = NOW, Overdue),
-        ]
-        .into_iter()
-        .enumerate()
-        {
-            let row = row(checked_ago, seen_ago, change);
-            assert_eq!(
-                urgency(&row, &config(|_| {}), NOW),
-                expected,
-                "case {index}"
-            );
-        }
-    }
-
-    #[test]
-    fn a_sign_in_is_rechecked_before_it_counts_as_unconfirmed() {
-        let config = config(|it| it.max_unconfirmed = Duration::from_secs(60));
-        for (checked_ago, expected) in [(MINUTE - 1, (false, Due)), (MINUTE, (true, Overdue))] {
-            let row = row(checked_ago, 0, |_| {});
-            assert_eq!(
-                (
-                    is_unconfirmed(&row, &config, NOW),
-                    urgency(&row, &config, NOW)
-                ),
-                expected
-            );
-        }
-    }
-
-    #[test]
-    fn activity_is_noted_often_enough_for_the_idle_limit_and_the_recheck() {
-        for (idle_seconds, recheck_seconds, interval) in [
-            (40_000, 3_600, MINUTE),
-            (200, 3_600, 10 * SECOND),
-            (40_000, 100, 20 * SECOND),
-        ] {
-            let config = config(|it| {
-                it.idle_timeout = Duration::from_secs(idle_seconds);
-                it.recheck_interval = Duration::from_secs(recheck_seconds);
-            });
-            let is_time = |ago| is_time_to_note_activity(&row(0, ago, |_| {}), &config, NOW);
-            assert_eq!([interval - 1, interval].map(is_time), [false, true]);
-        }
-        let is_near = |ago| is_idle_limit_near(&row(0, ago, |_| {}), &config(|_| {}), NOW);
-        assert_eq!([3 * HOUR - 1, 3 * HOUR].map(is_near), [false, true]);
-    }
-
-    #[test]
-    fn retries_double_up_to_a_minute_unless_a_longer_wait_is_stated() {
-        let mut sign_in = SignIn::clone(&row(0, 0, |_| {}).sign_in);
-        let waits = [0, 0, 0, 90 * SECOND, 0, 0, 0, 0].map(|stated_wait| {
-            back_off(&mut sign_in, stated_wait, NOW);
-            (sign_in.retry_at - NOW) / SECOND
-        });
-        assert_eq!(waits, [1, 2, 4, 90, 16, 32, 60, 60]);
-    }
-
-    #[test]
-    fn only_times_beyond_the_tolerance_are_taken_back() {
-        let corrected = |mut row: Row| {
-            correct_future_times(&mut row, &config(|_| {}), NOW);
-            let SignIn {
-                checked_at, grant, ..
-            } = &*row.sign_in;
-            [row.seen_at, *checked_at, grant.renew_at].map(|time| time - NOW)
-        };
-        assert_eq!(
-            corrected(row(-5 * SECOND, -SECOND, |_| {})),
-            [0, 5 * SECOND, HOUR]
-        );
-        assert_eq!(
-            corrected(row(-6 * SECOND, 0, |_| {})),
-            [0, -10 * MINUTE, HOUR - 6 * SECOND]
-        );
-
-        let longest_wait = NOW + 5 * MINUTE + 5 * SECOND;
-        assert_eq!(
-            corrected(row(MINUTE, 0, |it| it.retry_at = longest_wait)),
-            [0, -MINUTE, HOUR]
-        );
-        assert_eq!(
-            corrected(row(MINUTE, 0, |it| it.retry_at = longest_wait + 1)),
-            [0, -10 * MINUTE, HOUR]
-        );
-    }
-}
+mod tests;

@@ -1,23 +1,43 @@
+//! The readiness check: could a new session be stored right now?
+
 use tokio::{sync::Mutex, time::Instant};
 
 use crate::store::Store;
 
-/// When the last check started, and what it found. A check is a write that anyone can cause, so
-/// callers who wait together share the next one.
+/// Runs one check at a time. A check writes to the database, and anyone can ask for one, so callers
+/// who are waiting together share the result of the next check.
 #[derive(Default)]
-pub(super) struct Readiness(Mutex<Option<(Instant, bool)>>);
+pub(super) struct Readiness {
+    last_check: Mutex<Option<Check>>,
+}
+
+#[derive(Clone, Copy)]
+struct Check {
+    started_at: Instant,
+    is_ready: bool,
+}
 
 impl Readiness {
     pub async fn check(&self, store: &Store) -> bool {
-        let asked = Instant::now();
-        let mut last = self.0.lock().await;
-        if let Some((_, is_ready)) = last.filter(|(started, _)| *started > asked) {
-            return is_ready;
+        let asked_at = Instant::now();
+        let mut last_check = self.last_check.lock().await;
+        // A check that started while we waited for the lock is new enough.
+        if let Some(check) = *last_check
+            && check.started_at > asked_at
+        {
+            return check.is_ready;
         }
-        let (started, outcome) = (Instant::now(), store.check_writable().await);
-        if let Err(error) = &outcome {
+
+        let started_at = Instant::now();
+        let result = store.check_writable().await;
+        if let Err(error) = &result {
             tracing::error!(%error, "not ready: a sign-in could not be stored");
         }
-        last.insert((started, outcome.is_ok())).1
+        let is_ready = result.is_ok();
+        *last_check = Some(Check {
+            started_at,
+            is_ready,
+        });
+        is_ready
     }
 }

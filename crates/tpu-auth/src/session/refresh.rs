@@ -1,253 +1,312 @@
-//! One recheck with the provider, under the lease: refresh if need be, confirm the token, update
-//! the profile. A check and a refresh hold the same lease, so they cannot race.
+//! Refreshes or rechecks one session with TPU, and stores the result.
 //!
-//! A refused refresh ends the sign-in. A refused *access* token proves little, because the
-//! provider's own faults look the same. It ends a sign-in only if two new tokens in a row are
-//! refused while another sign-in's token is accepted, both in between and afterwards.
+//! TPU rotates refresh tokens ([RFC 9700 §4.14.2]): each one works once, and a second use is
+//! refused. Three things keep two refreshes from sending the same token:
+//!
+//! 1. In one process, `single_flight` runs one task for each session, and requests share that task.
+//! 2. Between processes, the task first takes the session's *lease*: a lock in its database row.
+//! 3. The lease is granted only on the row as the task last read it. If another process has
+//!    refreshed meanwhile, the task sees the new token, and does nothing.
+//!
+//! A recheck takes the same lease, so it never tests a token that a refresh has just revoked.
+//!
+//! TPU ends a session in two cases only:
+//!
+//! - TPU refuses the refresh token, or a refresh is needed and TPU never gave a refresh token.
+//! - TPU refuses two new access tokens in a row, while it accepts the token of another session.
+//!
+//! Any other failure counts as an outage: the session stays, and a later request tries again. If
+//! TPU did refresh and only its reply was lost, that later try is refused, and the user must sign
+//! in.
+//!
+//! [RFC 9700 §4.14.2]: https://www.rfc-editor.org/rfc/rfc9700#section-4.14.2
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
-use parking_lot::Mutex;
-use tpu_oauth::{Cause, Error::Rejected, Secret};
+use tpu_oauth::Cause;
 
-use super::{SignIns, circuit_breaker, policy, reason::Reason};
+use super::{
+    lease,
+    policy::{self, Call, Reason},
+    provider::{Failure, Provider},
+    repository::Repository,
+};
 use crate::{
-    Error,
-    config::Millis,
+    Config, Error,
     event::Event,
-    store::{Hash, Row, SignIn},
+    store::{RowId, Session},
 };
 
-const SAVE_RETRY: Duration = Duration::from_millis(250);
-/// How long after a refusal of a new token, with no news from others, we try another one.
-const PAUSE_AFTER_REFUSAL: Millis = 5 * 60_000;
-
-/// The token that the provider last confirmed for this process, and when.
-#[derive(Default)]
-pub(super) struct LastConfirmed(Mutex<Option<(Secret, Millis)>>);
-
-impl LastConfirmed {
-    pub fn set(&self, token: &Secret, at: Millis) {
-        *self.0.lock() = Some((token.clone(), at));
-    }
-
-    fn between(&self, time: Millis, now: Millis) -> Option<Secret> {
-        let last = self.0.lock();
-        last.as_ref()
-            .filter(|(_, at)| time < *at && *at <= now)
-            .map(|(token, _)| token.clone())
-    }
+/// Runs the refreshes and rechecks of this process.
+pub(super) struct Refresher {
+    repository: Arc<Repository>,
+    provider: Arc<Provider>,
+    config: Arc<Config>,
 }
 
-struct Recheck<'a> {
-    sign_ins: &'a SignIns,
-    client: &'a tpu_oauth::Client,
-    id: Hash,
-    row: Row,
-}
-
-enum Stop {
-    /// [`Rejected`] ends the sign-in; any other failure is tried again later.
-    Provider(tpu_oauth::Error),
-    /// The row was deleted or replaced meanwhile. What we hold must not come back.
-    Overtaken,
-}
-
-/// Reads a refusal as the provider's own fault.
-pub(super) fn as_outage(error: tpu_oauth::Error) -> tpu_oauth::Error {
-    if let Rejected(cause) = error {
-        tpu_oauth::Error::Unavailable(cause)
-    } else {
-        error
-    }
-}
-
-pub(super) async fn run(
-    sign_ins: &SignIns,
-    id: Hash,
-    row: Row,
-    reason: Reason,
-) -> Result<(), Error> {
-    let user_id = row.sign_in.user.user_id;
-    let client = &sign_ins.client.for_one_call();
-    let mut recheck = Recheck {
-        sign_ins,
-        client,
-        id,
-        row,
-    };
-    let outcome = match recheck.ask_provider(reason).await {
-        Ok(()) => Ok(()),
-        Err(Stop::Overtaken) => return Ok(()),
-        Err(Stop::Provider(error @ Rejected(_))) => {
-            sign_ins.pace.note_answer(sign_ins.now());
-            if sign_ins
-                .store
-                .remove_unchanged(id, recheck.row.version)
-                .await?
-                > 0
-            {
-                tracing::info!(user_id, %error, "sign-in ended by the provider");
-                Event::Revocation.count();
-            }
-            return Ok(());
-        }
-        Err(Stop::Provider(error)) => {
-            policy::back_off(
-                recheck.sign_in(),
-                circuit_breaker::stated_wait(error, client.retry_after()),
-                sign_ins.now(),
-            );
-            Err(sign_ins.failed(client, Some(user_id), error, Error::SignedOut))
-        }
-    };
-    recheck.row.lease = 0;
-    let _ = recheck.save().await;
-    outcome
-}
-
-impl Recheck<'_> {
-    async fn ask_provider(&mut self, reason: Reason) -> Result<(), Stop> {
-        let (sign_in, now) = (self.row.sign_in.clone(), self.sign_ins.now());
-        let must_refresh = matches!(reason, Reason::Expiry(_) | Reason::Renew(_))
-            || policy::must_renew(&sign_in, now)
-            || policy::may_renew_early(&sign_in, now) && sign_in.failures > 0;
-        let mut is_for_the_api = false;
-        if !must_refresh {
-            match self.confirm().await {
-                Err(Rejected(_)) if self.may_replace_refused_token() => {}
-                // The REST API may judge tokens differently, which is worth one refresh.
-                Ok(())
-                    if matches!(reason, Reason::ApiRefusal(_))
-                        && !sign_in.grant.follows_api_refusal
-                        && sign_in.grant.refresh_token.is_some() =>
-                {
-                    is_for_the_api = true
-                }
-                outcome => return outcome.map_err(|error| Stop::Provider(as_outage(error))),
-            }
-        }
-        self.refresh(is_for_the_api).await?;
-        match self.confirm().await {
-            Err(error @ Rejected(_)) if self.is_refusal_personal().await => {
-                Err(Stop::Provider(error))
-            }
-            outcome => outcome.map_err(|error| Stop::Provider(as_outage(error))),
+impl Refresher {
+    pub fn new(repository: Arc<Repository>, provider: Arc<Provider>, config: Arc<Config>) -> Self {
+        Self {
+            repository,
+            provider,
+            config,
         }
     }
 
-    fn may_replace_refused_token(&self) -> bool {
-        self.row
-            .sign_in
-            .new_token_refused_at
-            .is_none_or(|refused_at| {
-                let now = self.sign_ins.now();
-                !(0..PAUSE_AFTER_REFUSAL).contains(&(now - refused_at))
-                    || self
-                        .sign_ins
-                        .last_confirmed
-                        .between(refused_at, now)
-                        .is_some()
-            })
+    /// Takes the session's lease, and makes the calls that `reason` needs.
+    ///
+    /// `Ok` means that no call or write has failed. The session may have ended, so read it again.
+    pub async fn run(&self, id: RowId, reason: Reason) -> Result<(), Error> {
+        let outcome = self.run_under_lease(id, reason).await;
+        // This task or another process has changed the session, so the cached copy is out of date.
+        self.repository.remove_from_cache(id);
+        outcome
     }
 
-    /// Notes that a new token was refused, and judges whether that is about this user.
-    async fn is_refusal_personal(&mut self) -> bool {
-        let (sign_ins, now) = (self.sign_ins, self.sign_ins.now());
-        // A provider that is slower than its own token lives says nothing of the user.
-        if now >= self.row.sign_in.grant.expires_at {
-            return false;
-        }
-        let earlier = self.sign_in().new_token_refused_at.replace(now);
-        let Some(other) = earlier.and_then(|at| sign_ins.last_confirmed.between(at, now)) else {
-            return false;
+    async fn run_under_lease(&self, id: RowId, reason: Reason) -> Result<(), Error> {
+        let is_needed = |session: &Session| {
+            policy::is_still_needed(reason, session, &self.config, self.provider.now())
         };
-        let client = &sign_ins.client;
-        tokio::try_join!(client.check_token(&other), client.user(&other)).is_ok()
-    }
+        let Some(session) = lease::acquire(&self.repository, id, is_needed).await? else {
+            return Ok(());
+        };
 
-    async fn refresh(&mut self, follows_api_refusal: bool) -> Result<(), Stop> {
-        let sign_ins = self.sign_ins;
-        let token = self
-            .row
-            .sign_in
-            .grant
-            .refresh_token
-            .as_deref()
-            .map(Secret::from);
-        let token = token.ok_or(Stop::Provider(Rejected(Cause::DeadToken)))?;
-        let asked_at = sign_ins.now();
-        let tokens = self.client.refresh(&token).await.map_err(Stop::Provider)?;
-        let sign_in = self.sign_in();
-        sign_in.grant = policy::grant(&tokens, asked_at, sign_ins.now());
-        sign_in.grant.follows_api_refusal = follows_api_refusal;
-        sign_in.renewals += 1;
-        sign_in.token_info = None;
-        self.save().await?;
-        tracing::info!(user_id = self.row.sign_in.user.user_id, "token refreshed");
-        Event::Refresh.count();
-        Ok(())
-    }
-
-    /// Either call can refuse the token. `/user` alone is enough to confirm it.
-    async fn confirm(&mut self) -> Result<(), tpu_oauth::Error> {
-        let (sign_ins, user_id) = (self.sign_ins, self.row.sign_in.user.user_id);
-        let (client, asked_at) = (self.client, sign_ins.now());
-        let token = Secret::from(&*self.row.sign_in.grant.access_token);
-        let (info, user) = tokio::join!(client.check_token(&token), client.user(&token));
-        if let Err(error @ Rejected(_)) = info {
-            return Err(error);
+        let leased = LeasedSession {
+            repository: &self.repository,
+            provider: &self.provider,
+            id,
+            session,
+        };
+        // The heartbeat tells other processes that we are still working. It never ends by itself.
+        tokio::select! {
+            outcome = leased.update(reason) => outcome,
+            never = lease::send_heartbeats(&self.repository, id) => match never {},
         }
-        // The id is what apps key their data by, and what the row is sealed to.
-        let wrong_user = tpu_oauth::Error::Unavailable(Cause::MissingField("user_id"));
-        let sign_in = self.sign_in();
-        sign_in.user = Some(user?)
-            .filter(|user| user.user_id == user_id)
-            .ok_or(wrong_user)?;
-        sign_ins.pace.note_answer(sign_ins.now());
-        match info {
-            Ok(info) => {
-                sign_in.token_info = Some(info);
-                sign_ins.last_confirmed.set(&token, asked_at);
+    }
+}
+
+/// A session whose lease this task holds.
+struct LeasedSession<'a> {
+    repository: &'a Repository,
+    provider: &'a Provider,
+    id: RowId,
+    session: Session,
+}
+
+/// What has caused a refresh.
+#[derive(PartialEq)]
+enum Trigger {
+    /// The token is near its end, the sign-on server has refused it, or someone wants a new one.
+    Usual,
+    /// Only the REST API has refused the token. The new tokens are marked, so that this happens
+    /// once.
+    ApiRefusal,
+}
+
+/// Why a refresh or a recheck did not succeed.
+enum Problem {
+    /// TPU no longer accepts this session.
+    Revoked(tpu_oauth::Error),
+    /// TPU gave no answer that we can trust.
+    Outage(Failure),
+    /// The stored session was deleted or changed meanwhile, for example by a logout.
+    SessionChanged,
+}
+
+impl LeasedSession<'_> {
+    /// Calls TPU, and then keeps or ends the session according to the answer.
+    async fn update(mut self, reason: Reason) -> Result<(), Error> {
+        let result = match policy::first_call(reason, &self.session.data, self.provider.now()) {
+            Call::Refresh => self.refresh(Trigger::Usual).await,
+            Call::Recheck => self.recheck(reason).await,
+        };
+
+        match result {
+            Ok(()) => {
+                self.save_and_release_lease().await;
+                Ok(())
             }
-            Err(error) if circuit_breaker::is_limit(error) => {
-                sign_ins.failed(client, Some(user_id), error, Error::SignedOut);
+            Err(Problem::Outage(failure)) => {
+                self.start_backoff(failure);
+                self.provider
+                    .record_failure(Some(self.session.user_id()), failure);
+                self.save_and_release_lease().await;
+                Err(Error::of_provider(failure.error, Error::SignedOut))
             }
-            // Nothing is tried again for this, so it costs the provider nothing.
-            Err(error) => {
+            Err(Problem::Revoked(cause)) => self.end_session(cause).await,
+            // Our copy is out of date, and saving it could undo a logout.
+            Err(Problem::SessionChanged) => Ok(()),
+        }
+    }
+
+    /// Trades the refresh token for new tokens, saves them, and confirms that they work.
+    async fn refresh(&mut self, trigger: Trigger) -> Result<(), Problem> {
+        let Some(refresh_token) = self.session.refresh_token() else {
+            return Err(Problem::Revoked(tpu_oauth::Error::Rejected(
+                Cause::DeadToken,
+            )));
+        };
+
+        let asked_at = self.provider.now();
+        let tokens = match self.provider.refresh(&refresh_token).await {
+            Ok(tokens) => tokens,
+            Err(failure) if failure.is_rejection() => return Err(Problem::Revoked(failure.error)),
+            Err(failure) => return Err(Problem::Outage(failure)),
+        };
+
+        // The old tokens no longer work, so the new ones are saved before anything else can fail.
+        let data = self.session.data_mut();
+        data.tokens = policy::schedule_tokens(&tokens, asked_at, self.provider.now());
+        data.tokens.follows_api_refusal = trigger == Trigger::ApiRefusal;
+        data.refresh_count += 1;
+        data.token_info = None;
+        let is_saved = self.repository.save(self.id, &mut self.session).await;
+        if !is_saved {
+            return Err(Problem::SessionChanged);
+        }
+        tracing::info!(user_id = self.session.user_id(), "token refreshed");
+        Event::Refresh.count();
+
+        match self.confirm_access_token().await {
+            Ok(()) => Ok(()),
+            Err(failure) if failure.is_rejection() => {
+                Err(self.judge_refused_new_token(failure).await)
+            }
+            Err(failure) => Err(Problem::Outage(failure)),
+        }
+    }
+
+    /// Asks TPU whether the access token still works, and refreshes it if it does not.
+    async fn recheck(&mut self, reason: Reason) -> Result<(), Problem> {
+        let result = self.confirm_access_token().await;
+        let data = &self.session.data;
+
+        match result {
+            Ok(()) if policy::should_refresh_accepted_token(reason, data) => {
+                self.refresh(Trigger::ApiRefusal).await
+            }
+            Ok(()) => Ok(()),
+            Err(failure) if failure.is_rejection() => {
+                let last_confirmed_at = self.provider.last_confirmed_at();
+                if policy::should_refresh_refused_token(
+                    data,
+                    last_confirmed_at,
+                    self.provider.now(),
+                ) {
+                    self.refresh(Trigger::Usual).await
+                } else {
+                    Err(Problem::Outage(failure.into_outage()))
+                }
+            }
+            Err(failure) => Err(Problem::Outage(failure)),
+        }
+    }
+
+    /// Sends the access token to TPU's `/user` and `/check-token`, and copies their answers into
+    /// the session.
+    ///
+    /// Either endpoint can refuse the token. An answer from `/user` alone is enough to confirm it.
+    async fn confirm_access_token(&mut self) -> Result<(), Failure> {
+        let user_id = self.session.user_id();
+        let token = self.session.access_token();
+        let asked_at = self.provider.now();
+        let (token_info, user) = tokio::join!(
+            self.provider.check_token(&token),
+            self.provider.user(&token)
+        );
+
+        if let Err(failure) = token_info
+            && failure.is_rejection()
+        {
+            return Err(failure);
+        }
+        let user = user?;
+        // Apps key their own data by the user id, so a session must never change its user.
+        if user.user_id != user_id {
+            let wrong_user = tpu_oauth::Error::Unavailable(Cause::MissingField("user_id"));
+            return Err(wrong_user.into());
+        }
+        self.provider.record_success();
+
+        let data = self.session.data_mut();
+        data.user = user;
+        match token_info {
+            Ok(token_info) => {
+                data.token_info = Some(token_info);
+                self.provider.record_confirmed_token(&token, asked_at);
+            }
+            Err(failure) if failure.is_rate_limit() => {
+                self.provider.record_failure(Some(user_id), failure);
+            }
+            // The session is confirmed, so no call will be repeated, and TPU needs no pause.
+            Err(Failure { error, .. }) => {
                 tracing::debug!(user_id, %error, "confirmed without the token check");
                 Event::ProviderFailure.count();
             }
         }
-        (sign_in.checked_at, sign_in.failures, sign_in.retry_at) = (sign_ins.now(), 0, 0);
-        sign_in.new_token_refused_at = None;
+        data.checked_at = self.provider.now();
+        data.failures = 0;
+        data.retry_at = 0;
+        data.new_token_refused_at = None;
         Ok(())
     }
 
-    /// Never gives up on a store that is down: we may hold the only live tokens.
-    async fn save(&mut self) -> Result<(), Stop> {
-        let sign_ins = self.sign_ins;
-        let sealed = sign_ins.store.seal(self.id, &self.row);
-        let is_saved = loop {
-            let outcome = sign_ins
-                .store
-                .swap(self.id, &self.row, &sealed, sign_ins.now())
-                .await;
-            sign_ins.rows.forget(Some(self.id));
-            match outcome {
-                Ok(is_saved) => break is_saved,
-                Err(_) => tokio::time::sleep(SAVE_RETRY).await,
-            }
+    /// Decides what it means that TPU has refused an access token which it has just issued.
+    ///
+    /// TPU may have blocked this user. But a fault of its own looks the same, and would hit every
+    /// user. So the session ends only at the second such refusal in a row, and only if TPU has
+    /// accepted another session's token between the two, and still accepts that token now.
+    async fn judge_refused_new_token(&mut self, refusal: Failure) -> Problem {
+        let outage = Problem::Outage(refusal.into_outage());
+        let now = self.provider.now();
+        // If TPU was so slow that the new token has expired already, the refusal proves nothing.
+        if now >= self.session.data.tokens.expires_at {
+            return outage;
+        }
+
+        let previous_refusal = self.session.data.new_token_refused_at;
+        self.session.data_mut().new_token_refused_at = Some(now);
+        let Some(previous_refusal) = previous_refusal else {
+            return outage;
         };
-        self.row.version += 1;
-        if is_saved {
-            Ok(())
+
+        let accepts_others = self
+            .provider
+            .accepts_token_confirmed_after(previous_refusal)
+            .await;
+        if accepts_others {
+            Problem::Revoked(refusal.error)
         } else {
-            Err(Stop::Overtaken)
+            outage
         }
     }
 
-    fn sign_in(&mut self) -> &mut SignIn {
-        Arc::make_mut(&mut self.row.sign_in)
+    fn start_backoff(&mut self, failure: Failure) {
+        let data = self.session.data_mut();
+        data.retry_at = self.provider.now() + policy::backoff(data.failures, failure.retry_after);
+        data.failures = data.failures.saturating_add(1);
+    }
+
+    async fn save_and_release_lease(&mut self) {
+        // A lease of 0 is free. If another process has changed or deleted the stored session
+        // meanwhile, `save` writes nothing, so we cannot release a lease that is no longer ours.
+        self.session.lease = 0;
+        self.repository.save(self.id, &mut self.session).await;
+    }
+
+    /// Deletes the session, unless another process has stored newer tokens in it meanwhile.
+    async fn end_session(&self, error: tpu_oauth::Error) -> Result<(), Error> {
+        // A refusal is a proper answer, so it shows that TPU is up, and paused calls may resume.
+        self.provider.record_success();
+
+        let store = self.repository.store();
+        let is_deleted = store
+            .delete_session_if_unchanged(self.id, &self.session)
+            .await?;
+        if is_deleted {
+            tracing::info!(user_id = self.session.user_id(), %error, "sign-in ended by the provider");
+            Event::Revocation.count();
+        }
+        Ok(())
     }
 }

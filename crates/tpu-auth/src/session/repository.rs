@@ -1,49 +1,275 @@
-//! A change that a user has asked for is made whether or not they wait for the reply.
+//! The store behind a short-lived cache, with writes that outlive their request.
 
 use std::{sync::Arc, time::Duration};
 
 use tokio::{
     sync::oneshot,
-    time::{Instant, sleep},
+    time::{Instant, sleep, timeout},
+};
+use tokio_util::task::TaskTracker;
+
+use super::{
+    activity::{self, ActivityBuffer},
+    cache::{Cache, Lookup},
+    clock_skew,
+};
+use crate::{
+    Config, Error,
+    clock::Millis,
+    event::Event,
+    store::{RowId, Session, Store},
 };
 
-use super::SignIns;
-use crate::{Error, store::Hash};
+/// How long a session is cached. This is also the longest that a logout takes to reach the other
+/// processes, since each has a cache of its own.
+const CACHE_LIFETIME: Millis = 900;
+/// How long a request waits for its activity to be written, in the rare case that it must wait.
+const ACTIVITY_WRITE_TIMEOUT: Duration = Duration::from_secs(1);
+const SAVE_RETRY_INTERVAL: Duration = Duration::from_millis(250);
 
-/// How long we keep trying for someone who is no longer there to hear of a failure.
-const PERSISTENCE: Duration = Duration::from_secs(60);
-const PAUSE: Duration = Duration::from_secs(1);
-/// Beyond this many, a change ends with its request.
-const MAX_UNDER_WAY: usize = 4_096;
+/// How long a write is retried once its client has left, and so cannot be told of a failure.
+const ABANDONED_WRITE_TIMEOUT: Duration = Duration::from_secs(60);
+const ABANDONED_WRITE_RETRY_INTERVAL: Duration = Duration::from_secs(1);
+/// Beyond this many spawned writes, a write runs inside its request, and is dropped with it.
+const MAX_SPAWNED_WRITES: usize = 4_096;
 
-impl SignIns {
-    /// Runs a change of one row, or with `None` of any, so that this process sees it at once.
-    pub async fn change<T, Change>(
+pub(super) struct Repository {
+    store: Store,
+    config: Arc<Config>,
+    cache: Cache<Session>,
+    activity: ActivityBuffer,
+    spawned_writes: TaskTracker,
+}
+
+/// Reading.
+impl Repository {
+    /// Returns the session, from the cache if possible. Returns `None` if it has ended or expired.
+    pub async fn get(&self, id: RowId) -> Result<Option<Session>, Error> {
+        let now = self.config.clock.now();
+        let miss = match self.cache.get(id, now) {
+            Lookup::Hit(session) if !self.has_expired(&session, now) => return Ok(Some(session)),
+            // The cached copy looks expired, but another process may have stored newer activity.
+            Lookup::Hit(_) => None,
+            Lookup::Miss(miss) => Some(miss),
+        };
+
+        // The read is boxed, so that it does not enlarge the future of a request that hits the
+        // cache.
+        let session = Box::pin(self.get_uncached(id)).await?;
+        if let (Some(session), Some(miss)) = (&session, miss) {
+            self.cache.fill(id, session.without_app_data(), miss);
+        }
+        Ok(session)
+    }
+
+    /// Like [`Repository::get`], but always reads the database.
+    pub async fn get_uncached(&self, id: RowId) -> Result<Option<Session>, Error> {
+        // The buffer is read before the database. Activity that is just moving from one to the
+        // other is then seen in at least one of them.
+        let unwritten_activity = self.activity.get(id);
+        let Some(mut session) = self.store.get_session(id).await? else {
+            return Ok(None);
+        };
+
+        let now = self.config.clock.now();
+        if let Some(seen_at) = unwritten_activity {
+            session.seen_at = session.seen_at.max(seen_at);
+        }
+        clock_skew::correct_future_times(&mut session, &self.config, now);
+
+        if self.has_expired(&session, now) {
+            return Ok(None);
+        }
+        Ok(Some(session))
+    }
+
+    pub fn remove_from_cache(&self, id: RowId) {
+        self.cache.remove(id);
+    }
+
+    fn has_expired(&self, session: &Session, now: Millis) -> bool {
+        let cutoffs = self.config.expiry_cutoffs(now);
+        cutoffs.has_expired(session.created_at, session.seen_at)
+    }
+}
+
+/// Activity and tokens.
+impl Repository {
+    /// Notes that the session's user is active, which puts off its idle timeout.
+    pub async fn record_activity(&self, id: RowId, session: &Session, now: Millis) {
+        let idle_time = now - session.seen_at;
+        if !activity::is_worth_recording(idle_time, &self.config) {
+            return;
+        }
+        self.activity.record(id, now);
+        self.cache.update(id, |cached| cached.seen_at = now);
+
+        if activity::must_be_written_now(idle_time, &self.config) {
+            let entry = [(id, now)];
+            let write = timeout(ACTIVITY_WRITE_TIMEOUT, self.store.write_activity(&entry));
+            // If this write fails, the entry is still in the buffer for the next flush.
+            let _ = Box::pin(write).await;
+        }
+    }
+
+    pub async fn flush_activity(&self) -> Result<(), Error> {
+        self.activity.flush(&self.store).await
+    }
+
+    /// Saves a session whose lease we hold. Returns `false` if the stored one is gone or has
+    /// changed.
+    ///
+    /// While the database is down, this retries without end: we may hold the only valid tokens.
+    pub async fn save(&self, id: RowId, session: &mut Session) -> bool {
+        let sealed = self.store.seal(id, session);
+        let is_saved = loop {
+            let result = self
+                .store
+                .update_session(&sealed, self.config.clock.now())
+                .await;
+            self.cache.remove(id);
+            match result {
+                Ok(is_saved) => break is_saved,
+                Err(_) => sleep(SAVE_RETRY_INTERVAL).await,
+            }
+        };
+        session.version += 1;
+        is_saved
+    }
+}
+
+/// Changes that a user has asked for. Each is completed even if the user closes the window.
+impl Repository {
+    /// Deletes a session and logs the logout. Returns whether the session existed.
+    pub async fn log_out(self: &Arc<Self>, id: RowId) -> Result<bool, Error> {
+        self.write_to_completion(Changed::One(id), move |repository| async move {
+            let Some(user_id) = repository.store.delete_session(id).await? else {
+                return Ok(false);
+            };
+            // This is logged inside the write, because its request may be gone by now.
+            tracing::info!(user_id, "logged out");
+            Event::Logout.count();
+            Ok(true)
+        })
+        .await
+    }
+
+    /// Deletes a session. Returns whether it existed.
+    pub async fn delete(self: &Arc<Self>, id: RowId) -> Result<bool, Error> {
+        self.write_to_completion(Changed::One(id), move |repository| async move {
+            let owner = repository.store.delete_session(id).await?;
+            Ok(owner.is_some())
+        })
+        .await
+    }
+
+    pub async fn delete_own(self: &Arc<Self>, user_id: i64, id: RowId) -> Result<u64, Error> {
+        self.write_to_completion(Changed::One(id), move |repository| async move {
+            repository.store.delete_own_session(user_id, id).await
+        })
+        .await
+    }
+
+    pub async fn delete_others(self: &Arc<Self>, user_id: i64, kept: RowId) -> Result<u64, Error> {
+        self.write_to_completion(Changed::Many, move |repository| async move {
+            repository
+                .store
+                .delete_user_sessions(user_id, Some(kept))
+                .await
+        })
+        .await
+    }
+
+    pub async fn set_remembered(
         self: &Arc<Self>,
-        id: Option<Hash>,
-        change: impl Fn(Arc<Self>) -> Change + Send + 'static,
+        id: RowId,
+        is_remembered: bool,
+    ) -> Result<bool, Error> {
+        self.write_to_completion(Changed::One(id), move |repository| async move {
+            repository.store.set_remembered(id, is_remembered).await
+        })
+        .await
+    }
+
+    /// Runs `write` in a task of its own, because the server drops a request whose client has left.
+    ///
+    /// A caller who is still waiting gets the first result. Otherwise a failed write is retried.
+    async fn write_to_completion<T, Write>(
+        self: &Arc<Self>,
+        changed: Changed,
+        write: impl Fn(Arc<Self>) -> Write + Send + 'static,
     ) -> Result<T, Error>
     where
         T: Send + 'static,
-        Change: Future<Output = Result<T, Error>> + Send,
+        Write: Future<Output = Result<T, Error>> + Send,
     {
-        let (sign_ins, started) = (self.clone(), Instant::now());
-        let (reply, outcome) = oneshot::channel();
-        let work = async move {
+        let repository = self.clone();
+        let started_at = Instant::now();
+        let (sender, receiver) = oneshot::channel();
+
+        let task = async move {
             loop {
-                let outcome = change(sign_ins.clone()).await;
-                sign_ins.rows.forget(id);
-                if outcome.is_ok() || !reply.is_closed() || started.elapsed() > PERSISTENCE {
-                    return drop(reply.send(outcome));
+                let result = write(repository.clone()).await;
+                match changed {
+                    Changed::One(id) => repository.cache.remove(id),
+                    Changed::Many => repository.cache.clear(),
                 }
-                sleep(PAUSE).await;
+
+                let has_caller_left = sender.is_closed();
+                let may_retry = has_caller_left && started_at.elapsed() <= ABANDONED_WRITE_TIMEOUT;
+                if result.is_ok() || !may_retry {
+                    // Sending fails only if the caller has left.
+                    let _ = sender.send(result);
+                    return;
+                }
+                sleep(ABANDONED_WRITE_RETRY_INTERVAL).await;
             }
         };
-        if self.changes.len() < MAX_UNDER_WAY {
-            self.changes.spawn(work);
+
+        if self.spawned_writes.len() < MAX_SPAWNED_WRITES {
+            self.spawned_writes.spawn(task);
         } else {
-            work.await;
+            task.await;
         }
-        outcome.await.unwrap_or(Err(Error::StoreUnavailable))
+        receiver.await.unwrap_or(Err(Error::StoreUnavailable))
+    }
+}
+
+/// Which cached sessions a write makes out of date.
+#[derive(Clone, Copy)]
+enum Changed {
+    One(RowId),
+    Many,
+}
+
+/// Starting and stopping.
+impl Repository {
+    pub fn new(store: Store, config: Arc<Config>) -> Self {
+        Self {
+            store,
+            config,
+            cache: Cache::new(CACHE_LIFETIME),
+            activity: ActivityBuffer::default(),
+            spawned_writes: TaskTracker::new(),
+        }
+    }
+
+    /// Begins the shutdown, and waits for the writes that are under way.
+    pub async fn finish_writes(&self) {
+        self.spawned_writes.close();
+        self.spawned_writes.wait().await;
+    }
+
+    pub fn is_closing(&self) -> bool {
+        self.spawned_writes.is_closed()
+    }
+
+    /// The store itself, for statements that do not concern the cache.
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.config
     }
 }

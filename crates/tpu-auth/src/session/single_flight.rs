@@ -1,7 +1,8 @@
-//! The task that refreshes and rechecks a sign-in, so that no refresh is doubled or lost.
+//! Runs at most one task for each session in this process. This pattern is called *single flight*.
 //!
-//! A refresh kills the old tokens at once. So the work runs in a task of its own that no request
-//! can cancel (here), in one process at a time (`lease`), and saves before all else (`recheck`).
+//! Fifty requests may find the same token expired. The first starts a refresh, and the others wait
+//! for that same refresh. The task is spawned, so a client that disconnects cannot cancel it: a
+//! refresh that is cut off would lose the only valid tokens.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -9,108 +10,128 @@ use parking_lot::Mutex;
 use tokio::{sync::watch, time::Instant};
 use tokio_util::task::TaskTracker;
 
-use super::{SignIns, circuit_breaker::Need, lease, reason::Reason, refresh};
-use crate::{Error, store::Hash};
+use super::{
+    policy::{Priority, Reason},
+    provider::Provider,
+    refresh::Refresher,
+};
+use crate::{Error, store::RowId};
 
-/// Beyond this many tasks none starts unless a request waits for it, so a crowd that comes due at
-/// once floods neither the provider nor the database.
-const MAX_IN_BACKGROUND: usize = 128;
+/// With this many tasks running, another starts only if a request waits for it. So a crowd whose
+/// rechecks are due together floods neither TPU nor the database.
+const MAX_BACKGROUND_TASKS: usize = 128;
 
-/// The tasks under way in this process, one per sign-in at most.
-#[derive(Default)]
-pub(super) struct Tasks {
-    running: Mutex<HashMap<Hash, Task>>,
+pub(super) struct SingleFlight {
+    refresher: Refresher,
+    provider: Arc<Provider>,
+    running: Mutex<HashMap<RowId, Task>>,
     tracker: TaskTracker,
 }
 
+/// A handle to a running refresh or recheck.
 #[derive(Clone)]
 pub(super) struct Task {
     pub reason: Reason,
-    pub started: Instant,
+    pub started_at: Instant,
+    /// Whether it was started with no request waiting for it.
     pub is_in_background: bool,
+    /// Holds `None` until the task has ended.
     outcome: watch::Receiver<Option<Result<(), Error>>>,
 }
 
-impl Tasks {
-    pub fn has(&self, id: Hash) -> bool {
+impl SingleFlight {
+    pub fn new(refresher: Refresher, provider: Arc<Provider>) -> Self {
+        Self {
+            refresher,
+            provider,
+            running: Mutex::default(),
+            tracker: TaskTracker::new(),
+        }
+    }
+
+    /// Returns the session's running task, or starts one.
+    ///
+    /// Returns `None` if there is no task and the circuit breaker allows no call to TPU now.
+    pub fn start_or_join(
+        self: &Arc<Self>,
+        id: RowId,
+        reason: Reason,
+        priority: Priority,
+    ) -> Option<Task> {
+        let is_in_background = false;
+        self.find_or_spawn(id, reason, priority, is_in_background)
+    }
+
+    /// Starts a task that nobody waits for. If there is no room, a later request will start it.
+    pub fn start_in_background(self: &Arc<Self>, id: RowId, reason: Reason) {
+        let has_room = self.tracker.len() < MAX_BACKGROUND_TASKS;
+        if has_room && !self.tracker.is_closed() {
+            let is_in_background = true;
+            self.find_or_spawn(id, reason, Priority::Routine, is_in_background);
+        }
+    }
+
+    pub fn is_running(&self, id: RowId) -> bool {
         self.running.lock().contains_key(&id)
     }
 
-    pub fn is_finishing(&self) -> bool {
-        self.tracker.is_closed()
-    }
-
+    /// Waits for the running tasks, and starts no more in the background.
     pub async fn finish(&self) {
         self.tracker.close();
         self.tracker.wait().await;
     }
+
+    fn find_or_spawn(
+        self: &Arc<Self>,
+        id: RowId,
+        reason: Reason,
+        priority: Priority,
+        is_in_background: bool,
+    ) -> Option<Task> {
+        // The map stays locked until the new task is in it, so two callers cannot both start one.
+        let mut running = self.running.lock();
+        if let Some(task) = running.get(&id)
+            && !task.has_panicked()
+        {
+            return Some(task.clone());
+        }
+
+        let may_call = self.provider.try_start_call(priority);
+        if !may_call {
+            return None;
+        }
+
+        let (sender, outcome) = watch::channel(None);
+        let task = Task {
+            reason,
+            started_at: Instant::now(),
+            is_in_background,
+            outcome,
+        };
+        running.insert(id, task.clone());
+
+        let single_flight = self.clone();
+        self.tracker.spawn(async move {
+            let outcome = single_flight.refresher.run(id, reason).await;
+            single_flight.running.lock().remove(&id);
+            sender.send_replace(Some(outcome));
+        });
+        Some(task)
+    }
 }
 
 impl Task {
+    /// Waits for the task to end. Dropping this future does not stop the task.
     pub async fn outcome(mut self) -> Result<(), Error> {
-        let outcome = self.outcome.wait_for(Option::is_some).await;
-        outcome
-            .ok()
-            .and_then(|outcome| *outcome)
-            .unwrap_or(Err(Error::StoreUnavailable))
+        match self.outcome.wait_for(Option::is_some).await.as_deref() {
+            Ok(Some(outcome)) => *outcome,
+            // The task has panicked.
+            _ => Err(Error::StoreUnavailable),
+        }
     }
-}
 
-/// Starts the task for a sign-in, or joins the one under way. `None` if the provider must rest.
-pub(super) fn start(sign_ins: &Arc<SignIns>, id: Hash, reason: Reason, need: Need) -> Option<Task> {
-    start_or_join(sign_ins, id, reason, need, false)
-}
-
-/// The same with nobody waiting, if there is room for another task.
-pub(super) fn start_in_background(sign_ins: &Arc<SignIns>, id: Hash, reason: Reason) {
-    let tasks = &sign_ins.tasks;
-    if tasks.tracker.len() < MAX_IN_BACKGROUND && !tasks.is_finishing() {
-        start_or_join(sign_ins, id, reason, Need::Routine, true);
-    }
-}
-
-fn start_or_join(
-    sign_ins: &Arc<SignIns>,
-    id: Hash,
-    reason: Reason,
-    need: Need,
-    is_in_background: bool,
-) -> Option<Task> {
-    let mut running = sign_ins.tasks.running.lock();
-    // A task that panicked has left its entry behind, with the channel closed.
-    if let Some(task) = running
-        .get(&id)
-        .filter(|task| task.outcome.has_changed().is_ok())
-    {
-        return Some(task.clone());
-    }
-    if !sign_ins.pace.admits(need, sign_ins.now()) {
-        return None;
-    }
-    let (sender, outcome) = watch::channel(None);
-    let task = Task {
-        reason,
-        started: Instant::now(),
-        is_in_background,
-        outcome,
-    };
-    running.insert(id, task.clone());
-    let owned = sign_ins.clone();
-    sign_ins.tasks.tracker.spawn(async move {
-        let outcome = run(&owned, id, reason).await;
-        owned.rows.forget(Some(id));
-        owned.tasks.running.lock().remove(&id);
-        sender.send_replace(Some(outcome));
-    });
-    Some(task)
-}
-
-async fn run(sign_ins: &SignIns, id: Hash, reason: Reason) -> Result<(), Error> {
-    let Some(row) = lease::take_if_needed(sign_ins, id, reason).await? else {
-        return Ok(());
-    };
-    tokio::select! {
-        outcome = refresh::run(sign_ins, id, row, reason) => outcome,
-        never = lease::keep(sign_ins, id) => match never {},
+    /// A task that panics stays in the map, but its channel is closed.
+    fn has_panicked(&self) -> bool {
+        self.outcome.has_changed().is_err()
     }
 }

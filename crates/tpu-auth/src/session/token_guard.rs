@@ -1,4 +1,7 @@
-//! A refresh kills the old token, so an early one waits until no request of this process uses it.
+//! Tracks which access tokens the requests of this process are using.
+//!
+//! A refresh revokes the old access token at once. So an early refresh, which nobody needs yet,
+//! waits until the last request that may be using the token has ended.
 
 use std::{
     collections::HashMap,
@@ -6,56 +9,82 @@ use std::{
 };
 
 use parking_lot::Mutex;
+use tokio::runtime::Handle;
 
-use super::{SignIns, reason::Reason, single_flight};
-use crate::store::Hash;
+use super::{policy::Reason, single_flight::SingleFlight};
+use crate::store::RowId;
 
-#[derive(Default)]
-pub(super) struct Holds(Mutex<HashMap<Hash, Weak<Hold>>>);
-
-/// Shared by the requests that may be using one sign-in's token.
-pub(crate) struct Hold {
-    sign_ins: Arc<SignIns>,
-    id: Hash,
-    /// The refresh to start when the last of them ends.
-    then: Mutex<Option<Reason>>,
+/// The sessions whose tokens are in use.
+pub(super) struct TokenGuards {
+    single_flight: Arc<SingleFlight>,
+    in_use: Mutex<HashMap<RowId, Weak<TokenInUse>>>,
 }
 
-impl Hold {
-    pub fn take(sign_ins: &Arc<SignIns>, id: Hash) -> Arc<Self> {
-        let mut holds = sign_ins.holds.0.lock();
-        holds.get(&id).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let hold = Arc::new(Self {
-                sign_ins: sign_ins.clone(),
-                id,
-                then: Mutex::default(),
-            });
-            holds.insert(id, Arc::downgrade(&hold));
-            hold
-        })
+/// Puts off the early refresh of one session's token for as long as it lives.
+#[derive(Clone)]
+pub(crate) struct TokenGuard(Arc<TokenInUse>);
+
+/// What all the guards of one session share. It is dropped with the last of them.
+struct TokenInUse {
+    guards: Arc<TokenGuards>,
+    id: RowId,
+    waiting_refresh: Mutex<Option<Reason>>,
+}
+
+impl TokenGuards {
+    pub fn new(single_flight: Arc<SingleFlight>) -> Self {
+        Self {
+            single_flight,
+            in_use: Mutex::default(),
+        }
     }
 
-    pub(super) fn until_refresh(sign_ins: &Arc<SignIns>, id: Hash, renewals: u64) -> Arc<Self> {
-        let hold = Self::take(sign_ins, id);
-        *hold.then.lock() = Some(Reason::Expiry(renewals));
-        hold
+    pub fn acquire(self: &Arc<Self>, id: RowId) -> TokenGuard {
+        let mut in_use = self.in_use.lock();
+        if let Some(token) = in_use.get(&id).and_then(Weak::upgrade) {
+            return TokenGuard(token);
+        }
+
+        let token = Arc::new(TokenInUse {
+            guards: self.clone(),
+            id,
+            waiting_refresh: Mutex::default(),
+        });
+        in_use.insert(id, Arc::downgrade(&token));
+        TokenGuard(token)
     }
 }
 
-impl Drop for Hold {
+impl TokenGuard {
+    /// Starts a refresh in the background when the session's last guard is dropped.
+    pub(super) fn refresh_on_release(&self, reason: Reason) {
+        *self.0.waiting_refresh.lock() = Some(reason);
+    }
+}
+
+impl Drop for TokenInUse {
     fn drop(&mut self) {
-        // Kept locked, so that the next holder sees the task and waits for its token.
-        let mut holds = self.sign_ins.holds.0.lock();
-        if holds
+        // The map stays locked until the refresh has started. The next request that takes a guard
+        // therefore sees the running task, and waits for the new token.
+        let mut in_use = self.guards.in_use.lock();
+
+        // Another request may have put a new guard in the map since our count reached zero.
+        let is_unused = in_use
             .get(&self.id)
-            .is_some_and(|hold| hold.strong_count() == 0)
+            .is_some_and(|token| token.strong_count() == 0);
+        if !is_unused {
+            return;
+        }
+        in_use.remove(&self.id);
+
+        // Outside a Tokio runtime, as during shutdown, no task can be spawned.
+        let can_spawn = Handle::try_current().is_ok();
+        if let Some(reason) = *self.waiting_refresh.get_mut()
+            && can_spawn
         {
-            holds.remove(&self.id);
-            if let Some(reason) = self.then.get_mut().take()
-                && tokio::runtime::Handle::try_current().is_ok()
-            {
-                single_flight::start_in_background(&self.sign_ins, self.id, reason);
-            }
+            self.guards
+                .single_flight
+                .start_in_background(self.id, reason);
         }
     }
 }

@@ -1,88 +1,158 @@
-//! Reads of rows by id. Those that wait at the same time share one statement, because the round
-//! trip to the database costs far more than a row does.
+//! Reads sessions by id, in batches.
+//!
+//! Reads that wait at the same time share one statement, because a round trip to the database costs
+//! far more than one more row does.
 
-use std::{collections::HashMap, iter::repeat_n};
+use std::{collections::HashMap, iter::repeat_n, time::Duration};
 
-use tokio::sync::{mpsc, oneshot};
+use sqlx::{ColumnIndex, Decode, FromRow, Row, Type};
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::timeout,
+};
 
 use super::{
-    Hash,
-    connection::{CONNECT_TIMEOUT, TIMEOUT, Value::Text},
+    RowId,
+    connection::{CONNECT_TIMEOUT, Param::Text, STATEMENT_TIMEOUT},
     pool::Pool,
 };
-use crate::{Error, config::Millis};
+use crate::{Error, clock::Millis};
 
-const MAX_BATCH: usize = 256;
+const MAX_BATCH_SIZE: usize = 256;
 
-/// Id, user id, created, seen, version, lease, remembered, sealed, the app's data.
-pub(super) type Columns = (
-    String,
-    i64,
-    Millis,
-    Millis,
-    i64,
-    i64,
-    bool,
-    Vec<u8>,
-    Option<Vec<u8>>,
-);
-type Reply = oneshot::Sender<Result<Option<Columns>, Error>>;
+/// The ids are passed as one JSON array, so the same prepared statement serves any number of them.
+const SELECT_IN_SQLITE: &str =
+    "SELECT id, user_id, created_at, seen_at, version, lease, is_remembered, sealed, app_data
+     FROM sign_ins WHERE id IN (SELECT value FROM json_each($1))";
+const SELECT_IN_POSTGRES: &str =
+    "SELECT id, user_id, created_at, seen_at, version, lease, is_remembered, sealed, app_data
+     FROM sign_ins WHERE id = ANY (ARRAY(SELECT json_array_elements_text($1::json)))";
 
-pub(super) struct Reader(mpsc::UnboundedSender<(Hash, Reply)>);
+/// A session's row as the database returns it, still encrypted.
+#[derive(Clone)]
+pub(super) struct SessionRow {
+    pub id: String,
+    pub user_id: i64,
+    pub created_at: Millis,
+    pub seen_at: Millis,
+    pub version: i64,
+    pub lease: i64,
+    pub is_remembered: bool,
+    pub sealed: Vec<u8>,
+    pub app_data: Option<Vec<u8>>,
+}
 
-impl Reader {
+pub(super) struct BatchReader {
+    queue: mpsc::UnboundedSender<Read>,
+}
+
+/// One caller's wish for a row.
+struct Read {
+    id: RowId,
+    reply: ReplySender,
+}
+
+type ReplySender = oneshot::Sender<Result<Option<SessionRow>, Error>>;
+
+impl BatchReader {
+    /// Spawns the task that runs the statements. It ends when this value is dropped.
     pub fn start(pool: Pool, is_sqlite: bool) -> Self {
         let sql = if is_sqlite {
-            "SELECT id, user_id, created_at, seen_at, version, lease, is_remembered, sealed, app_data
-             FROM sign_ins WHERE id IN (SELECT value FROM json_each($1))"
+            SELECT_IN_SQLITE
         } else {
-            "SELECT id, user_id, created_at, seen_at, version, lease, is_remembered, sealed, app_data
-             FROM sign_ins WHERE id = ANY (ARRAY(SELECT json_array_elements_text($1::json)))"
+            SELECT_IN_POSTGRES
         };
-        let (sender, mut queue) = mpsc::unbounded_channel();
+        let (queue, mut receiver) = mpsc::unbounded_channel();
+
         tokio::spawn(async move {
             let mut batch = Vec::new();
-            while queue.recv_many(&mut batch, MAX_BATCH).await > 0 {
-                answer(&pool, sql, batch.drain(..)).await;
+            loop {
+                let count = receiver.recv_many(&mut batch, MAX_BATCH_SIZE).await;
+                if count == 0 {
+                    break;
+                }
+                read_batch(&pool, sql, batch.drain(..)).await;
             }
         });
-        Self(sender)
+        Self { queue }
     }
 
-    /// The statement starts after this call, so it sees every change made before it.
-    pub async fn read(&self, id: Hash) -> Result<Option<Columns>, Error> {
-        let (reply, answer) = oneshot::channel();
-        self.0
-            .send((id, reply))
+    /// Reads one row. Its statement starts after this call, so it sees every earlier change.
+    pub async fn read(&self, id: RowId) -> Result<Option<SessionRow>, Error> {
+        let (reply, receiver) = oneshot::channel();
+        self.queue
+            .send(Read { id, reply })
             .map_err(|_| Error::StoreUnavailable)?;
-        // Room for the batch ahead to find its connection silent, to open another, and for our own try.
-        let answer = tokio::time::timeout(TIMEOUT + CONNECT_TIMEOUT + TIMEOUT, answer).await;
-        answer
-            .ok()
-            .and_then(Result::ok)
-            .unwrap_or(Err(Error::StoreUnavailable))
+
+        // The batch before ours may find its connection dead, and have to open another.
+        let time_limit: Duration = 2 * STATEMENT_TIMEOUT + CONNECT_TIMEOUT;
+        match timeout(time_limit, receiver).await {
+            Ok(Ok(result)) => result,
+            _ => Err(Error::StoreUnavailable),
+        }
     }
 }
 
-async fn answer(pool: &Pool, sql: &'static str, batch: impl Iterator<Item = (Hash, Reply)>) {
-    let mut waiting: HashMap<String, Vec<Reply>> = HashMap::new();
-    for (id, reply) in batch.filter(|(_, reply)| !reply.is_closed()) {
-        waiting.entry(hex::encode(id)).or_default().push(reply);
+/// Runs one statement, and replies to every read of the batch.
+///
+/// Sending a reply fails only if its caller has gone away, so those errors are ignored.
+async fn read_batch(pool: &Pool, sql: &'static str, batch: impl Iterator<Item = Read>) {
+    let mut waiting: HashMap<String, Vec<ReplySender>> = HashMap::new();
+    for read in batch.filter(|read| !read.reply.is_closed()) {
+        waiting
+            .entry(hex::encode(read.id))
+            .or_default()
+            .push(read.reply);
     }
     if waiting.is_empty() {
         return;
     }
+
     let ids = serde_json::Value::from_iter(waiting.keys().map(String::as_str)).to_string();
-    // A failed `send` is a request that has gone away.
-    let rest = pool.run::<Columns>(sql, &[Text(&ids)]).await.map(|rows| {
-        for row in rows {
-            let replies = waiting.remove(&row.0).unwrap_or_default();
-            for (row, reply) in repeat_n(row, replies.len()).zip(replies) {
-                let _ = reply.send(Ok(Some(row)));
+    let rows: Vec<SessionRow> = match pool.run(sql, &[Text(&ids)]).await {
+        Ok(rows) => rows,
+        Err(error) => {
+            for reply in waiting.into_values().flatten() {
+                let _ = reply.send(Err(error));
             }
+            return;
         }
-    });
+    };
+
+    for row in rows {
+        let replies = waiting.remove(&row.id).unwrap_or_default();
+        // `repeat_n` clones the row only if more than one caller wants it.
+        for (row, reply) in repeat_n(row, replies.len()).zip(replies) {
+            let _ = reply.send(Ok(Some(row)));
+        }
+    }
+    // The ids that are left have no row.
     for reply in waiting.into_values().flatten() {
-        let _ = reply.send(rest.map(|()| None));
+        let _ = reply.send(Ok(None));
+    }
+}
+
+/// This is what `#[derive(FromRow)]` would write. We do without sqlx's macros, which are slow to
+/// build.
+impl<'r, R: Row> FromRow<'r, R> for SessionRow
+where
+    usize: ColumnIndex<R>,
+    String: Decode<'r, R::Database> + Type<R::Database>,
+    i64: Decode<'r, R::Database> + Type<R::Database>,
+    bool: Decode<'r, R::Database> + Type<R::Database>,
+    Vec<u8>: Decode<'r, R::Database> + Type<R::Database>,
+{
+    fn from_row(row: &'r R) -> sqlx::Result<Self> {
+        Ok(Self {
+            id: row.try_get(0)?,
+            user_id: row.try_get(1)?,
+            created_at: row.try_get(2)?,
+            seen_at: row.try_get(3)?,
+            version: row.try_get(4)?,
+            lease: row.try_get(5)?,
+            is_remembered: row.try_get(6)?,
+            sealed: row.try_get(7)?,
+            app_data: row.try_get(8)?,
+        })
     }
 }

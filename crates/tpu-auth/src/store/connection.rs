@@ -1,4 +1,4 @@
-//! One connection to either database, and a statement that runs on both.
+//! One connection to either SQLite or PostgreSQL, and a way to run the same statement on both.
 
 use std::{io, time::Duration};
 
@@ -7,16 +7,22 @@ use sqlx::{
     postgres::PgRow,
     sqlite::{SqliteConnectOptions, SqliteRow, SqliteSynchronous},
 };
+use tokio::time::timeout;
 
 use super::Location;
 
-/// The database itself gives up on a statement, or on SQLite's lock, after this long.
-const BUSY_TIMEOUT: Duration = Duration::from_secs(3);
-/// So a connection that says nothing for this long is dead.
-pub(super) const TIMEOUT: Duration = Duration::from_secs(4);
+/// After this long, the database itself gives up on a statement or on waiting for a lock.
+const DATABASE_TIMEOUT: Duration = Duration::from_secs(3);
+/// Our own limit is longer than the database's, so a connection that reaches it must be dead.
+pub(super) const STATEMENT_TIMEOUT: Duration = Duration::from_secs(4);
 pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(9);
-/// What the WAL shrinks back to, after a long reader has made it grow.
-const WAL_BYTES: &str = "4194304";
+/// The size that SQLite's write-ahead log shrinks back to, after a long read has made it grow.
+const MAX_IDLE_WAL_BYTES: &str = "4194304";
+
+// Error codes of PostgreSQL and SQLite.
+const DEADLOCK_DETECTED: &str = "40P01";
+const QUERY_CANCELED: &str = "57014";
+const SQLITE_BUSY: &str = "5";
 
 pub(super) enum Connection {
     Sqlite(SqliteConnection),
@@ -25,22 +31,22 @@ pub(super) enum Connection {
 
 /// A parameter of a statement.
 #[derive(Clone, Copy)]
-pub(super) enum Value<'a> {
+pub(super) enum Param<'a> {
     Text(&'a str),
     Number(i64),
     Bytes(&'a [u8]),
     Flag(bool),
-    /// True if the statement runs a second time, and so may have taken effect already.
+    /// Becomes `true` if the pool repeats the statement, whose first try may have taken effect.
     IsRetry,
 }
 
-/// What a row of either database can be read into.
-pub(super) trait Output:
+/// A type that a row of either database can be read into.
+pub(super) trait FromAnyRow:
     for<'r> FromRow<'r, SqliteRow> + for<'r> FromRow<'r, PgRow> + Send + Unpin
 {
 }
 
-impl<T> Output for T where
+impl<T> FromAnyRow for T where
     T: for<'r> FromRow<'r, SqliteRow> + for<'r> FromRow<'r, PgRow> + Send + Unpin
 {
 }
@@ -52,44 +58,56 @@ impl Connection {
                 let options = SqliteConnectOptions::new()
                     .filename(path)
                     .synchronous(SqliteSynchronous::Full)
-                    .busy_timeout(BUSY_TIMEOUT)
-                    .pragma("journal_size_limit", WAL_BYTES)
+                    .busy_timeout(DATABASE_TIMEOUT)
+                    .pragma("journal_size_limit", MAX_IDLE_WAL_BYTES)
                     .disable_statement_logging();
-                options.connect().await.map(Self::Sqlite)
+                Ok(Self::Sqlite(options.connect().await?))
             }
             Location::Postgres { options, .. } => {
-                let connecting = tokio::time::timeout(CONNECT_TIMEOUT, options.connect());
-                connecting
-                    .await
-                    .map_err(io::Error::from)?
-                    .map(Self::Postgres)
+                let connected = timeout(CONNECT_TIMEOUT, options.connect()).await;
+                let connection = connected.map_err(io::Error::from)??;
+                Ok(Self::Postgres(connection))
             }
         }
     }
 
-    pub async fn run<T: Output>(
+    /// Runs a statement, and returns its rows. Without parameters, `sql` may hold several
+    /// statements.
+    pub async fn run<T: FromAnyRow>(
         &mut self,
         sql: &'static str,
-        values: &[Value<'_>],
+        params: &[Param<'_>],
+    ) -> sqlx::Result<Vec<T>> {
+        let is_retry = false;
+        self.run_or_repeat(sql, params, is_retry).await
+    }
+
+    /// Like [`Connection::run`]. `is_retry` is the value of any [`Param::IsRetry`].
+    pub async fn run_or_repeat<T: FromAnyRow>(
+        &mut self,
+        sql: &'static str,
+        params: &[Param<'_>],
         is_retry: bool,
     ) -> sqlx::Result<Vec<T>> {
+        // The two connections have different types, so a macro writes the same code for each.
         macro_rules! run_on {
             ($connection:expr) => {{
-                if values.is_empty() {
-                    // Unprepared, so that it may hold several statements.
+                if params.is_empty() {
                     let rows = sqlx::raw_sql(sql).fetch_all($connection).await?;
                     return rows.iter().map(|row| T::from_row(row)).collect();
                 }
-                let bound = values
-                    .iter()
-                    .fold(sqlx::query_as(sql), |query, value| match *value {
-                        Value::Text(text) => query.bind(text),
-                        Value::Number(number) => query.bind(number),
-                        Value::Bytes(bytes) => query.bind(bytes),
-                        Value::Flag(flag) => query.bind(flag),
-                        Value::IsRetry => query.bind(is_retry),
-                    });
-                bound.fetch_all($connection).await
+
+                let mut query = sqlx::query_as(sql);
+                for param in params {
+                    query = match *param {
+                        Param::Text(text) => query.bind(text),
+                        Param::Number(number) => query.bind(number),
+                        Param::Bytes(bytes) => query.bind(bytes),
+                        Param::Flag(flag) => query.bind(flag),
+                        Param::IsRetry => query.bind(is_retry),
+                    };
+                }
+                query.fetch_all($connection).await
             }};
         }
         match self {
@@ -98,55 +116,58 @@ impl Connection {
         }
     }
 
-    /// Makes PostgreSQL end statements that we would stop waiting for: a backend that waits for a
-    /// lock does not notice a closed socket. Returns whether the server is read-only.
-    pub async fn limit_statements(&mut self) -> sqlx::Result<bool> {
+    /// Makes PostgreSQL cancel statements before we stop waiting for them. A server process that is
+    /// waiting for a lock does not notice that we have hung up, so such processes would pile up.
+    ///
+    /// Returns whether the server is read-only, which the same round trip finds out.
+    pub async fn set_statement_timeout(&mut self) -> sqlx::Result<bool> {
         let Self::Postgres(connection) = self else {
             return Ok(false);
         };
-        // Not a start-up parameter, which PgBouncer would refuse.
-        let limit = BUSY_TIMEOUT.as_millis();
+
+        // This is a statement and not a connection option, because PgBouncer refuses the option.
+        let limit = DATABASE_TIMEOUT.as_millis();
         let sql = format!("SET statement_timeout = {limit}; SHOW transaction_read_only");
         let rows = sqlx::raw_sql(AssertSqlSafe(sql))
             .fetch_all(connection)
             .await?;
-        Ok(!rows
+
+        let is_writable = rows
             .iter()
-            .any(|row| row.try_get(0).is_ok_and(|it: &str| it == "off")))
+            .any(|row| matches!(row.try_get::<&str, _>(0), Ok("off")));
+        Ok(!is_writable)
     }
 
-    /// Waits for the statement under way, if there is one.
-    pub async fn finish(&mut self) {
+    /// Waits until the running statement, if there is one, has ended.
+    pub async fn wait_until_idle(&mut self) {
+        // The reply to a ping comes only after that of the statement.
         let _ = match self {
-            Self::Sqlite(connection) => tokio::time::timeout(TIMEOUT, connection.ping()).await,
-            Self::Postgres(connection) => tokio::time::timeout(TIMEOUT, connection.ping()).await,
+            Self::Sqlite(connection) => timeout(STATEMENT_TIMEOUT, connection.ping()).await,
+            Self::Postgres(connection) => timeout(STATEMENT_TIMEOUT, connection.ping()).await,
         };
     }
 
-    /// A connection that cannot say goodbye is dropped all the same.
+    /// Closes the connection cleanly if possible. If that fails, the connection is just dropped.
     pub async fn close(self) {
         let _ = match self {
-            Self::Sqlite(connection) => tokio::time::timeout(TIMEOUT, connection.close()).await,
-            Self::Postgres(connection) => tokio::time::timeout(TIMEOUT, connection.close()).await,
+            Self::Sqlite(connection) => timeout(STATEMENT_TIMEOUT, connection.close()).await,
+            Self::Postgres(connection) => timeout(STATEMENT_TIMEOUT, connection.close()).await,
         };
     }
 }
 
-/// The SQLSTATE of a PostgreSQL error, or SQLite's result code. Empty for other errors.
-pub(super) fn code_of(error: &sqlx::Error) -> String {
-    error
-        .as_database_error()
-        .and_then(|error| error.code())
-        .unwrap_or_default()
-        .into()
+/// Returns PostgreSQL's SQLSTATE or SQLite's result code. It is empty for any other error.
+pub(super) fn error_code(error: &sqlx::Error) -> String {
+    let code = error.as_database_error().and_then(|error| error.code());
+    code.unwrap_or_default().into()
 }
 
-/// Two writes can lock the same rows in different orders. The loser has changed nothing.
+/// Whether two writes have locked the same rows in different orders. Ours has changed nothing.
 pub(super) fn is_deadlock(error: &sqlx::Error) -> bool {
-    code_of(error) == "40P01"
+    error_code(error) == DEADLOCK_DETECTED
 }
 
-/// SQLite's `SQLITE_BUSY`, or PostgreSQL's `query_canceled`.
+/// Whether the database gave up on the statement because it took too long, usually for a lock.
 pub(super) fn is_busy(error: &sqlx::Error) -> bool {
-    matches!(&*code_of(error), "5" | "57014")
+    matches!(error_code(error).as_str(), SQLITE_BUSY | QUERY_CANCELED)
 }

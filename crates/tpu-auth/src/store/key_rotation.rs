@@ -1,43 +1,40 @@
-//! Key rotation.
+//! Key rotation: at the start, every session is encrypted again with the newest key. The operator
+//! can then drop the older keys.
 
 use super::{
-    Keys,
     connection::{
         Connection,
-        Value::{Bytes, Number, Text},
+        Param::{Bytes, Number, Text},
         is_deadlock,
     },
-    database_error,
-    record::context,
+    record::seal_context,
 };
-use crate::{OpenError, config::Millis};
+use crate::{Keys, OpenError, clock::Millis};
 
-pub(super) const KEYS_IN_USE: &str = "SELECT DISTINCT key_id FROM sign_ins";
+pub(super) const SELECT_KEY_IDS: &str = "SELECT DISTINCT key_id FROM sign_ins";
 
-/// Fails if a row is sealed with a key that we do not have.
-pub(super) fn check_keys(
-    in_use: sqlx::Result<Vec<(i64,)>>,
-    keys: Option<&Keys>,
-) -> Result<(), OpenError> {
-    let is_ours = |(id,): &(i64,)| keys.is_some_and(|keys| keys.ids().any(|ours| ours == *id));
-    in_use
-        .map_err(database_error)?
-        .iter()
-        .all(is_ours)
-        .then_some(())
-        .ok_or(OpenError::WrongKey)
+/// Fails if a session is sealed with a key that we do not have. `ids_in_use` is the result of
+/// [`SELECT_KEY_IDS`].
+pub(super) fn check_keys(ids_in_use: &[(i64,)], keys: Option<&Keys>) -> Result<(), OpenError> {
+    let our_ids: Vec<i64> = keys.into_iter().flat_map(Keys::ids).collect();
+    if ids_in_use.iter().all(|(id,)| our_ids.contains(id)) {
+        Ok(())
+    } else {
+        Err(OpenError::WrongKey)
+    }
 }
 
-/// Moves every row to the newest key, so that the older ones can be dropped, and counts them.
+/// Moves every session to the newest key, and returns how many were moved.
 pub(super) async fn reseal_all(connection: &mut Connection, keys: &Keys) -> sqlx::Result<usize> {
     let mut total = 0;
-    for old_key in keys.ids().filter(|id| *id != keys.newest_id()) {
+    for old_key_id in keys.ids().filter(|id| *id != keys.newest_id()) {
         loop {
-            match reseal_some(connection, keys, old_key).await {
+            match reseal_batch(connection, keys, old_key_id).await {
                 Ok(0) => break,
-                Ok(rows) => total += rows,
+                Ok(count) => total += count,
+                // Another process is writing the same rows, so this batch is tried again.
                 Err(error) if is_deadlock(&error) => {
-                    connection.run::<()>("ROLLBACK", &[], false).await?;
+                    connection.run::<()>("ROLLBACK", &[]).await?;
                 }
                 Err(error) => return Err(error),
             }
@@ -47,33 +44,35 @@ pub(super) async fn reseal_all(connection: &mut Connection, keys: &Keys) -> sqlx
     Ok(total)
 }
 
-/// Leaves `version` alone: the content is the same, and a refresh under way must still land.
-async fn reseal_some(
+async fn reseal_batch(
     connection: &mut Connection,
     keys: &Keys,
-    old_key: i64,
+    old_key_id: i64,
 ) -> sqlx::Result<usize> {
     let select =
         "SELECT id, user_id, created_at, version, sealed FROM sign_ins WHERE key_id = $1 LIMIT 200";
-    let update = "UPDATE sign_ins SET sealed = $3, key_id = $4 WHERE id = $1 AND version = $2";
     let rows: Vec<(String, i64, Millis, i64, Vec<u8>)> =
-        connection.run(select, &[Number(old_key)], false).await?;
-    connection.run::<()>("BEGIN", &[], false).await?;
+        connection.run(select, &[Number(old_key_id)]).await?;
+
+    // The update does not raise `version`. The content stays the same, and a refresh that is under
+    // way in another process must still be able to save its tokens.
+    let update = "UPDATE sign_ins SET sealed = $3, key_id = $4 WHERE id = $1 AND version = $2";
+    connection.run::<()>("BEGIN", &[]).await?;
     for (id, user_id, created_at, version, sealed) in &rows {
-        let context = context(id, *user_id, *created_at);
-        // A damaged row stays damaged: it becomes empty.
-        let resealed = keys
-            .open(&context, sealed)
-            .map(|data| keys.seal(&context, data));
-        let resealed = resealed.unwrap_or_default();
-        let values = [
+        let context = seal_context(id, *user_id, *created_at);
+        let resealed = match keys.open(&context, sealed) {
+            Ok(data) => keys.seal(&context, data),
+            // A damaged row is emptied. It stays unusable, but no longer needs the old key.
+            Err(_) => Vec::new(),
+        };
+        let params = [
             Text(id),
             Number(*version),
             Bytes(&resealed),
             Number(keys.newest_id()),
         ];
-        connection.run::<()>(update, &values, false).await?;
+        connection.run::<()>(update, &params).await?;
     }
-    connection.run::<()>("COMMIT", &[], false).await?;
+    connection.run::<()>("COMMIT", &[]).await?;
     Ok(rows.len())
 }

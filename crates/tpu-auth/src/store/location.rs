@@ -1,5 +1,7 @@
-//! The database URL. sqlx reads some PostgreSQL URLs differently from libpq; this closes the gaps
-//! that it can, and names the others.
+//! Parses the database URL.
+//!
+//! Operators know PostgreSQL URLs from `psql` and its library, libpq. sqlx reads some of them
+//! differently. This module follows libpq where it can, and otherwise names the difference.
 
 use std::{
     env,
@@ -14,14 +16,35 @@ use tpu_oauth::{Secret, Url};
 
 use crate::OpenError;
 
-const ROOT_CERTIFICATE: [&str; 3] = ["sslrootcert", "ssl-root-cert", "ssl-ca"];
+/// The names of the option that gives the root certificate.
+const ROOT_CERTIFICATE_OPTIONS: [&str; 3] = ["sslrootcert", "ssl-root-cert", "ssl-ca"];
 /// The other options that sqlx 0.9 reads.
-const HONOURED: &str = "sslmode ssl-mode sslcert ssl-cert sslkey ssl-key host hostaddr port \
-    dbname user password application_name options statement-cache-capacity";
-const SEVERAL_HOSTS: &str =
-    "names several hosts; give one address that follows the primary, such as a virtual IP";
-const MALFORMED: &str = "is malformed; percent-encode any symbols in the password";
+const SUPPORTED_OPTIONS: [&str; 15] = [
+    "sslmode",
+    "ssl-mode",
+    "sslcert",
+    "ssl-cert",
+    "sslkey",
+    "ssl-key",
+    "host",
+    "hostaddr",
+    "port",
+    "dbname",
+    "user",
+    "password",
+    "application_name",
+    "options",
+    "statement-cache-capacity",
+];
 
+/// What is wrong with a URL. It continues the words "the database URL".
+type Problem = &'static str;
+
+const SEVERAL_HOSTS: Problem =
+    "names several hosts; give one address that follows the primary, such as a virtual IP";
+const MALFORMED: Problem = "is malformed; percent-encode any symbols in the password";
+
+/// Where the database is.
 #[derive(Clone)]
 pub(crate) enum Location {
     Sqlite(PathBuf),
@@ -32,16 +55,21 @@ pub(crate) enum Location {
 }
 
 impl Location {
-    /// No error quotes the URL, which may hold a password.
+    /// An error never quotes the URL, which may hold a password.
     pub fn parse(url: &Secret) -> Result<Self, OpenError> {
         let location = match url.expose().split_once(':') {
-            Some(("sqlite", path)) => sqlite(path),
-            Some(("postgres" | "postgresql", _)) => postgres(url.expose()),
+            Some(("sqlite", path)) => parse_sqlite(path),
+            Some(("postgres" | "postgresql", _)) => parse_postgres(url.expose()),
             _ => Err("must start with sqlite: or postgres://"),
         };
-        location.map_err(|why| OpenError::Setting(format!("the database URL {why}")))
+        location.map_err(|problem| OpenError::Setting(format!("the database URL {problem}")))
     }
 
+    pub fn is_sqlite(&self) -> bool {
+        matches!(self, Self::Sqlite(_))
+    }
+
+    /// The names of the URL's options that have no effect.
     pub fn ignored_options(&self) -> &[String] {
         match self {
             Self::Sqlite(_) => &[],
@@ -52,56 +80,52 @@ impl Location {
     }
 }
 
-fn sqlite(path: &str) -> Result<Location, &'static str> {
+fn parse_sqlite(path: &str) -> Result<Location, Problem> {
+    const NOT_A_FILE: Problem = "must name a file and no options, like sqlite:data/portal.db";
+
+    // Both forms are common in sqlx's own URLs, and mean what we do anyway.
     let path = path.strip_prefix("//").unwrap_or(path);
     let path = path.strip_suffix("?mode=rwc").unwrap_or(path);
-    let is_plain = !path.starts_with(':') && !path.contains('?');
-    let path = std::path::absolute(path).ok().filter(|_| is_plain);
-    path.map(Location::Sqlite)
-        .ok_or("must name a file and no options, like sqlite:data/portal.db")
+    // A leading colon is as in `:memory:`.
+    if path.starts_with(':') || path.contains('?') {
+        return Err(NOT_A_FILE);
+    }
+    let path = std::path::absolute(path).map_err(|_| NOT_A_FILE)?;
+    Ok(Location::Sqlite(path))
 }
 
-fn postgres(text: &str) -> Result<Location, &'static str> {
-    let after_user = text.rsplit_once('@').map_or(text, |(_, rest)| rest);
-    let hosts = after_user
-        .trim_start_matches("postgresql://")
-        .trim_start_matches("postgres://");
-    if hosts
-        .split(['/', '?'])
-        .next()
-        .is_some_and(|hosts| hosts.contains(','))
-    {
+fn parse_postgres(text: &str) -> Result<Location, Problem> {
+    if has_several_hosts(text) {
         return Err(SEVERAL_HOSTS);
     }
     let mut url = Url::parse(text).map_err(|_| MALFORMED)?;
-    // An unencoded `/`, `?` or `#` ends the password early, and the real host lands further on.
+    // An unencoded `/`, `?` or `#` in the password ends the host part early. The `@` and the real
+    // host then land in the path, the query or the fragment.
     if url.path().contains('@') || url.fragment().is_some() {
         return Err(MALFORMED);
     }
 
-    let given: Vec<(String, String)> = url.query_pairs().into_owned().collect();
-    let (mut ignored_options, mut root) = (Vec::new(), env::var("PGSSLROOTCERT").ok());
+    // The URL is rebuilt with only the options that sqlx reads.
+    let given_options: Vec<(String, String)> = url.query_pairs().into_owned().collect();
     url.set_query(None);
-    for (name, value) in given {
-        match &*name {
-            "host" | "hostaddr" | "port" if value.contains(',') => return Err(SEVERAL_HOSTS),
-            "sslmode" | "ssl-mode" if value.parse::<PgSslMode>().is_err() => {
-                return Err("has an unknown sslmode; use verify-full, require or disable");
-            }
-            _ if ROOT_CERTIFICATE.contains(&&*name) => root = Some(value),
-            _ if HONOURED.split(' ').any(|it| it == name) || name.starts_with("options[") => {
-                url.query_pairs_mut().append_pair(&name, &value);
-            }
-            _ if name.contains('@') || value.contains('@') => return Err(MALFORMED),
-            _ => ignored_options.push(name),
+    let mut ignored_options = Vec::new();
+    let mut root_certificate = env::var("PGSSLROOTCERT").ok();
+    for (name, value) in given_options {
+        check_option(&name, &value)?;
+        if ROOT_CERTIFICATE_OPTIONS.contains(&name.as_str()) {
+            root_certificate = Some(value);
+        } else if SUPPORTED_OPTIONS.contains(&name.as_str()) || name.starts_with("options[") {
+            url.query_pairs_mut().append_pair(&name, &value);
+        } else if name.contains('@') || value.contains('@') {
+            return Err(MALFORMED);
+        } else {
+            ignored_options.push(name);
         }
     }
+
     let options = PgConnectOptions::from_url(&url).map_err(|_| MALFORMED)?;
-    let options = with_tls(
-        options,
-        root.filter(|it| !it.is_empty()),
-        &mut ignored_options,
-    )?;
+    let root_certificate = root_certificate.filter(|root| !root.is_empty());
+    let options = configure_tls(options, root_certificate.as_deref(), &mut ignored_options)?;
     // PgBouncer refuses a client that sets `extra_float_digits`.
     let options = options.extra_float_digits(None).disable_statement_logging();
     Ok(Location::Postgres {
@@ -110,38 +134,68 @@ fn postgres(text: &str) -> Result<Location, &'static str> {
     })
 }
 
-fn with_tls(
+/// libpq takes a list of hosts, as in `postgres://one,two/db`, and sqlx does not.
+fn has_several_hosts(url: &str) -> bool {
+    let from_host = match url.rsplit_once('@') {
+        Some((_, after_user)) => after_user,
+        None => url,
+    };
+    let from_host = from_host
+        .trim_start_matches("postgresql://")
+        .trim_start_matches("postgres://");
+    let hosts = from_host.split(['/', '?']).next().unwrap_or_default();
+    hosts.contains(',')
+}
+
+fn check_option(name: &str, value: &str) -> Result<(), Problem> {
+    match name {
+        "host" | "hostaddr" | "port" if value.contains(',') => Err(SEVERAL_HOSTS),
+        "sslmode" | "ssl-mode" if value.parse::<PgSslMode>().is_err() => {
+            Err("has an unknown sslmode; use verify-full, require or disable")
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Applies the root certificate as libpq does. What cannot be applied is added to
+/// `ignored_options`.
+fn configure_tls(
     options: PgConnectOptions,
-    root: Option<String>,
+    root_certificate: Option<&str>,
     ignored_options: &mut Vec<String>,
-) -> Result<PgConnectOptions, &'static str> {
+) -> Result<PgConnectOptions, Problem> {
     use PgSslMode::{Allow, Disable, Prefer, Require, VerifyCa, VerifyFull};
-    match (options.get_ssl_mode(), root.as_deref()) {
-        (Allow, _) => ignored_options.push("sslmode=allow".into()),
-        (Disable, _) | (_, None) => {}
+
+    let (mode, root) = match (options.get_ssl_mode(), root_certificate) {
+        (Allow, _) => {
+            ignored_options.push("sslmode=allow".into());
+            return Ok(options);
+        }
+        (Disable, _) | (_, None) => return Ok(options),
+        // sqlx always trusts the system's certificates, so we add an empty list to them.
         (_, Some("system")) => {
-            // sqlx always trusts the system's roots, so the file only has to add nothing.
             return Ok(options
                 .ssl_mode(VerifyFull)
                 .ssl_root_cert_from_pem(Vec::new()));
         }
-        (Prefer, Some(_)) => ignored_options.push("sslrootcert without sslmode=require".into()),
-        (_, Some(root)) if !Path::new(root).is_file() && !root.contains("-----BEGIN") => {
-            return Err("names an sslrootcert that is not a file");
+        (Prefer, Some(_)) => {
+            ignored_options.push("sslrootcert without sslmode=require".into());
+            return Ok(options);
         }
-        (mode, Some(root)) => {
-            let options = options.ssl_mode(if matches!(mode, Require) {
-                VerifyCa
-            } else {
-                mode
-            });
-            return Ok(match Path::new(root).is_file() {
-                true => options.ssl_root_cert(root),
-                false => options.ssl_root_cert_from_pem(root.into()),
-            });
-        }
+        // With `require`, libpq verifies the server if it has a root certificate, and sqlx does
+        // not.
+        (Require, Some(root)) => (VerifyCa, root),
+        (mode, Some(root)) => (mode, root),
+    };
+
+    let options = options.ssl_mode(mode);
+    if Path::new(root).is_file() {
+        Ok(options.ssl_root_cert(root))
+    } else if root.contains("-----BEGIN") {
+        Ok(options.ssl_root_cert_from_pem(root.into()))
+    } else {
+        Err("names an sslrootcert that is not a file")
     }
-    Ok(options)
 }
 
 #[test]

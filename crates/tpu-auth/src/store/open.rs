@@ -1,29 +1,37 @@
 //! The ways to open the store.
 
 use super::{
-    Keys, Location, Store, connection::Connection, database_error, files, key_rotation, schema,
+    Location, Store,
+    connection::{Connection, Param, error_code},
+    files, key_file, key_rotation, schema,
 };
-use crate::{Config, OpenError};
+use crate::{Config, Keys, OpenError};
 
-/// Creates and migrates as needed, and moves the rows to the newest key.
+/// Opens the store for an app. It creates or migrates the database, and rotates the keys.
 pub(crate) async fn open_to_serve(config: &Config) -> Result<Store, OpenError> {
     let location = Location::parse(&config.database_url)?;
     for option in location.ignored_options() {
         tracing::warn!(option, "this option of the database URL is not honoured");
     }
+
     if let Location::Sqlite(path) = &location {
         files::create_private(path)?;
         if config.keys.is_none() {
-            Keys::create_if_missing(&path.with_extension("key"))?;
+            key_file::create_if_missing(path)?;
         }
     }
-    let no_keys = || OpenError::Setting("with PostgreSQL, the keys must be given".into());
-    let keys = keys(config, &location)?.ok_or_else(no_keys)?;
-    let moved = set_up(&location, &keys)
+    let Some(keys) = find_keys(config, &location)? else {
+        return Err(OpenError::Setting(
+            "with PostgreSQL, the keys must be given".into(),
+        ));
+    };
+
+    let resealed_rows = migrate_and_rotate_keys(&location, &keys)
         .await
-        .map_err(|error| files::explain(&location, error))?;
-    // A database in which rows have just moved has been in service. Any other has to prove itself.
-    if moved == 0 {
+        .map_err(|error| files::explain_failure(&location, error))?;
+    // If rows were resealed, writing has just worked. Otherwise we test it before any user needs
+    // it.
+    if resealed_rows == 0 {
         let trial = Store::new(location.clone(), None);
         trial.check_usable().await?;
         trial.close().await;
@@ -31,80 +39,123 @@ pub(crate) async fn open_to_serve(config: &Config) -> Result<Store, OpenError> {
     Ok(Store::new(location, Some(keys)))
 }
 
-/// Returns how many rows have moved to the newest key.
-async fn set_up(location: &Location, keys: &Keys) -> Result<usize, OpenError> {
-    let (mut connection, _) = connect(location).await?;
-    schema::migrate(&mut connection)
-        .await
-        .map_err(database_error)?;
-    key_rotation::check_keys(
-        connection.run(key_rotation::KEYS_IN_USE, &[], false).await,
-        Some(keys),
-    )?;
-    let moved = key_rotation::reseal_all(&mut connection, keys)
-        .await
-        .map_err(database_error)?;
-    connection.close().await;
-    Ok(moved)
-}
-
-/// Creates nothing and does without keys. `None` if no app has set the database up.
+/// Opens the store for a command-line tool. It creates nothing, and works without keys.
+///
+/// Returns `None` if no app has set the database up yet.
 pub(crate) async fn open_to_inspect(config: &Config) -> Result<Option<Store>, OpenError> {
     let location = Location::parse(&config.database_url)?;
-    if is_absent(&location) {
+    if is_missing_file(&location) {
         return Ok(None);
     }
-    let keys = keys(config, &location)?;
-    let connected = connect(&location).await;
-    let (connection, has_schema) = connected.map_err(|error| files::explain(&location, error))?;
+    let keys = find_keys(config, &location)?;
+
+    let explain = |error| files::explain_failure(&location, error);
+    let mut connection = connect(&location).await.map_err(explain)?;
+    let has_schema = schema::check_version(&mut connection)
+        .await
+        .map_err(explain)?;
     connection.close().await;
+
     Ok(has_schema.then(|| Store::new(location, keys)))
 }
 
-/// Whether [`open_to_serve`] may create and migrate what it needs to. It leaves nothing behind.
-pub(crate) async fn rehearse(config: &Config) -> Result<(), OpenError> {
+/// Checks that [`open_to_serve`] would be allowed to create or migrate the database.
+pub(crate) async fn check_migrations(config: &Config) -> Result<(), OpenError> {
     let location = Location::parse(&config.database_url)?;
     if let Location::Sqlite(path) = &location {
         files::check_folder(path)?;
     }
-    if is_absent(&location) {
+    if is_missing_file(&location) {
         return Ok(());
     }
-    let migrate = async {
-        let (mut connection, _) = connect(&location).await?;
-        connection
-            .limit_statements()
-            .await
-            .map_err(database_error)?;
-        schema::rehearse(&mut connection)
-            .await
-            .map_err(database_error)?;
-        connection.close().await;
-        Ok(())
-    };
-    migrate
+    dry_run_migrations(&location)
         .await
-        .map_err(|error| files::explain(&location, error))
+        .map_err(|error| files::explain_failure(&location, error))
 }
 
-fn is_absent(location: &Location) -> bool {
-    matches!(location, Location::Sqlite(path) if path.try_exists().is_ok_and(|it| !it))
+/// Returns how many rows were moved to the newest key.
+async fn migrate_and_rotate_keys(location: &Location, keys: &Keys) -> Result<usize, OpenError> {
+    let mut connection = connect(location).await?;
+    schema::check_version(&mut connection).await?;
+    schema::migrate(&mut connection)
+        .await
+        .map_err(OpenError::database)?;
+
+    let ids_in_use = connection.run(key_rotation::SELECT_KEY_IDS, &[]).await;
+    key_rotation::check_keys(&ids_in_use.map_err(OpenError::database)?, Some(keys))?;
+    let resealed_rows = key_rotation::reseal_all(&mut connection, keys)
+        .await
+        .map_err(OpenError::database)?;
+
+    connection.close().await;
+    Ok(resealed_rows)
 }
 
-/// Also tells whether the database has a schema.
-async fn connect(location: &Location) -> Result<(Connection, bool), OpenError> {
-    let mut connection = Connection::open(location).await.map_err(database_error)?;
-    schema::refuse_transaction_pooling(&mut connection, location).await?;
-    let has_schema = schema::exists(&mut connection).await?;
-    Ok((connection, has_schema))
+async fn dry_run_migrations(location: &Location) -> Result<(), OpenError> {
+    let mut connection = connect(location).await?;
+    schema::check_version(&mut connection).await?;
+    connection
+        .set_statement_timeout()
+        .await
+        .map_err(OpenError::database)?;
+    schema::migrate_and_roll_back(&mut connection)
+        .await
+        .map_err(OpenError::database)?;
+    connection.close().await;
+    Ok(())
 }
 
-fn keys(config: &Config, location: &Location) -> Result<Option<Keys>, OpenError> {
-    match (&config.keys, location) {
-        (None, Location::Sqlite(path)) => {
-            let path = path.with_extension("key");
-            path.exists().then(|| Keys::read(&path)).transpose()
+async fn connect(location: &Location) -> Result<Connection, OpenError> {
+    let mut connection = Connection::open(location)
+        .await
+        .map_err(OpenError::database)?;
+    if !location.is_sqlite() {
+        refuse_transaction_pooling(&mut connection, location).await?;
+    }
+    Ok(connection)
+}
+
+/// Fails behind a pooler, such as PgBouncer, that is in transaction mode.
+///
+/// Such a pooler lets two clients share one server connection, where their prepared statements
+/// clash. We provoke that with a second connection. A pooler that keeps track of prepared
+/// statements passes.
+async fn refuse_transaction_pooling(
+    first: &mut Connection,
+    location: &Location,
+) -> Result<(), OpenError> {
+    // PostgreSQL's codes for a prepared statement that exists already, or does not exist.
+    const CLASH_CODES: [&str; 2] = ["42P05", "26000"];
+    const ADVICE: &str = "the database is behind a pooler in transaction mode, which mixes up \
+        prepared statements; use session mode (pool_mode = session)";
+
+    let mut second = Connection::open(location)
+        .await
+        .map_err(OpenError::database)?;
+    for connection in [first, &mut second] {
+        match connection.run::<()>("SELECT $1", &[Param::Number(1)]).await {
+            Ok(_) => {}
+            Err(error) if CLASH_CODES.contains(&error_code(&error).as_str()) => {
+                return Err(OpenError::Setting(ADVICE.into()));
+            }
+            Err(error) => return Err(OpenError::database(error)),
         }
-        (keys, _) => Ok(keys.clone()),
+    }
+    second.close().await;
+    Ok(())
+}
+
+/// Returns the keys from the settings, or else those from SQLite's key file.
+fn find_keys(config: &Config, location: &Location) -> Result<Option<Keys>, OpenError> {
+    match location {
+        Location::Sqlite(path) if config.keys.is_none() => key_file::read(path),
+        _ => Ok(config.keys.clone()),
+    }
+}
+
+fn is_missing_file(location: &Location) -> bool {
+    match location {
+        Location::Sqlite(path) => matches!(path.try_exists(), Ok(false)),
+        Location::Postgres { .. } => false,
     }
 }

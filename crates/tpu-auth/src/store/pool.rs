@@ -1,8 +1,9 @@
-//! A pool of connections that heals by itself.
+//! A connection pool that recovers from a broken network or a database failover.
 //!
-//! When one connection turns out dead, silent or read-only, all of them are given up, and the
-//! statement runs once more on a new one. sqlx's own pool cannot do this: it pings each returned
-//! connection with no time limit, so silent ones fill it for good.
+//! When one connection turns out to be dead, silent or read-only, the pool gives up all of them,
+//! and runs the statement once more on a new one. It is built on deadpool, because sqlx's own pool
+//! pings each returned connection with no time limit, so silent connections fill that pool for
+//! good.
 
 use std::{
     io,
@@ -25,69 +26,56 @@ use tokio::{
 use super::{
     Location,
     connection::{
-        CONNECT_TIMEOUT, Connection, Output, TIMEOUT, Value, code_of, is_busy, is_deadlock,
+        CONNECT_TIMEOUT, Connection, FromAnyRow, Param, STATEMENT_TIMEOUT, error_code, is_busy,
+        is_deadlock,
     },
 };
 use crate::{Error, event::Event};
 
-/// A standby can serve reads for now, but the address may soon lead to a primary again.
-const READ_ONLY_LIFETIME: Duration = Duration::from_secs(5);
-const LIFETIME: Duration = Duration::from_secs(30 * 60);
+const CONNECTION_LIFETIME: Duration = Duration::from_secs(30 * 60);
+/// A connection to a standby server is replaced soon, because during a failover the same address
+/// will shortly lead to a primary again.
+const READ_ONLY_CONNECTION_LIFETIME: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
-pub(super) struct Pool(managed::Pool<Manager>);
+pub(super) struct Pool(managed::Pool<Connector>);
 
-struct Manager {
+/// Opens connections for deadpool, and tells it which ones may be used again.
+struct Connector {
     location: Arc<Location>,
-    /// Raising it gives up every connection that is open.
+    /// A connection is reused only if it was opened in the current generation.
     generation: AtomicU64,
 }
 
-struct Pooled {
+struct PooledConnection {
     connection: Connection,
     generation: u64,
     lifetime: Duration,
 }
 
-/// A statement that is cut off may leave a transaction open, so its connection is closed. Until the
-/// statement has ended it keeps its place, or impatient clients would each add a backend.
-struct InUse(Option<Object<Manager>>);
-
-impl Drop for InUse {
-    fn drop(&mut self) {
-        if let (Some(mut pooled), Ok(runtime)) = (self.0.take(), Handle::try_current()) {
-            runtime.spawn(async move {
-                pooled.connection.finish().await;
-                drop(Object::take(pooled));
-            });
-        }
-    }
-}
-
 impl Pool {
     pub fn new(location: &Arc<Location>, size: usize) -> Self {
-        let manager = Manager {
+        let connector = Connector {
             location: location.clone(),
             generation: AtomicU64::new(0),
         };
-        // Every place may be taken by a connection that is slow to open.
-        let pool = managed::Pool::builder(manager)
+        let pool = managed::Pool::builder(connector)
             .max_size(size)
-            .runtime(Runtime::Tokio1);
-        Self(
-            pool.wait_timeout(Some(CONNECT_TIMEOUT))
-                .build()
-                .expect("it has a runtime"),
-        )
+            .runtime(Runtime::Tokio1)
+            // A caller may have to wait for connections that are still being opened.
+            .wait_timeout(Some(CONNECT_TIMEOUT))
+            .build()
+            .expect("the pool has a runtime");
+        Self(pool)
     }
 
-    /// The statement must be safe to run twice. A failure is logged.
-    pub async fn run<T: Output>(
+    /// Runs a statement, which must be safe to run twice. A failure is logged and counted.
+    pub async fn run<T: FromAnyRow>(
         &self,
         sql: &'static str,
-        values: &[Value<'_>],
+        params: &[Param<'_>],
     ) -> Result<Vec<T>, Error> {
-        self.try_run(sql, values).await.map_err(|error| {
+        self.try_run(sql, params).await.map_err(|error| {
             if is_busy(&error) || matches!(error, sqlx::Error::PoolTimedOut) {
                 tracing::error!(%error, "the store failed: the database is locked or overloaded");
             } else {
@@ -98,28 +86,43 @@ impl Pool {
         })
     }
 
-    pub async fn try_run<T: Output>(
+    /// Like [`Pool::run`], but returns the database's own error, and logs nothing.
+    pub async fn try_run<T: FromAnyRow>(
         &self,
         sql: &'static str,
-        values: &[Value<'_>],
+        params: &[Param<'_>],
     ) -> sqlx::Result<Vec<T>> {
-        let (mut is_retry, started) = (false, Instant::now());
+        let started_at = Instant::now();
+        let mut is_retry = false;
         loop {
-            match self.run_once(sql, values, is_retry).await {
-                Err(error) if is_deadlock(&error) && started.elapsed() < TIMEOUT => {}
-                Err(error) if !is_retry && (is_busy(&error) || blames_the_connection(&error)) => {
-                    is_retry = true;
-                }
-                result => return result,
+            let error = match self.run_once(sql, params, is_retry).await {
+                Ok(rows) => return Ok(rows),
+                Err(error) => error,
+            };
+            // A deadlocked statement was rolled back, so running it again is not a second use.
+            if is_deadlock(&error) && started_at.elapsed() < STATEMENT_TIMEOUT {
+                continue;
             }
+            let may_succeed_again = is_busy(&error) || is_connection_error(&error);
+            if is_retry || !may_succeed_again {
+                return Err(error);
+            }
+            is_retry = true;
         }
     }
 
-    /// The wait for a place, the connecting and the statement each have a time limit of their own.
-    async fn run_once<T: Output>(
+    pub async fn close(&self) {
+        let idle_connections = self.0.retain(|_, _| false).removed;
+        self.0.close();
+        for pooled in idle_connections {
+            pooled.connection.close().await;
+        }
+    }
+
+    async fn run_once<T: FromAnyRow>(
         &self,
         sql: &'static str,
-        values: &[Value<'_>],
+        params: &[Param<'_>],
         is_retry: bool,
     ) -> sqlx::Result<Vec<T>> {
         let pooled = self.0.get().await.map_err(|error| match error {
@@ -127,69 +130,100 @@ impl Pool {
             PoolError::Timeout(_) => sqlx::Error::PoolTimedOut,
             _ => sqlx::Error::PoolClosed,
         })?;
-        let mut in_use = InUse(None);
-        let pooled = in_use.0.insert(pooled);
-        let result = timeout(TIMEOUT, pooled.connection.run(sql, values, is_retry)).await;
+        let generation = pooled.generation;
+
+        let mut guard = CancelGuard(None);
+        let connection = &mut guard.0.insert(pooled).connection;
+        let result = timeout(
+            STATEMENT_TIMEOUT,
+            connection.run_or_repeat(sql, params, is_retry),
+        )
+        .await;
         let result = result.unwrap_or_else(|elapsed| Err(sqlx::Error::Io(elapsed.into())));
-        if result.as_ref().is_err_and(blames_the_connection) {
-            self.0
-                .manager()
-                .generation
-                .fetch_max(pooled.generation + 1, Relaxed);
-        }
-        match &result {
-            // PostgreSQL has rolled back, and SQLite has not got its lock.
-            Err(error) if is_busy(error) => drop(in_use.0.take()),
-            Err(_) => drop(in_use.0.take().map(Object::take)),
-            Ok(_) => drop(in_use.0.take()),
+        let pooled = guard.0.take().expect("the connection was inserted above");
+
+        // Dropping `pooled` returns the connection to the pool. After a success it is clean, and so
+        // it is after the database's own timeout. After any other error it is taken out and closed.
+        if let Err(error) = &result
+            && !is_busy(error)
+        {
+            if is_connection_error(error) {
+                self.0
+                    .manager()
+                    .generation
+                    .fetch_max(generation + 1, Relaxed);
+            }
+            drop(Object::take(pooled));
         }
         result
     }
+}
 
-    pub async fn close(&self) {
-        let idle = self.0.retain(|_, _| false).removed;
-        self.0.close();
-        for pooled in idle {
-            pooled.connection.close().await;
+/// Closes a connection whose caller was cancelled in the middle of a statement, since it may be
+/// left inside a transaction.
+///
+/// The connection counts against the pool's size until the statement has ended. Otherwise each
+/// impatient client would add one more connection to a database that is already slow.
+struct CancelGuard(Option<Object<Connector>>);
+
+impl Drop for CancelGuard {
+    fn drop(&mut self) {
+        let Some(mut pooled) = self.0.take() else {
+            return;
+        };
+        if let Ok(runtime) = Handle::try_current() {
+            runtime.spawn(async move {
+                pooled.connection.wait_until_idle().await;
+                drop(Object::take(pooled));
+            });
         }
     }
 }
 
-impl managed::Manager for Manager {
-    type Type = Pooled;
+impl managed::Manager for Connector {
+    type Type = PooledConnection;
     type Error = sqlx::Error;
 
-    async fn create(&self) -> sqlx::Result<Pooled> {
+    async fn create(&self) -> sqlx::Result<PooledConnection> {
         let generation = self.generation.load(Relaxed);
         let mut connection = Connection::open(&self.location).await?;
-        let limiting = timeout(TIMEOUT, connection.limit_statements());
-        let is_read_only = limiting.await.map_err(io::Error::from)??;
+
+        let set_up = timeout(STATEMENT_TIMEOUT, connection.set_statement_timeout()).await;
+        let is_read_only = set_up.map_err(io::Error::from)??;
         let lifetime = if is_read_only {
-            READ_ONLY_LIFETIME
+            READ_ONLY_CONNECTION_LIFETIME
         } else {
-            LIFETIME
+            CONNECTION_LIFETIME
         };
-        Ok(Pooled {
+        Ok(PooledConnection {
             connection,
             generation,
             lifetime,
         })
     }
 
-    async fn recycle(&self, pooled: &mut Pooled, metrics: &Metrics) -> RecycleResult<sqlx::Error> {
-        let is_good =
-            pooled.generation == self.generation.load(Relaxed) && metrics.age() < pooled.lifetime;
-        is_good
-            .then_some(())
-            .ok_or(RecycleError::message("given up"))
+    async fn recycle(
+        &self,
+        pooled: &mut PooledConnection,
+        metrics: &Metrics,
+    ) -> RecycleResult<sqlx::Error> {
+        let is_current = pooled.generation == self.generation.load(Relaxed);
+        if is_current && metrics.age() < pooled.lifetime {
+            Ok(())
+        } else {
+            Err(RecycleError::message("the connection is too old"))
+        }
     }
 }
 
-/// Whether a new connection might fare better.
-fn blames_the_connection(error: &sqlx::Error) -> bool {
+/// Whether the statement might succeed on a new connection.
+fn is_connection_error(error: &sqlx::Error) -> bool {
     use sqlx::Error::{Io, Protocol, Tls};
-    // Connection exceptions, a server that shuts down or ends the session, and a read-only one.
-    let states = ["08", "57P", "25006"];
+    // PostgreSQL's codes for a broken connection, a server that is ending it, and a read-only
+    // server.
+    let code_prefixes = ["08", "57P", "25006"];
+
+    let code = error_code(error);
     matches!(error, Io(_) | Tls(_) | Protocol(_))
-        || states.iter().any(|state| code_of(error).starts_with(state))
+        || code_prefixes.iter().any(|prefix| code.starts_with(prefix))
 }

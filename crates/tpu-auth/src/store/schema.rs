@@ -1,137 +1,137 @@
-//! Setting the database up at start, on a connection of its own.
+//! The migrations, which create the tables and bring them up to date.
 
 use std::time::Duration;
 
 use sqlx::{
-    Connection as _, SqlSafeStr,
+    Connection as _, SqlSafeStr, SqliteConnection,
     migrate::{MigrateError, Migration, MigrationType, Migrator},
 };
 
-use super::{
-    Location,
-    connection::{Connection, Value, code_of},
-    database_error,
-};
+use super::connection::{Connection, error_code};
 use crate::OpenError;
 
-/// A migration for SQLite and for PostgreSQL. A released one never changes.
-type Scripts = [&'static str; 2];
-
-/// A release refuses a database with more of these than it knows.
-const FORMATS: &[Scripts] = &[[
-    include_str!("../../migrations/1_sqlite.sql"),
-    include_str!("../../migrations/1_postgres.sql"),
-]];
-/// Migrations that an earlier release can ignore. They are recorded apart, so that it still starts.
-const ADDITIONS: &[Scripts] = &[[
-    include_str!("../../migrations/addition_1_sqlite.sql"),
-    include_str!("../../migrations/addition_1_postgres.sql"),
-]];
-
-const UNDEFINED_TABLE: &str = "42P01";
-const PREPARED_TWICE_OR_NEVER: [&str; 2] = ["42P05", "26000"];
-
-/// Whether any release has set the database up.
-pub(super) async fn exists(connection: &mut Connection) -> Result<bool, OpenError> {
-    let sql = "SELECT MAX(version) FROM _sqlx_migrations";
-    match connection
-        .run::<(Option<i64>,)>(sql, &[], false)
-        .await
-        .as_deref()
-    {
-        Ok(&[(Some(found),)]) if found > FORMATS.len() as i64 => Err(OpenError::NewerSchema(found)),
-        Ok(versions) => Ok(matches!(versions, [(Some(_),)])),
-        Err(error) if code_of(error) == UNDEFINED_TABLE => Ok(false),
-        Err(error) if error.to_string().contains("no such table") => Ok(false),
-        Err(error) => Err(database_error(error.to_string())),
-    }
+/// One migration, written for each database. A migration that has been released never changes.
+struct Scripts {
+    sqlite: &'static str,
+    postgres: &'static str,
 }
 
-/// Behind a pooler in transaction mode, two clients' prepared statements meet on one server
-/// connection. A pooler that keeps track of them passes.
-pub(super) async fn refuse_transaction_pooling(
-    first: &mut Connection,
-    location: &Location,
-) -> Result<(), OpenError> {
-    if matches!(location, Location::Sqlite(_)) {
-        return Ok(());
+/// The migrations that an earlier release cannot work with. It refuses a database that has more of
+/// them than it knows.
+const FORMATS: &[Scripts] = &[Scripts {
+    sqlite: include_str!("../../migrations/1_sqlite.sql"),
+    postgres: include_str!("../../migrations/1_postgres.sql"),
+}];
+
+/// The migrations that an earlier release can ignore. They are recorded in a table of their own,
+/// which that release does not read, so it still starts.
+const ADDITIONS: &[Scripts] = &[Scripts {
+    sqlite: include_str!("../../migrations/addition_1_sqlite.sql"),
+    postgres: include_str!("../../migrations/addition_1_postgres.sql"),
+}];
+
+/// PostgreSQL's error code for a table that does not exist.
+const UNDEFINED_TABLE: &str = "42P01";
+
+/// Fails if a newer release has migrated the database. Returns whether it has been set up at all.
+pub(super) async fn check_version(connection: &mut Connection) -> Result<bool, OpenError> {
+    let sql = "SELECT MAX(version) FROM _sqlx_migrations";
+    let rows: Vec<(Option<i64>,)> = match connection.run(sql, &[]).await {
+        Ok(rows) => rows,
+        Err(error) if is_missing_table(&error) => return Ok(false),
+        Err(error) => return Err(OpenError::database(error.to_string())),
+    };
+
+    match rows.first().and_then(|(version,)| *version) {
+        Some(version) if version > FORMATS.len() as i64 => Err(OpenError::NewerSchema(version)),
+        Some(_) => Ok(true),
+        None => Ok(false),
     }
-    let mut second = Connection::open(location).await.map_err(database_error)?;
-    for connection in [first, &mut second] {
-        match connection
-            .run::<()>("SELECT $1", &[Value::Number(1)], false)
-            .await
-        {
-            Err(error) if PREPARED_TWICE_OR_NEVER.contains(&&*code_of(&error)) => {
-                let advice = "the database is behind a pooler in transaction mode, which mixes up \
-                    prepared statements; use session mode (pool_mode = session)";
-                return Err(OpenError::Setting(advice.into()));
-            }
-            result => drop(result.map_err(database_error)?),
-        }
-    }
-    second.close().await;
-    Ok(())
 }
 
 pub(super) async fn migrate(connection: &mut Connection) -> Result<(), MigrateError> {
     match connection {
         Connection::Postgres(connection) => {
-            for migrator in migrators(|[_, postgres]| postgres) {
+            for migrator in migrators(|scripts| scripts.postgres) {
                 migrator.run_direct(None, connection, false).await?;
             }
-            Ok(())
         }
         Connection::Sqlite(connection) => {
-            // This switch does not wait for locks, so processes that start together retry.
-            let (mut tries, to_wal) = (0..50, "PRAGMA journal_mode = WAL");
-            while let Err(error) = sqlx::query(to_wal).execute(&mut *connection).await {
-                tries.next().ok_or(error)?;
-                tokio::time::sleep(Duration::from_millis(50)).await;
-            }
-            // sqlx locks PostgreSQL for migrations, but not SQLite.
+            enable_write_ahead_log(connection).await?;
+            // sqlx locks PostgreSQL during a migration, but not SQLite. This transaction does that.
             let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-            for migrator in migrators(|[sqlite, _]| sqlite) {
+            for migrator in migrators(|scripts| scripts.sqlite) {
                 migrator.run_direct(None, &mut *transaction, false).await?;
             }
-            Ok(transaction.commit().await?)
+            transaction.commit().await?;
         }
     }
+    Ok(())
 }
 
-/// Migrates and rolls back, which shows whether this user may.
-pub(super) async fn rehearse(connection: &mut Connection) -> Result<(), MigrateError> {
-    macro_rules! rehearse_on {
-        ($begin:expr, $pick:expr) => {{
-            let mut transaction = $begin.await?;
-            for migrator in migrators($pick) {
-                migrator.run_direct(None, &mut *transaction, false).await?;
-            }
-            Ok(transaction.rollback().await?)
-        }};
-    }
+/// Runs the migrations and undoes them, which shows whether this database user may run them.
+pub(super) async fn migrate_and_roll_back(connection: &mut Connection) -> Result<(), MigrateError> {
     match connection {
-        Connection::Postgres(it) => rehearse_on!(it.begin(), |[_, postgres]| postgres),
-        Connection::Sqlite(it) => {
-            rehearse_on!(it.begin_with("BEGIN IMMEDIATE"), |[sqlite, _]| sqlite)
+        Connection::Postgres(connection) => {
+            let mut transaction = connection.begin().await?;
+            for migrator in migrators(|scripts| scripts.postgres) {
+                migrator.run_direct(None, &mut *transaction, false).await?;
+            }
+            transaction.rollback().await?;
         }
+        Connection::Sqlite(connection) => {
+            let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
+            for migrator in migrators(|scripts| scripts.sqlite) {
+                migrator.run_direct(None, &mut *transaction, false).await?;
+            }
+            transaction.rollback().await?;
+        }
+    }
+    Ok(())
+}
+
+/// Switches SQLite to the mode in which reads do not wait for writes.
+///
+/// SQLite does not wait for its lock here, so processes that start together have to retry.
+async fn enable_write_ahead_log(connection: &mut SqliteConnection) -> sqlx::Result<()> {
+    let mut retries_left = 50;
+    loop {
+        match sqlx::query("PRAGMA journal_mode = WAL")
+            .execute(&mut *connection)
+            .await
+        {
+            Ok(_) => return Ok(()),
+            Err(error) if retries_left == 0 => return Err(error),
+            Err(_) => retries_left -= 1,
+        }
+        tokio::time::sleep(Duration::from_millis(50)).await;
     }
 }
 
-fn migrators(pick: fn(Scripts) -> &'static str) -> [Migrator; 2] {
-    let migration = |(version, scripts): (i64, &Scripts)| {
-        let sql = pick(*scripts).into_sql_str();
-        Migration::new(
-            version,
-            "tpu-auth".into(),
-            MigrationType::Simple,
-            sql,
-            false,
-        )
+/// Returns the migrator for [`FORMATS`] and the one for [`ADDITIONS`], in the order to run them.
+fn migrators(choose_script: fn(&Scripts) -> &'static str) -> [Migrator; 2] {
+    let migrator_for = |series: &[Scripts]| {
+        let migrations = (1..).zip(series).map(|(version, scripts)| {
+            let sql = choose_script(scripts).into_sql_str();
+            Migration::new(
+                version,
+                "tpu-auth".into(),
+                MigrationType::Simple,
+                sql,
+                false,
+            )
+        });
+        Migrator::with_migrations(migrations.collect())
     };
-    let [formats, mut additions] = [FORMATS, ADDITIONS]
-        .map(|series| Migrator::with_migrations((1..).zip(series).map(migration).collect()));
+
+    let mut additions = migrator_for(ADDITIONS);
     additions.dangerous_set_table_name("_sqlx_additions");
+    // A later release may have recorded additions that we do not know.
     additions.set_ignore_missing(true);
-    [formats, additions]
+    [migrator_for(FORMATS), additions]
+}
+
+fn is_missing_table(error: &sqlx::Error) -> bool {
+    // SQLite has no error code of its own for this.
+    error_code(error) == UNDEFINED_TABLE || error.to_string().contains("no such table")
 }

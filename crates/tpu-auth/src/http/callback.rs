@@ -1,0 +1,295 @@
+//! The second step of a sign-in with TPU, the university: the OAuth callback ([RFC 6749 §4.1.2]).
+//!
+//! In the first step, `login.rs` made up a random `state` and a PKCE verifier. It put the verifier
+//! in an encrypted *state cookie* that is named after the `state`, and sent the browser to TPU's
+//! form. The user has now entered their password there, and TPU has sent the browser back to
+//! `/auth/callback?code=…&state=…`. We then:
+//!
+//! 1. check that this browser started the sign-in;
+//! 2. exchange the code for tokens;
+//! 3. create a session that holds the tokens, and give the browser only the session's id;
+//! 4. redirect to the page that the user wanted.
+//!
+//! A plain axum app gets here through the route in `routes.rs`. In a Leptos app, the server
+//! function `exchange_code` of `tpu-leptos` replaces that route, and calls the same code.
+//!
+//! [RFC 6749 §4.1.2]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2
+
+use axum::http::Method;
+use tpu_oauth::{Attempt, Secret};
+
+use super::{
+    Asker, RefusedAccount, Visitor,
+    cookies::SessionId,
+    links::CALLBACK_PATH,
+    login, logout,
+    pending::{self, ReturnedState, SignInKind},
+};
+use crate::{
+    Error,
+    crypto::{Hash, hash},
+    event::Event,
+    session::SessionData,
+};
+
+/// The list of a user's devices shows this much of a browser's `User-Agent`.
+const MAX_USER_AGENT_CHARS: usize = 256;
+
+/// The query parameters with which TPU sends the browser back.
+#[derive(Clone, Debug, Default)]
+pub struct Callback {
+    /// The authorization code. It is present if the user has signed in at TPU.
+    pub code: Option<Secret>,
+    /// The value that [`Visitor::begin_sign_in`] sent to TPU.
+    pub state: Option<Secret>,
+    /// TPU's error code. It is present if the user has declined, or TPU has failed.
+    pub error: Option<String>,
+}
+
+/// Why a callback signed nobody in.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{error}")]
+#[non_exhaustive]
+pub struct CallbackError {
+    /// What went wrong.
+    pub error: Error,
+    /// The page that the user wanted, and so where another try should lead.
+    pub return_to: String,
+    /// The account's name for the error page, if the app's allow list does not have it.
+    pub(super) refused_account: Option<RefusedAccount>,
+}
+
+/// Handles a callback, and returns the URL to redirect the browser to.
+pub(super) async fn finish_sign_in(
+    visitor: &Visitor,
+    callback: Callback,
+) -> Result<String, CallbackError> {
+    // A code works only once. The reply to a prefetch or a HEAD request may be thrown away, so such
+    // a request must leave the code for the real visit.
+    if visitor.asker() == Asker::Speculative || visitor.method() == Method::HEAD {
+        return Err(CallbackError {
+            error: Error::SignedOut,
+            return_to: visitor.landing_page(None),
+            refused_account: None,
+        });
+    }
+
+    // This finds the state cookie, and tells the browser to delete it.
+    let state = callback
+        .state
+        .clone()
+        .and_then(|state| pending::take_state(visitor, state));
+    let wanted_page = state.as_ref().and_then(|state| state.return_to.as_deref());
+    let return_to = visitor.landing_page(wanted_page);
+
+    let outcome = match &state {
+        Some(state) => sign_in(visitor, &callback, state).await,
+        None => recover_without_state(visitor).await,
+    };
+
+    // Step 4: redirect.
+    match outcome {
+        Ok(Outcome::SignedIn) => Ok(return_to),
+        Ok(Outcome::StartAgain) => {
+            tracing::info!("no live pending sign-in; starting again");
+            let tpu_form = login::begin_sign_in(visitor, Some(&return_to), SignInKind::Restart);
+            Ok(tpu_form.into())
+        }
+        Err(error) => {
+            tracing::info!(?error, "callback refused");
+            Event::CallbackRefusal.count();
+            Err(CallbackError {
+                error,
+                return_to,
+                refused_account: visitor.refused_account(),
+            })
+        }
+    }
+}
+
+enum Outcome {
+    /// The browser has a session, either a new one or one that it had already.
+    SignedIn,
+    /// This sign-in cannot be finished, but a new one probably can.
+    StartAgain,
+}
+
+/// The usual case: steps 1 to 3.
+async fn sign_in(
+    visitor: &Visitor,
+    callback: &Callback,
+    state: &ReturnedState,
+) -> Result<Outcome, Error> {
+    let sessions = visitor.sessions();
+    // Anyone can send us callbacks, so each IP address may run only a few at a time.
+    let _permit = sessions.callback_permit(visitor.address()).await?;
+    let now = sessions.now();
+
+    // Step 1: check. The `state` must be unused, and the browser must have its unexpired state
+    // cookie. Only the browser that started the sign-in has that cookie. Without this check, an
+    // attacker's link could sign a victim in to the attacker's account:
+    // https://www.rfc-editor.org/rfc/rfc6749#section-10.12
+    let is_first_use = mark_state_as_used(visitor, state).await?;
+    let cookie = match &state.cookie {
+        Some(cookie) if is_first_use && !cookie.has_expired(now) => cookie,
+        _ => return recover(visitor, callback, state, is_first_use).await,
+    };
+    let code = authorization_code(callback)?;
+
+    // Step 2: exchange. Our server calls TPU directly, with the client secret. The PKCE verifier
+    // proves that the code was issued for this very sign-in:
+    // https://www.rfc-editor.org/rfc/rfc7636#section-4.5
+    let attempt = Attempt {
+        state: state.value.clone(),
+        verifier: cookie.verifier.clone(),
+        redirect_uri: visitor.auth().url(CALLBACK_PATH),
+    };
+    let tokens_and_user = sessions
+        .exchange_code(&attempt, code, user_agent(visitor), visitor.address())
+        .await?;
+    visitor.check_allow_list(&tokens_and_user.user)?;
+
+    // Step 3: create the session.
+    create_session(visitor, tokens_and_user, cookie.wants_to_be_remembered).await?;
+    Ok(Outcome::SignedIn)
+}
+
+/// Stores the tokens on the server, and sets the session cookie.
+async fn create_session(
+    visitor: &Visitor,
+    data: SessionData,
+    wants_to_be_remembered: bool,
+) -> Result<(), Error> {
+    let user_id = data.user.user_id;
+    // The cookie of a remembered user outlives the browser. The app's settings may overrule the
+    // wish.
+    let is_remembered = visitor
+        .auth()
+        .config()
+        .remember
+        .decide(wants_to_be_remembered);
+
+    // The id is always new, so an id that an attacker has planted in the browser (session fixation)
+    // never becomes valid. If the browser had a session already, that one ends.
+    let id = SessionId::random();
+    visitor
+        .sessions()
+        .create(id.row_id(), data, is_remembered)
+        .await?;
+    logout::end_replaced_session(visitor).await?;
+
+    let cookies = visitor.cookies();
+    visitor.send_cookie(cookies.session_cookie(&cookies.session_name, id, is_remembered));
+    tracing::info!(user_id, "signed in");
+    Event::SignIn.count();
+    Ok(())
+}
+
+/// Returns the code, or the error that TPU has sent in its place ([RFC 6749 §4.1.2.1]).
+///
+/// [RFC 6749 §4.1.2.1]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2.1
+fn authorization_code(callback: &Callback) -> Result<&Secret, Error> {
+    match callback.error.as_deref() {
+        None | Some("") => callback.code.as_ref().ok_or(Error::LinkExpired),
+        Some("access_denied") => Err(Error::Declined),
+        Some("server_error" | "temporarily_unavailable") => Err(Error::ProviderUnavailable),
+        Some(_) => Err(Error::Misconfigured),
+    }
+}
+
+/// Records in the database that this `state` has come back. Returns whether this is the first time.
+async fn mark_state_as_used(visitor: &Visitor, state: &ReturnedState) -> Result<bool, Error> {
+    let state_hash = hash(state.value.expose().as_bytes());
+    if state.cookie.is_some() {
+        visitor.sessions().spend_state(state_hash).await
+    } else {
+        mark_visit_without_cookie(visitor, state, state_hash).await
+    }
+}
+
+/// Handles a callback that has failed the check of step 1. Its code is never exchanged.
+///
+/// This is rarely an attack. Usually the user has reloaded the page, has pressed Back, has left
+/// TPU's form open for too long, or began in another browser, such as the one inside a messenger.
+async fn recover(
+    visitor: &Visitor,
+    callback: &Callback,
+    state: &ReturnedState,
+    is_first_use: bool,
+) -> Result<Outcome, Error> {
+    if has_session(visitor).await? {
+        return Ok(Outcome::SignedIn);
+    }
+
+    // Our reply to a callback deletes the state cookie. If a person (and not a script) comes again
+    // and still has the cookie, they have reloaded the page before that reply arrived.
+    let has_cookie = state.cookie.is_some();
+    let is_reload = has_cookie && visitor.asker() == Asker::Person;
+    if !is_first_use && !is_reload {
+        // This is the Back button or a bookmark. It may follow a logout, so it must start nothing.
+        return Err(Error::LinkExpired);
+    }
+    // If the user has declined, or TPU has failed, we say so and do not start again.
+    authorization_code(callback)?;
+
+    // We start again only once, or a browser that refuses cookies would be redirected for ever.
+    if state.is_restart {
+        let error = if has_cookie {
+            Error::LinkExpired
+        } else {
+            Error::CookiesRefused
+        };
+        return Err(error);
+    }
+    // A script, or a frame on another site, could not get through TPU's form and back.
+    if !visitor.can_sign_in() {
+        return Err(Error::LinkExpired);
+    }
+    // If the user has just entered their password in this browser, TPU has set a cookie of its own.
+    // It then sends the browser straight back, and does not ask for the password again.
+    Ok(Outcome::StartAgain)
+}
+
+/// Like [`mark_state_as_used`], for a callback that has come without its state cookie.
+///
+/// Such a visit signs nobody in. It is recorded only so that [`recover`] can tell the first visit,
+/// which starts the sign-in again, from the Back button, which must not.
+async fn mark_visit_without_cookie(
+    visitor: &Visitor,
+    state: &ReturnedState,
+    state_hash: Hash,
+) -> Result<bool, Error> {
+    let sessions = visitor.sessions();
+    if sessions.is_state_spent(state_hash).await? {
+        return Ok(false);
+    }
+
+    // A `state` of ours has a part that only our key decrypts. Anyone can make up other values, and
+    // they must not fill our database. So they are not recorded, and always count as a first visit.
+    if !state.is_issued_by_us() {
+        return Ok(true);
+    }
+
+    // An antivirus may open the URL to inspect it, before the user's browser does. The browser must
+    // still find the `state` unused, so this visit is recorded under a different hash.
+    let visit_hash = hash(&state_hash);
+    sessions.spend_state(visit_hash).await
+}
+
+/// Handles a callback whose `state` is missing or has the wrong length.
+async fn recover_without_state(visitor: &Visitor) -> Result<Outcome, Error> {
+    if has_session(visitor).await? {
+        Ok(Outcome::SignedIn)
+    } else {
+        Err(Error::LinkExpired)
+    }
+}
+
+async fn has_session(visitor: &Visitor) -> Result<bool, Error> {
+    Ok(visitor.peek().await?.is_some())
+}
+
+fn user_agent(visitor: &Visitor) -> String {
+    let header = visitor.header("user-agent").unwrap_or_default();
+    header.chars().take(MAX_USER_AGENT_CHARS).collect()
+}

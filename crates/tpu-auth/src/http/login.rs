@@ -1,0 +1,28 @@
+//! The first step of a sign-in: sending the browser to TPU's form ([RFC 6749 §4.1.1]).
+//!
+//! The second step is in `callback.rs`.
+//!
+//! [RFC 6749 §4.1.1]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.1
+
+use tpu_oauth::{Attempt, Url};
+
+use super::{
+    Visitor,
+    links::CALLBACK_PATH,
+    pending::{self, SignInKind},
+};
+
+/// Starts a sign-in, and returns the URL of TPU's form. Nothing is stored on the server.
+///
+/// `return_to` is the page that the user wants to see afterwards.
+pub(super) fn begin_sign_in(visitor: &Visitor, return_to: Option<&str>, kind: SignInKind) -> Url {
+    let return_to = visitor.landing_page(return_to);
+
+    // An attempt is a random `state` and a random PKCE verifier, which the callback will need
+    // again.
+    let mut attempt = Attempt::new(visitor.auth().url(CALLBACK_PATH));
+    attempt.state = pending::add_link_to_state(visitor, &attempt.state, &return_to, kind);
+    pending::set_state_cookie(visitor, &attempt, kind);
+
+    visitor.sessions().client().authorize_url(&attempt)
+}

@@ -1,0 +1,403 @@
+//! [`SessionManager`]: everything that the `http` layer may do with sessions.
+//!
+//! TPU is the university, whose sign-on server is our OAuth *provider*. The manager does not decide
+//! when to call it. It loads a session, asks [`policy`] what to do,
+//! and carries that out. A refresh or a recheck is handed to [`SingleFlight`], which runs the code
+//! of the `refresh` module in a task of its own.
+//!
+//! A session ends in one of these ways:
+//!
+//! - The user logs out, signs in again in the same browser, or ends it from another device. Those
+//!   methods are below. An administrator can end it too, with [`Admin`](super::Admin).
+//! - It passes [`Config::idle_timeout`] or [`Config::max_session_age`]. The repository then no
+//!   longer returns it, and a timer deletes it.
+//! - TPU refuses its tokens. The `refresh` module decides that.
+//! - The user has too many sessions, and the store drops the one that was used longest ago.
+//!
+//! An outage at TPU does not end a session. The one exception is a refresh whose reply is lost: TPU
+//! has then revoked the old tokens, and we never get the new ones.
+
+use std::{net::IpAddr, sync::Arc};
+
+use tokio::{
+    sync::SemaphorePermit,
+    time::{Instant, timeout_at},
+};
+use tpu_oauth::{Attempt, Client, Secret};
+
+use super::{
+    admin::{self, Device},
+    bearer::{BearerChecker, TokenOwner},
+    exchange,
+    ip_limiter::IpLimiter,
+    maintenance,
+    policy::{self, IdentityDecision, Reason, TokenDecision},
+    provider::Provider,
+    readiness::Readiness,
+    refresh::Refresher,
+    repository::Repository,
+    single_flight::SingleFlight,
+    token_guard::{TokenGuard, TokenGuards},
+};
+use crate::{
+    Config, Error, Keys, OpenError,
+    clock::Millis,
+    crypto::Hash,
+    event::Event,
+    store::{self, RowId, Session, SessionData},
+};
+
+/// The sessions of one app in one process.
+///
+/// Its methods find a session by a [`RowId`], which is a hash of the id in the session cookie.
+pub(crate) struct SessionManager {
+    config: Arc<Config>,
+    repository: Arc<Repository>,
+    provider: Arc<Provider>,
+    single_flight: Arc<SingleFlight>,
+    token_guards: Arc<TokenGuards>,
+    bearer_checker: BearerChecker,
+    callback_limiter: IpLimiter,
+    readiness: Readiness,
+}
+
+/// A session that a request may be served from.
+pub(crate) struct ResolvedSession {
+    pub session: Session,
+    /// Present if the access token is near its end. The request keeps the guard while it runs, and
+    /// the token is refreshed in the background when the last guard is dropped.
+    pub token_guard: Option<TokenGuard>,
+}
+
+/// Serving a request: who is the user, and what is their token?
+impl SessionManager {
+    /// Finds the session for a request, and rechecks it with TPU if that is due.
+    ///
+    /// Returns `None` if the session has ended. `is_activity` says whether the user caused the
+    /// request, because only such a request puts off the idle timeout.
+    pub async fn resolve(
+        &self,
+        id: RowId,
+        is_activity: bool,
+    ) -> Result<Option<ResolvedSession>, Error> {
+        let Some(mut session) = self.repository.get(id).await? else {
+            return Ok(None);
+        };
+
+        match policy::for_identity(&session, &self.config, self.now()) {
+            IdentityDecision::Serve => {}
+            IdentityDecision::ServeAndRecheck => {
+                self.single_flight
+                    .start_in_background(id, Reason::Scheduled);
+            }
+            IdentityDecision::WaitForRecheck => {
+                // This rare path is boxed, so that it does not enlarge every request's future.
+                let Some(rechecked) = Box::pin(self.wait_for_recheck(id, session)).await? else {
+                    return Ok(None);
+                };
+                session = rechecked;
+            }
+        }
+
+        let now = self.now();
+        if is_activity {
+            self.repository.record_activity(id, &session, now).await;
+        }
+        if policy::is_unconfirmed(&session, &self.config, now) {
+            Event::Unconfirmed.count();
+            return Err(Error::ProviderUnavailable);
+        }
+
+        let mut token_guard = None;
+        if policy::should_refresh_early(&session.data, now) {
+            let guard = self.guard_token(id);
+            guard.refresh_on_release(Reason::TokenExpiring(session.data.refresh_count));
+            token_guard = Some(guard);
+        }
+        Ok(Some(ResolvedSession {
+            session,
+            token_guard,
+        }))
+    }
+
+    /// Returns the session with an access token that is safe to use, after a refresh if need be.
+    pub async fn with_valid_token(&self, id: RowId) -> Result<Session, Error> {
+        let session = self.repository.get(id).await?.ok_or(Error::SignedOut)?;
+        let has_task = self.single_flight.is_running(id);
+
+        match policy::for_token(&session, has_task, self.now()) {
+            TokenDecision::Serve => Ok(session),
+            TokenDecision::Unavailable => Err(Error::ProviderUnavailable),
+            TokenDecision::WaitForRefresh => {
+                let reason = Reason::TokenExpiring(session.data.refresh_count);
+                let refreshed = self.wait_for_new_token(id, reason).await;
+
+                // If TPU has failed and the old token still has time left, we return the old token.
+                let has_tpu_failed = matches!(
+                    refreshed,
+                    Err(Error::ProviderUnavailable | Error::Misconfigured)
+                );
+                if has_tpu_failed && policy::is_token_usable(&session.data, self.now()) {
+                    return Ok(session);
+                }
+                refreshed
+            }
+        }
+    }
+
+    /// Refreshes the tokens now, because the user or the app has asked for it.
+    ///
+    /// `seen` is the session as the caller has read it. Callers who saw the same token share one
+    /// refresh.
+    pub async fn refresh(&self, id: RowId, seen: &Session) -> Result<Session, Error> {
+        if seen.data.tokens.refresh_token.is_none() {
+            tracing::warn!(
+                user_id = seen.user_id(),
+                "the provider gave no refresh token"
+            );
+            return Err(Error::Misconfigured);
+        }
+        let reason = Reason::Requested(seen.data.refresh_count);
+        self.wait_for_new_token(id, reason).await
+    }
+
+    /// Gets a newer token than the one in `seen`, which TPU's REST API has answered with 401.
+    ///
+    /// Returns [`Error::Misconfigured`] if a new token would not help.
+    pub async fn replace_token_refused_by_api(
+        &self,
+        id: RowId,
+        seen: &Session,
+    ) -> Result<Session, Error> {
+        let reason = Reason::RefusedByApi(seen.data.refresh_count);
+        self.wait_for_new_token(id, reason).await
+    }
+
+    /// Marks the session's access token as in use. A refresh revokes the old token, so an early
+    /// refresh waits until every guard has been dropped.
+    pub fn guard_token(&self, id: RowId) -> TokenGuard {
+        self.token_guards.acquire(id)
+    }
+
+    /// Finds a session without calling TPU and without recording activity.
+    pub async fn find(&self, id: RowId) -> Result<Option<Session>, Error> {
+        self.repository.get(id).await
+    }
+
+    /// Finds out whose token a mobile app or a service has sent in place of a cookie.
+    pub async fn check_bearer_token(
+        &self,
+        token: &Secret,
+        address: Option<IpAddr>,
+    ) -> Result<Option<Arc<TokenOwner>>, Error> {
+        self.bearer_checker.check(token, address).await
+    }
+
+    /// Waits a limited time for a recheck, and returns the session as it is afterwards.
+    async fn wait_for_recheck(
+        &self,
+        id: RowId,
+        session: Session,
+    ) -> Result<Option<Session>, Error> {
+        let now = self.now();
+        let priority = policy::recheck_priority(&session, &self.config, now);
+        let Some(task) = self
+            .single_flight
+            .start_or_join(id, Reason::Scheduled, priority)
+        else {
+            // TPU is failing, so calls to it are paused. We go on with the session as it is stored.
+            return Ok(Some(session));
+        };
+
+        let wait_limit = policy::recheck_wait_limit(
+            &session,
+            priority,
+            task.is_in_background,
+            self.client().config().timeout,
+        );
+        // The task stores its result in the session, so its return value is not needed here.
+        let _ = timeout_at(task.started_at + wait_limit, task.outcome()).await;
+        self.repository.get(id).await
+    }
+
+    /// Waits until the session has a newer token than the one that `reason` is about.
+    async fn wait_for_new_token(&self, id: RowId, reason: Reason) -> Result<Session, Error> {
+        let deadline = Instant::now() + self.client().config().timeout;
+        loop {
+            let task = self
+                .single_flight
+                .start_or_join(id, reason, reason.priority());
+            let task = task.ok_or(Error::ProviderUnavailable)?;
+            let has_same_reason = task.reason == reason;
+            let outcome = timeout_at(deadline, task.outcome()).await;
+
+            let session = self.repository.get(id).await?.ok_or(Error::SignedOut)?;
+            if reason.is_token_replaced(&session.data) {
+                return Ok(session);
+            }
+
+            // There is no new token. If the task has failed or taken too long, that is the reason.
+            let task_result = outcome.map_err(|_elapsed| Error::ProviderUnavailable)?;
+            task_result?;
+            if !has_same_reason {
+                // We have joined a task with another job, such as a recheck. Ours starts next.
+                continue;
+            }
+            if session.data.failures > 0 {
+                // The task did not call TPU, because the session is in its backoff.
+                return Err(Error::ProviderUnavailable);
+            }
+            if matches!(reason, Reason::RefusedByApi(_)) {
+                tracing::warn!("the REST API refuses a token that works; check the API key");
+                return Err(Error::Misconfigured);
+            }
+        }
+    }
+}
+
+/// Signing in: the steps of the OAuth callback.
+impl SessionManager {
+    /// Waits until this address may run one more callback. Keep the permit until the callback ends.
+    pub async fn callback_permit(
+        &self,
+        address: Option<IpAddr>,
+    ) -> Result<SemaphorePermit<'_>, Error> {
+        self.callback_limiter.acquire(address).await
+    }
+
+    /// Records that an OAuth `state` has come back. Returns `false` if it has come back before.
+    pub async fn spend_state(&self, state: Hash) -> Result<bool, Error> {
+        self.repository.store().spend_state(state, self.now()).await
+    }
+
+    /// Whether an OAuth `state` has come back before.
+    pub async fn is_state_spent(&self, state: Hash) -> Result<bool, Error> {
+        self.repository.store().is_state_spent(state).await
+    }
+
+    /// Trades an authorization code for tokens, and asks TPU whose they are. Nothing is stored yet.
+    pub async fn exchange_code(
+        &self,
+        attempt: &Attempt,
+        code: &Secret,
+        user_agent: String,
+        address: Option<IpAddr>,
+    ) -> Result<SessionData, Error> {
+        exchange::exchange_code(&self.provider, attempt, code, user_agent, address).await
+    }
+
+    /// Stores a new session. `is_remembered` says whether its cookie outlives the browser.
+    pub async fn create(
+        &self,
+        id: RowId,
+        data: SessionData,
+        is_remembered: bool,
+    ) -> Result<(), Error> {
+        let session = Session::new(data, is_remembered, self.now());
+        self.repository.store().insert_session(id, &session).await
+    }
+}
+
+/// Changing and ending sessions. Apart from the app's data, each change is completed even if its
+/// request is dropped.
+impl SessionManager {
+    /// Ends a session because its user logs out. Returns whether the session existed.
+    pub async fn log_out(&self, id: RowId) -> Result<bool, Error> {
+        self.repository.log_out(id).await
+    }
+
+    /// Ends a session because a new one takes its place. Returns whether the session existed.
+    pub async fn end_replaced(&self, id: RowId) -> Result<bool, Error> {
+        self.repository.delete(id).await
+    }
+
+    /// Ends a session if it belongs to this user. Returns how many were ended: 0 or 1.
+    pub async fn end_own(&self, user_id: i64, id: RowId) -> Result<u64, Error> {
+        self.repository.delete_own(user_id, id).await
+    }
+
+    /// Ends all of a user's sessions except `kept`. Returns how many were ended.
+    pub async fn end_others(&self, user_id: i64, kept: RowId) -> Result<u64, Error> {
+        self.repository.delete_others(user_id, kept).await
+    }
+
+    /// Lists a user's sessions, with `current` first.
+    pub async fn list(&self, user_id: i64, current: RowId) -> Result<Vec<Device>, Error> {
+        let store = self.repository.store();
+        admin::list_devices(store, &self.config, Some(user_id), Some(current)).await
+    }
+
+    /// Records whether the session's cookie outlives the browser. Returns whether the session
+    /// exists.
+    pub async fn set_remembered(&self, id: RowId, is_remembered: bool) -> Result<bool, Error> {
+        self.repository.set_remembered(id, is_remembered).await
+    }
+
+    /// Reads the app's own session data, still encrypted.
+    pub async fn app_data(&self, id: RowId) -> Result<Option<Vec<u8>>, Error> {
+        self.repository.store().app_data(id).await
+    }
+
+    /// Replaces the app's own session data. Returns whether the session exists.
+    pub async fn set_app_data(&self, id: RowId, sealed: &[u8]) -> Result<bool, Error> {
+        self.repository.store().set_app_data(id, sealed).await
+    }
+}
+
+/// Starting, stopping, and the settings.
+impl SessionManager {
+    /// Opens the database, puts the parts together, and starts the timers.
+    pub async fn open(client: Client, config: Config) -> Result<Self, OpenError> {
+        Event::register_all();
+        let store = store::open_to_serve(&config).await?;
+        let config = Arc::new(config);
+
+        let repository = Arc::new(Repository::new(store, config.clone()));
+        let provider = Arc::new(Provider::new(client, config.clock.clone()));
+        let refresher = Refresher::new(repository.clone(), provider.clone(), config.clone());
+        let single_flight = Arc::new(SingleFlight::new(refresher, provider.clone()));
+        maintenance::start(&repository, &config);
+
+        Ok(Self {
+            token_guards: Arc::new(TokenGuards::new(single_flight.clone())),
+            bearer_checker: BearerChecker::new(provider.clone(), config.clone()),
+            callback_limiter: IpLimiter::new(),
+            readiness: Readiness::default(),
+            config,
+            repository,
+            provider,
+            single_flight,
+        })
+    }
+
+    /// Finishes the refreshes and writes that are under way, and closes the database.
+    pub async fn close(&self) {
+        // The store logs a failure, and nothing more can be done about it now.
+        let _ = self.repository.flush_activity().await;
+        tokio::join!(self.single_flight.finish(), self.repository.finish_writes());
+        self.repository.store().close().await;
+    }
+
+    /// Whether a new session could be stored right now.
+    pub async fn is_ready(&self) -> bool {
+        self.readiness.check(self.repository.store()).await
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// The OAuth client, for building TPU's URLs and for calls to its REST API.
+    pub fn client(&self) -> &Client {
+        self.provider.client()
+    }
+
+    /// The encryption keys, which also protect the cookie of a sign-in that is under way.
+    pub fn keys(&self) -> &Keys {
+        self.repository.store().keys()
+    }
+
+    pub fn now(&self) -> Millis {
+        self.config.clock.now()
+    }
+}

@@ -1,0 +1,49 @@
+//! Checks that the database can serve us. None of them leaves anything behind.
+
+use super::{Store, connection::Param::Text, files, key_rotation};
+use crate::OpenError;
+
+impl Store {
+    /// Inserts a row and deletes it in one commit. Only a real write reveals a read-only server or
+    /// a full disk.
+    pub async fn check_writable(&self) -> sqlx::Result<()> {
+        let sql = if self.location.is_sqlite() {
+            // The row is larger than a session, so that this check fails before a sign-in would.
+            // Without `secure_delete`, SQLite would not write the pages of a row that it has
+            // deleted.
+            "PRAGMA secure_delete = ON;
+             BEGIN IMMEDIATE;
+             INSERT INTO sign_ins (id, user_id, created_at, seen_at, key_id, sealed)
+                 VALUES ('probe', 0, 0, 0, 0, zeroblob(32768));
+             DELETE FROM sign_ins WHERE id = 'probe';
+             COMMIT;
+             PRAGMA secure_delete = OFF"
+        } else {
+            "INSERT INTO sign_ins (id, user_id, created_at, seen_at, key_id, sealed)
+                 VALUES ('probe', 0, 0, 0, 0, '');
+             DELETE FROM sign_ins WHERE id = 'probe'"
+        };
+        self.writes.try_run::<()>(sql, &[]).await?;
+        Ok(())
+    }
+
+    /// Tries a write and a prepared statement, under the time limits that requests have.
+    pub async fn check_usable(&self) -> Result<(), OpenError> {
+        let explain = |error| files::explain_failure(&self.location, OpenError::database(error));
+        self.check_writable().await.map_err(explain)?;
+
+        let prepared = "DELETE FROM spent_states WHERE id = $1";
+        self.writes
+            .try_run::<()>(prepared, &[Text("probe")])
+            .await
+            .map_err(explain)?;
+        Ok(())
+    }
+
+    /// Checks that we have the key of every stored session.
+    pub async fn check_keys(&self) -> Result<(), OpenError> {
+        let ids_in_use = self.reads.try_run(key_rotation::SELECT_KEY_IDS, &[]).await;
+        let ids_in_use = ids_in_use.map_err(OpenError::database)?;
+        key_rotation::check_keys(&ids_in_use, self.keys.as_ref())
+    }
+}

@@ -1,0 +1,315 @@
+//! The statements for the table `sign_ins`, which holds one row for each session.
+
+use std::{collections::BTreeMap, ops::RangeInclusive, sync::Arc};
+
+use hex::FromHex;
+
+use super::{
+    RowId, Session, SessionData, Store,
+    connection::Param::{Bytes, Flag, Number, Text},
+    record::seal_context,
+};
+use crate::{Error, clock::Millis, config::ExpiryCutoffs, crypto::DecryptError};
+
+const MAX_SESSIONS_PER_USER: i64 = 50;
+
+/// A session in a list.
+pub(crate) struct ListedSession {
+    pub id: String,
+    pub user_id: i64,
+    pub created_at: Millis,
+    pub seen_at: Millis,
+    /// `None` if the row cannot be decrypted.
+    pub data: Option<SessionData>,
+}
+
+/// A session that is ready to be written. Repeat a failed write with this same value.
+pub(crate) struct SealedSession {
+    id: String,
+    created_at: Millis,
+    version: i64,
+    lease: i64,
+    sealed: Vec<u8>,
+}
+
+/// Reading.
+impl Store {
+    pub async fn get_session(&self, id: RowId) -> Result<Option<Session>, Error> {
+        let Some(row) = self.batch_reader.read(id).await? else {
+            return Ok(None);
+        };
+
+        let user_id = row.user_id;
+        let context = seal_context(&row.id, user_id, row.created_at);
+        match SessionData::open(self.keys.as_ref(), &context, &row.sealed) {
+            Ok(data) => Ok(Some(Session {
+                created_at: row.created_at,
+                seen_at: row.seen_at,
+                version: row.version,
+                lease: row.lease,
+                is_remembered: row.is_remembered,
+                data: Arc::new(data),
+                app_data: Some(row.app_data.unwrap_or_default()),
+            })),
+            // The session is probably fine, and our settings are not. So its user is not signed
+            // out.
+            Err(DecryptError::UnknownKey) => {
+                tracing::error!(
+                    user_id,
+                    "a sign-in is sealed with a key that this process lacks"
+                );
+                Err(Error::StoreUnavailable)
+            }
+            Err(DecryptError::Damaged) => {
+                tracing::error!(user_id, "refused a sign-in whose row has been altered");
+                Ok(None)
+            }
+        }
+    }
+
+    /// Returns one page of about 500 sessions, from the lowest user ids in the range. A user's
+    /// sessions are never split between two pages.
+    pub async fn list_sessions(
+        &self,
+        user_ids: RangeInclusive<i64>,
+    ) -> Result<Vec<ListedSession>, Error> {
+        let sql = "SELECT id, user_id, created_at, seen_at, sealed FROM sign_ins
+                   WHERE user_id IN (
+                       SELECT user_id FROM sign_ins WHERE user_id BETWEEN $1 AND $2
+                       ORDER BY user_id LIMIT 500)
+                   ORDER BY user_id";
+        let params = [Number(*user_ids.start()), Number(*user_ids.end())];
+        let rows: Vec<(String, i64, Millis, Millis, Vec<u8>)> =
+            self.reads.run(sql, &params).await?;
+
+        let mut sessions = Vec::new();
+        for (id, user_id, created_at, seen_at, sealed) in rows {
+            let context = seal_context(&id, user_id, created_at);
+            let data = SessionData::open(self.keys.as_ref(), &context, &sealed).ok();
+            sessions.push(ListedSession {
+                id,
+                user_id,
+                created_at,
+                seen_at,
+                data,
+            });
+        }
+        Ok(sessions)
+    }
+
+    /// Returns the ids of the sessions that were created or active after `time`.
+    pub async fn sessions_later_than(&self, time: Millis) -> Result<Vec<RowId>, Error> {
+        let sql = "SELECT id FROM sign_ins WHERE seen_at > $1 OR created_at > $1";
+        let rows: Vec<(String,)> = self.reads.run(sql, &[Number(time)]).await?;
+        Ok(rows
+            .iter()
+            .filter_map(|(id,)| RowId::from_hex(id).ok())
+            .collect())
+    }
+
+    pub async fn app_data(&self, id: RowId) -> Result<Option<Vec<u8>>, Error> {
+        let row = self.batch_reader.read(id).await?;
+        Ok(row.and_then(|row| row.app_data))
+    }
+}
+
+/// Writing. Only [`Store::insert_session`] creates a row, so a slow request cannot undo a logout.
+impl Store {
+    /// Stores a new session. If its user now has too many, the least recently used ones are
+    /// deleted.
+    pub async fn insert_session(&self, id: RowId, session: &Session) -> Result<(), Error> {
+        let row = self.seal(id, session);
+        let user_id = session.user_id();
+
+        let sql =
+            "INSERT INTO sign_ins (id, user_id, created_at, seen_at, key_id, sealed, is_remembered)
+                   VALUES ($1, $2, $3, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
+        let params = [
+            Text(&row.id),
+            Number(user_id),
+            Number(row.created_at),
+            Number(self.keys().newest_id()),
+            Bytes(&row.sealed),
+            Flag(session.is_remembered),
+        ];
+        self.write(sql, &params).await?;
+
+        let sql = "DELETE FROM sign_ins WHERE id IN (
+                       SELECT id FROM sign_ins WHERE user_id = $1 AND id <> $2
+                       ORDER BY seen_at DESC LIMIT 1000 OFFSET $3) RETURNING 1";
+        let params = [
+            Number(user_id),
+            Text(&row.id),
+            Number(MAX_SESSIONS_PER_USER - 1),
+        ];
+        let evicted = self.write(sql, &params).await?;
+        if evicted > 0 {
+            tracing::info!(
+                user_id,
+                evicted,
+                "ended the oldest sign-ins, over the limit per user"
+            );
+        }
+        Ok(())
+    }
+
+    /// Encrypts a session for writing.
+    pub fn seal(&self, id: RowId, session: &Session) -> SealedSession {
+        let id = hex::encode(id);
+        let context = seal_context(&id, session.user_id(), session.created_at);
+        SealedSession {
+            id,
+            created_at: session.created_at,
+            version: session.version,
+            lease: session.lease,
+            sealed: session.data.seal(self.keys(), &context),
+        }
+    }
+
+    /// Saves a session by compare-and-swap. Returns `false` if its row is gone or has a newer
+    /// version.
+    ///
+    /// Activity later than `now` must come from a wrong clock, and is set back to `now`.
+    pub async fn update_session(&self, row: &SealedSession, now: Millis) -> Result<bool, Error> {
+        let sql = "UPDATE sign_ins SET sealed = $3, key_id = $4, lease = $5, created_at = $6,
+                       seen_at = CASE WHEN seen_at > $7 THEN $7 ELSE seen_at END,
+                       version = version + 1
+                   WHERE id = $1 AND version = $2 RETURNING 1";
+        let params = [
+            Text(&row.id),
+            Number(row.version),
+            Bytes(&row.sealed),
+            Number(self.keys().newest_id()),
+            Number(row.lease),
+            Number(row.created_at),
+            Number(now),
+        ];
+        let updated = self.write(sql, &params).await?;
+        if updated == 1 {
+            return Ok(true);
+        }
+
+        // The newer version may be our own, if an earlier try committed and its reply was lost.
+        // Sealed data has a random nonce, so equal bytes can only come from that try.
+        let sql = "SELECT 1 FROM sign_ins WHERE id = $1 AND sealed = $2";
+        let found = self
+            .write(sql, &[Text(&row.id), Bytes(&row.sealed)])
+            .await?;
+        Ok(found == 1)
+    }
+
+    /// Takes the lease if the row is still exactly as it was read, and updates `session` to match.
+    pub async fn take_lease(&self, id: RowId, session: &mut Session) -> Result<bool, Error> {
+        let sql = "UPDATE sign_ins SET lease = lease + 1
+                   WHERE id = $1 AND version = $2 AND lease = $3 RETURNING 1";
+        let id = hex::encode(id);
+        let params = [Text(&id), Number(session.version), Number(session.lease)];
+        let is_taken = self.write(sql, &params).await? == 1;
+        if is_taken {
+            session.lease += 1;
+        }
+        Ok(is_taken)
+    }
+
+    /// Raises the counter of a lease that is held.
+    pub async fn extend_lease(&self, id: RowId) -> Result<(), Error> {
+        let sql = "UPDATE sign_ins SET lease = lease + 1 WHERE id = $1 AND lease > 0";
+        self.write(sql, &[Text(&hex::encode(id))]).await?;
+        Ok(())
+    }
+
+    /// Moves `seen_at` of these sessions forward, in one statement.
+    pub async fn write_activity(&self, activity: &[(RowId, Millis)]) -> Result<(), Error> {
+        let sql = if self.location.is_sqlite() {
+            "UPDATE sign_ins SET seen_at = seen.value FROM json_each($1) AS seen
+             WHERE sign_ins.id = seen.key AND seen_at < seen.value"
+        } else {
+            "UPDATE sign_ins SET seen_at = seen.value::bigint FROM json_each_text($1::json) AS seen
+             WHERE sign_ins.id = seen.key AND seen_at < seen.value::bigint"
+        };
+        let by_id: BTreeMap<String, Millis> = activity
+            .iter()
+            .map(|(id, seen_at)| (hex::encode(id), *seen_at))
+            .collect();
+        let json = serde_json::json!(by_id).to_string();
+        self.write(sql, &[Text(&json)]).await?;
+        Ok(())
+    }
+
+    /// Returns `false` if the session is gone.
+    pub async fn set_remembered(&self, id: RowId, is_remembered: bool) -> Result<bool, Error> {
+        let sql = "UPDATE sign_ins SET is_remembered = $2 WHERE id = $1 RETURNING 1";
+        let updated = self
+            .write(sql, &[Text(&hex::encode(id)), Flag(is_remembered)])
+            .await?;
+        Ok(updated == 1)
+    }
+
+    /// Returns `false` if the session is gone. The data has its own column, so no token is touched.
+    pub async fn set_app_data(&self, id: RowId, sealed: &[u8]) -> Result<bool, Error> {
+        let sql = "UPDATE sign_ins SET app_data = $2 WHERE id = $1 RETURNING 1";
+        let updated = self
+            .write(sql, &[Text(&hex::encode(id)), Bytes(sealed)])
+            .await?;
+        Ok(updated == 1)
+    }
+}
+
+/// Deleting.
+impl Store {
+    /// Returns the id of the session's user, or `None` if there was no such session.
+    pub async fn delete_session(&self, id: RowId) -> Result<Option<i64>, Error> {
+        let sql = "DELETE FROM sign_ins WHERE id = $1 RETURNING user_id";
+        let rows: Vec<(i64,)> = self.writes.run(sql, &[Text(&hex::encode(id))]).await?;
+        Ok(rows.first().map(|(user_id,)| *user_id))
+    }
+
+    /// Deletes a session only if its row has the same version as `session`. Returns whether it did.
+    pub async fn delete_session_if_unchanged(
+        &self,
+        id: RowId,
+        session: &Session,
+    ) -> Result<bool, Error> {
+        let sql = "DELETE FROM sign_ins WHERE id = $1 AND version = $2 RETURNING 1";
+        let deleted = self
+            .write(sql, &[Text(&hex::encode(id)), Number(session.version)])
+            .await?;
+        Ok(deleted == 1)
+    }
+
+    /// Deletes a session only if it belongs to this user. Returns how many rows were deleted.
+    pub async fn delete_own_session(&self, user_id: i64, id: RowId) -> Result<u64, Error> {
+        let sql = "DELETE FROM sign_ins WHERE user_id = $1 AND id = $2 RETURNING 1";
+        self.write(sql, &[Number(user_id), Text(&hex::encode(id))])
+            .await
+    }
+
+    /// Deletes all of a user's sessions except `kept`. Returns how many rows were deleted.
+    pub async fn delete_user_sessions(
+        &self,
+        user_id: i64,
+        kept: Option<RowId>,
+    ) -> Result<u64, Error> {
+        let sql = "DELETE FROM sign_ins WHERE user_id = $1 AND id <> $2 RETURNING 1";
+        let kept = kept.map(hex::encode).unwrap_or_default();
+        self.write(sql, &[Number(user_id), Text(&kept)]).await
+    }
+
+    /// Deletes in small batches, so that other writes get through. Returns how many rows were
+    /// deleted.
+    pub async fn delete_expired_sessions(&self, cutoffs: ExpiryCutoffs) -> Result<u64, Error> {
+        let sql = "DELETE FROM sign_ins WHERE id IN (
+                       SELECT id FROM sign_ins WHERE seen_at <= $1 OR created_at <= $2 LIMIT 500)
+                   RETURNING 1";
+        let params = [Number(cutoffs.seen_at), Number(cutoffs.created_at)];
+
+        let mut total = 0;
+        loop {
+            let deleted = self.write(sql, &params).await?;
+            if deleted == 0 {
+                return Ok(total);
+            }
+            total += deleted;
+        }
+    }
+}
