@@ -1,4 +1,5 @@
-//! The ways in: forward auth, bearer tokens, the allow list, the REST proxy and the browser's rules.
+//! The ways in: forward auth, bearer tokens, the allow list, the REST proxy and the browser's
+//! rules.
 
 use reqwest::Method;
 use serde_json::json;
@@ -34,7 +35,9 @@ async fn verify_answers_as_oauth2_proxy_does(engine: Engine) {
 
     let browser = world.sign_in(&app, "ким\r\nx").await;
     let reply = browser
-        .send(Method::POST, &verify, |it| it.header("origin", "null"))
+        .send(Method::POST, &verify, |request| {
+            request.header("origin", "null")
+        })
         .await;
     let headers = ["user", "preferred-username", "email", "name"].map(|name| {
         reply.headers[format!("x-auth-request-{name}")]
@@ -187,7 +190,9 @@ async fn another_origin_changes_nothing(engine: Engine) {
             ("sec-fetch-site", "same-site"),
         ] {
             let reply = browser
-                .send(Method::POST, &app.url(path), |it| it.header(name, value))
+                .send(Method::POST, &app.url(path), |request| {
+                    request.header(name, value)
+                })
                 .await;
             assert_eq!(reply.status, 403);
         }

@@ -66,7 +66,7 @@ async fn it_is_sealed_limited_and_tied_to_the_sign_in(engine: Engine) {
     let url = app.url("/note");
     let write = async |browser: &testkit::Browser, note: String| {
         browser
-            .send(reqwest::Method::POST, &url, |it| it.body(note))
+            .send(reqwest::Method::POST, &url, |request| request.body(note))
             .await
             .status
     };
@@ -100,11 +100,11 @@ async fn a_read_sees_the_last_write_of_any_process(engine: Engine) {
         app_with_sessions(&world).await,
         app_with_sessions(&world).await,
     ]
-    .map(|it| it.url("/note"));
+    .map(|app| app.url("/note"));
     // The row is read anew for the first note, and comes from the cache for the others.
     for note in ["one", "two", "three"] {
         let written = browser
-            .send(reqwest::Method::PUT, &urls[0], |it| it.body(note))
+            .send(reqwest::Method::PUT, &urls[0], |request| request.body(note))
             .await;
         assert_eq!(
             [written.text, browser.get(&urls[1]).await.text],
@@ -114,7 +114,7 @@ async fn a_read_sees_the_last_write_of_any_process(engine: Engine) {
     // Here the write itself reads the row, and with it the old data.
     world.provider.advance(SECOND);
     let deleted = browser
-        .send(reqwest::Method::DELETE, &urls[0], |it| it)
+        .send(reqwest::Method::DELETE, &urls[0], |request| request)
         .await;
     assert_eq!((deleted.status, &*deleted.text), (200, ""));
 }

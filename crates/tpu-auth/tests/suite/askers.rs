@@ -11,8 +11,10 @@ const HTML: &str = "accept: text/html,application/xhtml+xml,*/*;q=0.8";
 async fn send(browser: &Browser, method: Method, url: &str, headers: &str) -> Reply {
     let pairs = headers.split('|').filter_map(|pair| pair.split_once(": "));
     browser
-        .send(method, url, |it| {
-            pairs.fold(it, |it, (name, value)| it.header(name, value))
+        .send(method, url, |request| {
+            pairs.fold(request, |request, (name, value)| {
+                request.header(name, value)
+            })
         })
         .await
 }

@@ -18,7 +18,7 @@ async fn a_logout_is_finished_for_a_client_that_has_left(engine: Engine) {
     join_all(
         browsers
             .iter()
-            .map(|it| it.abandon(Method::POST, &url, SECOND / 3)),
+            .map(|browser| browser.abandon(Method::POST, &url, SECOND / 3)),
     )
     .await;
     // Longer than a client that stayed would have been kept waiting.
@@ -53,7 +53,7 @@ async fn a_locked_table_adds_no_connections() {
             loop {
                 for (method, url) in [(Method::GET, &me), (Method::POST, &logout)] {
                     let _ = browser
-                        .try_send(method, url, |it| it.timeout(SECOND / 2))
+                        .try_send(method, url, |request| request.timeout(SECOND / 2))
                         .await;
                 }
                 let _ = tokio::time::timeout(SECOND / 10, app.auth.is_ready()).await;

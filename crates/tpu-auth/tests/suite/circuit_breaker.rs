@@ -36,7 +36,7 @@ impl Crowd {
         for browser in &self.browsers {
             assert_eq!(browser.get(&self.app.url("/page")).await.status, 200);
         }
-        self.world.settle().await;
+        self.world.wait_for_leases().await;
         self.calls() - before
     }
 
@@ -142,7 +142,7 @@ async fn one_users_failure_pauses_nobody_else() {
         crowd.world.provider.inject(fault.for_login("student1"));
         for _ in 0..5 {
             crowd.app.me(&crowd.browsers[0]).await;
-            crowd.world.settle().await;
+            crowd.world.wait_for_leases().await;
             crowd.world.provider.advance(10 * SECOND);
         }
         assert!(crowd.click().await >= 2 * (PEOPLE - 1));
@@ -176,7 +176,7 @@ async fn a_pause_keeps_nobody_in_beyond_the_limit() {
 async fn a_bearer_token_costs_a_failing_provider_no_more_than_a_healthy_one() {
     let world = World::new(Engine::Sqlite).await;
     let app = world
-        .app_with(|it, _| it.bearer_clients = vec!["mobile".into()])
+        .app_with(|config, _| config.bearer_clients = vec!["mobile".into()])
         .await
         .unwrap();
     let bearer = format!(
@@ -246,12 +246,12 @@ async fn a_retry_after_belongs_to_the_reply_that_stated_it() {
     world.provider.inject(timed_out.times(1));
     world.provider.advance(RECHECK);
     assert_eq!(app.me(&browser).await, 200);
-    world.settle().await;
+    world.wait_for_leases().await;
 
     // The second failure stated no wait, so the next recheck follows after a second.
     world.provider.revoke(Some("ivanov"));
     world.provider.advance(SECOND);
     app.me(&browser).await;
-    world.settle().await;
+    world.wait_for_leases().await;
     assert_eq!(app.me(&browser).await, 401);
 }

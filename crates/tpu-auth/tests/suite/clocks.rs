@@ -41,12 +41,12 @@ async fn a_time_from_the_future_delays_no_recheck(engine: Engine) {
             (app.me(&revoked).await, app.me(&innocent).await),
             (200, 200)
         );
-        world.settle().await;
+        world.wait_for_leases().await;
         world.provider.revoke(Some("kim"));
         world.provider.advance(RECHECK);
         assert_eq!(app.me(&innocent).await, 200);
         app.me(&revoked).await;
-        world.settle().await;
+        world.wait_for_leases().await;
         assert_eq!(app.me(&revoked).await, 401, "{lead:?}");
     }
 }
@@ -74,7 +74,7 @@ async fn a_time_from_the_future_delays_no_limit(engine: Engine) {
             "after {hours} h"
         );
         assert_eq!(app.me(&idle).await, if hours < 12 { 200 } else { 401 });
-        world.settle().await;
+        world.wait_for_leases().await;
     }
     world.provider.advance(7 * HOUR);
     assert_eq!(app.me(&reader).await, 401);
@@ -88,13 +88,13 @@ async fn a_time_from_the_future_delays_no_refresh_and_no_retry(engine: Engine) {
     assert_eq!(browser.post(&fast.url("/auth/refresh")).await.status, 503);
     fast.auth.shutdown().await;
     assert_eq!(app.me(&browser).await, 200);
-    world.settle().await;
+    world.wait_for_leases().await;
     assert_eq!(world.calls().user, 2);
 
     // A refresh that came only after a refusal would have cost one more call.
     world.provider.advance(TOKEN_LIFE);
     assert_eq!(browser.get(&app.url("/token")).await.status, 200);
-    world.settle().await;
+    world.wait_for_leases().await;
     assert_eq!((world.calls().refresh, world.calls().user), (2, 3));
 }
 

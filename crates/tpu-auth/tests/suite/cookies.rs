@@ -15,7 +15,7 @@ async fn is_lasting(app: &App, login: &str) -> bool {
     let cookies = landing.set_cookies();
     let session = cookies
         .iter()
-        .find(|it| it.starts_with("tpu_session"))
+        .find(|line| line.starts_with("tpu_session"))
         .unwrap();
     session.contains("Max-Age=604800")
 }

@@ -57,7 +57,14 @@ async fn reads_that_share_a_statement_get_their_own_rows(engine: Engine) {
         .execute("DELETE FROM sign_ins WHERE user_id % 3 = 0")
         .await;
     let url = app.url("/auth/me");
-    let replies = join_all(browsers.iter().cycle().take(90).map(|it| it.get(&url))).await;
+    let replies = join_all(
+        browsers
+            .iter()
+            .cycle()
+            .take(90)
+            .map(|browser| browser.get(&url)),
+    )
+    .await;
     for (reply, id) in replies.iter().zip((1..=30).cycle()) {
         assert_eq!(
             reply.json()["user_id"].as_i64(),
@@ -117,7 +124,7 @@ async fn someone_who_keeps_clicking_never_waits_and_the_idle_cost_nothing(engine
         if minutes % 6 == 0 && minutes < 51 || minutes >= 51 && minutes % 6 == 3 {
             eventually("it is checked", async || world.calls().user > before).await;
         }
-        world.settle().await;
+        world.wait_for_leases().await;
         assert_eq!(world.calls().refresh, u64::from(minutes >= 51));
     }
     assert_eq!(world.provider.calls(Some("kim")), idle_calls);
@@ -154,7 +161,7 @@ async fn a_crowd_that_is_due_at_once_neither_waits_nor_floods_the_provider(engin
     // Someone who has found no room is checked all the same, once two intervals have passed.
     world.provider.revoke(None);
     world.provider.advance(MINUTE);
-    app.signs_out(&browsers[129]).await;
+    app.wait_for_session_end(&browsers[129]).await;
 }
 
 async fn someone_who_returns_is_checked_first(engine: Engine) {
@@ -175,7 +182,11 @@ async fn an_early_refresh_waits_for_the_call_that_uses_the_token(engine: Engine)
         app.url("/own-call"),
         format!("{}/user", world.provider.url()),
     );
-    let call = || browser.send(reqwest::Method::GET, &url, |it| it.body(target.clone()));
+    let call = || {
+        browser.send(reqwest::Method::GET, &url, |request| {
+            request.body(target.clone())
+        })
+    };
     let click_meanwhile = async {
         eventually("the call is under way", async || world.calls().user == 2).await;
         world.provider.advance(EARLY);
@@ -187,7 +198,7 @@ async fn an_early_refresh_waits_for_the_call_that_uses_the_token(engine: Engine)
     assert_eq!(tokio::join!(call(), click_meanwhile).0.text, "200");
 
     // The refresh starts as that call ends, and the next one waits for the new token.
-    world.refreshes_reach(1).await;
+    world.wait_for_refreshes(1).await;
     assert_eq!((&*call().await.text, world.calls().refresh), ("200", 1));
 }
 
@@ -219,11 +230,11 @@ async fn a_call_survives_a_refresh_in_another_process(engine: Engine) {
 async fn a_failing_early_refresh_backs_off(engine: Engine) {
     let (world, _, browser) = World::signed_in(engine).await;
     let app = rarely_checking_app(&world).await;
-    world.switch(|dialect| dialect.allow_refresh_grant = false);
+    world.set_dialect(|dialect| dialect.allow_refresh_grant = false);
     world.provider.advance(EARLY);
     for _ in 0..60 {
         assert_eq!(browser.get(&app.url("/token")).await.status, 200);
-        world.settle().await;
+        world.wait_for_leases().await;
         world.provider.advance(SECOND);
     }
     assert!(

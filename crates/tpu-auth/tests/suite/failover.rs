@@ -14,7 +14,7 @@ async fn open(world: &World, url: &str) -> Result<App, OpenError> {
         .await
 }
 
-async fn complaint(world: &World, url: &str) -> String {
+async fn opening_error(world: &World, url: &str) -> String {
     let error = open(world, url).await.err().unwrap();
     format!(
         "{error}: {}",
@@ -99,7 +99,7 @@ async fn pgbouncer_works_in_session_mode_and_transaction_mode_is_refused() {
 
     let (_transaction, url) = cluster.pgbouncer("transaction").await;
     for _start in 0..2 {
-        let complaint = complaint(&world, &url).await;
+        let complaint = opening_error(&world, &url).await;
         assert!(complaint.contains("use session mode"), "{complaint}");
     }
 }
@@ -133,7 +133,7 @@ async fn a_root_certificate_is_checked_as_libpq_checks_it() {
             "certificate",
         ),
     ] {
-        let complaint = complaint(&world, &url).await;
+        let complaint = opening_error(&world, &url).await;
         assert!(complaint.contains(cause), "{url}: {complaint}");
     }
     for url in [
@@ -171,7 +171,7 @@ async fn a_url_that_cannot_work_is_explained_and_not_quoted() {
         ),
         ("postgres://u:hunter2@127.0.0.1:1/db?sslmode=on", "sslmode"),
     ] {
-        let complaint = complaint(&world, url).await;
+        let complaint = opening_error(&world, url).await;
         assert!(
             complaint.contains(cause) && !complaint.contains("hunter2"),
             "{url}: {complaint}"

@@ -61,7 +61,7 @@ async fn identify_passes_everyone_and_names_only_those_whom_verify_would_pass() 
         let identity = reply
             .headers
             .keys()
-            .filter(|it| it.as_str().starts_with("x-auth-request-"));
+            .filter(|name| name.as_str().starts_with("x-auth-request-"));
         assert_eq!((reply.status, identity.count()), (202, 4));
         reply.header("x-auth-request-user").to_owned()
     };

@@ -15,19 +15,19 @@ async fn start(app: &App, browser: &Browser) -> String {
     browser.get(&app.url(&login)).await.location().into()
 }
 
-async fn come_back(app: &App, browser: &Browser, form: &str) -> Reply {
+async fn open_callback(app: &App, browser: &Browser, form: &str) -> Reply {
     let callback = app.url(&browser.authorize(form, "kim").await);
     browser.get_with(&callback, "accept", "text/html").await
 }
 
 async fn expect_arrival(world: &World, app: &App, browser: &Browser, form: &str) {
     let exchanges = world.calls().exchange;
-    let again = come_back(app, browser, form).await;
+    let again = open_callback(app, browser, form).await;
     assert!(
         again.starts_a_sign_in() && world.calls().exchange == exchanges,
         "{again:?}"
     );
-    let landing = come_back(app, browser, again.location()).await;
+    let landing = open_callback(app, browser, again.location()).await;
     assert_eq!((landing.location(), app.me(browser).await), (LINK, 200));
     assert!(
         landing
@@ -43,7 +43,7 @@ async fn a_link_begun_in_another_cookie_jar_arrives() {
     let (app, word, browser) = (world.app().await, Browser::default(), Browser::default());
     expect_arrival(&world, &app, &browser, &start(&app, &word).await).await;
 
-    let signed_in = come_back(&app, &browser, &start(&app, &word).await).await;
+    let signed_in = open_callback(&app, &browser, &start(&app, &word).await).await;
     assert_eq!((signed_in.location(), world.calls().exchange), (LINK, 1));
 }
 
@@ -68,7 +68,9 @@ async fn a_pending_sign_in_is_live_for_ten_minutes_and_its_cookie_for_an_hour() 
     assert!(start.set_cookies()[0].contains("Max-Age=3600"), "{start:?}");
     world.provider.advance(9 * MINUTE);
     assert_eq!(
-        come_back(&app, &browser, start.location()).await.location(),
+        open_callback(&app, &browser, start.location())
+            .await
+            .location(),
         "/"
     );
 }
@@ -107,9 +109,11 @@ async fn a_key_that_has_gone_meanwhile_costs_the_link_and_not_the_sign_in() {
         .app_with(|config, _| config.keys = keys)
         .await
         .unwrap();
-    let again = come_back(&app, &browser, &form).await;
+    let again = open_callback(&app, &browser, &form).await;
     assert_eq!(
-        come_back(&app, &browser, again.location()).await.location(),
+        open_callback(&app, &browser, again.location())
+            .await
+            .location(),
         "/"
     );
     assert_eq!(app.me(&browser).await, 200);
@@ -119,13 +123,13 @@ async fn a_key_that_has_gone_meanwhile_costs_the_link_and_not_the_sign_in() {
 async fn a_browser_that_refuses_cookies_is_told_so_after_one_more_try() {
     let world = World::new(Engine::Sqlite).await;
     let app = world.app().await;
-    let again = come_back(
+    let again = open_callback(
         &app,
         &Browser::default(),
         &start(&app, &Browser::default()).await,
     )
     .await;
-    let page = come_back(&app, &Browser::default(), again.location()).await;
+    let page = open_callback(&app, &Browser::default(), again.location()).await;
     assert!(
         page.status == 400 && page.text.contains("cookies"),
         "{page:?}"
@@ -138,11 +142,11 @@ async fn back_to_any_form_after_a_logout_starts_nothing() {
     let world = World::new(Engine::Sqlite).await;
     let (app, browser) = (world.app().await, Browser::default());
     let first = start(&app, &Browser::default()).await;
-    let second = come_back(&app, &browser, &first)
+    let second = open_callback(&app, &browser, &first)
         .await
         .location()
         .to_owned();
-    come_back(&app, &browser, &second).await;
+    open_callback(&app, &browser, &second).await;
     browser.post(&app.url("/auth/logout")).await;
 
     world.provider.advance(13 * HOUR);
@@ -154,7 +158,7 @@ async fn back_to_any_form_after_a_logout_starts_nothing() {
     })
     .await;
     for form in [first, second] {
-        let page = come_back(&app, &browser, &form).await;
+        let page = open_callback(&app, &browser, &form).await;
         assert!(
             page.status == 400 && page.text.contains(&login_path(LINK)),
             "{page:?}"
@@ -215,7 +219,7 @@ async fn next_names_the_link_unless_return_to_does() {
     ] {
         let browser = Browser::default();
         let start = browser.get(&app.url(&format!("/auth/login?{query}"))).await;
-        let landing = come_back(&app, &browser, start.location()).await;
+        let landing = open_callback(&app, &browser, start.location()).await;
         assert_eq!(landing.location(), expected, "{query}");
     }
 }

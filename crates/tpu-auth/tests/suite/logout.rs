@@ -31,7 +31,7 @@ async fn a_refresh_in_flight_brings_nothing_back(engine: Engine) {
         .provider
         .inject(Fault::delay(2 * SECOND).at(Endpoint::Refresh));
     let logout = async {
-        world.refreshes_reach(1).await;
+        world.wait_for_refreshes(1).await;
         browser.post(&app.url("/auth/logout")).await
     };
     let (refresh, _) = tokio::join!(copy.post(&refresh_url), logout);

@@ -14,7 +14,7 @@ on_both_databases!(promises_hold_in_any_interleaving);
 const LOGINS: [&str; 3] = ["ivanov", "kim", "petrova"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Standing {
+enum Expected {
     In,
     /// Revoked at the provider, which we may not have learnt yet.
     Revoked,
@@ -24,7 +24,7 @@ enum Standing {
 struct Run {
     world: World,
     apps: [App; 2],
-    students: [(Browser, Standing); 3],
+    students: [(Browser, Expected); 3],
     is_provider_up: bool,
     rng: Rng,
 }
@@ -37,7 +37,7 @@ async fn promises_hold_in_any_interleaving(engine: Engine) {
             world.app_with(patient).await.unwrap(),
             world.app_with(patient).await.unwrap(),
         ];
-        let students = LOGINS.map(|_| (Browser::default(), Standing::Out));
+        let students = LOGINS.map(|_| (Browser::default(), Expected::Out));
         let mut run = Run {
             world,
             apps,
@@ -61,17 +61,17 @@ impl Run {
     async fn step(&mut self) {
         let (who, app) = (self.rng.usize(..3), self.rng.usize(..2));
         match (self.rng.u8(..10), self.students[who].1) {
-            (0..=4, Standing::Out) if self.is_provider_up => {
+            (0..=4, Expected::Out) if self.is_provider_up => {
                 self.students[who] = (
                     self.world.sign_in(&self.apps[app], LOGINS[who]).await,
-                    Standing::In,
+                    Expected::In,
                 );
             }
             (0 | 1, _) => self.expire(who).await,
-            (2, _) => self.change_weather(),
-            (3, Standing::In) => {
+            (2, _) => self.change_provider_health(),
+            (3, Expected::In) => {
                 self.world.provider.revoke(Some(LOGINS[who]));
-                self.students[who].1 = Standing::Revoked;
+                self.students[who].1 = Expected::Revoked;
             }
             (4, _) => self.log_out_amid_traffic(who, app).await,
             (5, _) => {
@@ -83,7 +83,7 @@ impl Run {
         }
     }
 
-    fn change_weather(&mut self) {
+    fn change_provider_health(&mut self) {
         let lag = Fault::delay(Duration::from_millis(self.rng.u64(..40)));
         let (fault, is_up) = match self.rng.u8(..6) {
             0 => (Fault::status(503), false),
@@ -128,29 +128,29 @@ impl Run {
     /// Promises 2 and 3: who is in stays in, and who is out stays out.
     async fn traffic(&mut self, who: usize, may_renew: bool) {
         let allowed: &[u16] = match self.students[who].1 {
-            Standing::In => &[200],
-            Standing::Revoked => &[200, 401],
-            Standing::Out => &[401],
+            Expected::In => &[200],
+            Expected::Revoked => &[200, 401],
+            Expected::Out => &[401],
         };
         let statuses = self.burst(who, may_renew).await;
         assert!(
-            statuses.iter().all(|it| allowed.contains(it)),
+            statuses.iter().all(|status| allowed.contains(status)),
             "{statuses:?}, not {allowed:?}"
         );
     }
 
     /// Promises 1 and 4: an expiry costs one refresh, and brings a revocation to light.
     async fn expire(&mut self, who: usize) {
-        self.world.settle().await;
+        self.world.wait_for_leases().await;
         let before = self.world.calls().refresh;
         self.world.provider.advance(TOKEN_LIFE);
         self.traffic(who, false).await;
-        self.world.settle().await;
+        self.world.wait_for_leases().await;
         match self.students[who].1 {
-            Standing::In if self.is_provider_up => {
+            Expected::In if self.is_provider_up => {
                 assert_eq!(self.world.calls().refresh, before + 1)
             }
-            Standing::Revoked if self.is_provider_up => self.expect_out(who).await,
+            Expected::Revoked if self.is_provider_up => self.expect_out(who).await,
             _ => {}
         }
     }
@@ -172,7 +172,7 @@ impl Run {
 
     async fn expect_out(&mut self, who: usize) {
         self.world.provider.advance(SECOND);
-        self.students[who].1 = Standing::Out;
+        self.students[who].1 = Expected::Out;
         self.traffic(who, true).await;
     }
 }

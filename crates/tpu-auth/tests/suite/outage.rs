@@ -36,7 +36,7 @@ async fn a_failing_provider_signs_nobody_out_and_retries_back_off(engine: Engine
         world.provider.recover(None);
         world.provider.advance(MINUTE);
         assert_eq!(browser.get(&app.url("/token")).await.status, 200);
-        world.settle().await;
+        world.wait_for_leases().await;
     }
 }
 
@@ -72,7 +72,7 @@ async fn a_refresh_reply_later_than_the_timeout_is_kept(engine: Engine) {
             .times(1),
     );
     assert_eq!(browser.post(&app.url("/auth/refresh")).await.status, 503);
-    world.settle().await;
+    world.wait_for_leases().await;
     assert_eq!(browser.post(&app.url("/auth/refresh")).await.status, 200);
 }
 

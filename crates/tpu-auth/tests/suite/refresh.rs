@@ -35,7 +35,7 @@ async fn fifty_requests_on_two_instances_share_one_refresh(engine: Engine) {
     assert!(
         replies
             .iter()
-            .all(|it| it.status == 200 && it.text == replies[0].text)
+            .all(|reply| reply.status == 200 && reply.text == replies[0].text)
     );
     assert_eq!(world.calls().refresh, 1);
     let bearer = format!("Bearer {}", replies[0].text);
@@ -59,7 +59,7 @@ async fn a_slow_holder_keeps_its_lease(engine: Engine) {
         (first.me(&browser).await, second.me(&browser).await),
         (200, 200)
     );
-    world.settle().await;
+    world.wait_for_leases().await;
     assert_eq!((second.me(&browser).await, world.calls().refresh), (200, 1));
 }
 
@@ -68,7 +68,7 @@ async fn page_loads_alone_never_send_a_spent_token(engine: Engine) {
     for _ in 0..3 {
         world.provider.advance(TOKEN_LIFE);
         assert_eq!(browser.get(&app.url("/page")).await.status, 200);
-        world.settle().await;
+        world.wait_for_leases().await;
     }
     assert_eq!((world.calls().refresh, world.calls().spent_refresh), (3, 0));
 }
@@ -78,8 +78,8 @@ async fn a_new_token_outlives_the_request_that_caused_it(engine: Engine) {
     world.provider.inject(slow_refresh(SECOND).times(1));
     let url = app.url("/auth/refresh");
     tokio::select! {
-        _ = browser.try_send(Method::POST, &url, |it| it) => panic!("it should still be waiting"),
-        () = world.refreshes_reach(1) => {}
+        _ = browser.try_send(Method::POST, &url, |request| request) => panic!("it should still be waiting"),
+        () = world.wait_for_refreshes(1) => {}
     }
     app.auth.shutdown().await;
     assert_eq!(
@@ -96,14 +96,14 @@ async fn a_new_token_outlives_a_store_outage(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
     world.provider.inject(slow_refresh(SECOND).times(1));
     let outage = async {
-        world.refreshes_reach(1).await;
+        world.wait_for_refreshes(1).await;
         world.database.set_down(true).await;
         tokio::time::sleep(2 * SECOND).await;
         world.database.set_down(false).await;
     };
     let url = app.url("/auth/refresh");
     tokio::join!(browser.post(&url), outage);
-    world.settle().await;
+    world.wait_for_leases().await;
     assert_eq!(browser.post(&url).await.status, 200);
     assert_eq!(world.calls().spent_refresh, 0);
 }
@@ -139,7 +139,7 @@ async fn a_recheck_updates_the_profile_and_finds_a_revocation(engine: Engine) {
 
     world.provider.revoke(Some("ivanov"));
     world.provider.advance(RECHECK);
-    app.signs_out(&browser).await;
+    app.wait_for_session_end(&browser).await;
     assert_eq!(world.database.count("sign_ins").await, 0);
 }
 
@@ -148,7 +148,7 @@ async fn a_token_that_dies_early_is_refreshed_once(engine: Engine) {
     world.provider.expire(None);
     world.provider.advance(RECHECK);
     assert_eq!(app.me(&browser).await, 200);
-    world.settle().await;
+    world.wait_for_leases().await;
     assert_eq!(world.calls().refresh, 1);
 }
 
@@ -163,7 +163,7 @@ async fn reading_is_activity_and_polling_is_not(engine: Engine) {
             "after {hours} h"
         );
         assert_eq!(app.me(&poller).await, if hours < 12 { 200 } else { 401 });
-        world.settle().await;
+        world.wait_for_leases().await;
     }
     world.provider.advance(7 * HOUR);
     assert_eq!(app.me(&reader).await, 401);

@@ -18,14 +18,14 @@ on_both_databases!(
 
 async fn page(world: &World, app: &App, browser: &Browser) -> u16 {
     let status = browser.get(&app.url("/page")).await.status;
-    world.settle().await;
+    world.wait_for_leases().await;
     status
 }
 
 async fn a_deleted_account_leaves_and_no_other_404_ends_anything(engine: Engine) {
     let (world, app, survivor) = World::signed_in(engine).await;
     for (errors, login) in [(ErrorStyle::League8, "kim"), (ErrorStyle::Yii, "petrova")] {
-        world.switch(|dialect| dialect.errors = errors);
+        world.set_dialect(|dialect| dialect.errors = errors);
         let deleted = world.sign_in(&app, login).await;
         world.provider.delete(Some(login));
         world.provider.advance(RECHECK);
@@ -47,7 +47,7 @@ async fn a_deleted_account_leaves_and_no_other_404_ends_anything(engine: Engine)
 async fn a_provider_that_refuses_every_token_signs_nobody_out(engine: Engine) {
     let (world, app, ivanov) = World::signed_in(engine).await;
     let browsers = [ivanov, world.sign_in(&app, "kim").await];
-    world.switch(|dialect| dialect.refuse_access_tokens = true);
+    world.set_dialect(|dialect| dialect.refuse_access_tokens = true);
     world.provider.advance(RECHECK);
     for _ in 0..12 {
         for browser in &browsers {
@@ -67,7 +67,7 @@ async fn a_provider_that_refuses_every_token_signs_nobody_out(engine: Engine) {
     assert!(refused.status == 503 && refused.text.contains("not answering"));
 
     // The tokens of the outage stay dead, as if they had been signed with a wrong key.
-    world.switch(|_| {});
+    world.set_dialect(|_| {});
     world.provider.expire(None);
     world.provider.advance(RECHECK);
     for browser in &browsers {
@@ -100,11 +100,11 @@ async fn a_user_who_alone_is_refused_leaves(engine: Engine) {
 async fn an_earlier_outage_does_not_count_against_a_user(engine: Engine) {
     let (world, app, unlucky) = World::signed_in(engine).await;
     for _outage in 0..3 {
-        world.switch(|dialect| dialect.refuse_access_tokens = true);
+        world.set_dialect(|dialect| dialect.refuse_access_tokens = true);
         world.provider.advance(RECHECK);
         page(&world, &app, &unlucky).await;
         assert_eq!(app.me(&unlucky).await, 200);
-        world.switch(|_| {});
+        world.set_dialect(|_| {});
         world.provider.advance(SECOND);
         world.sign_in(&app, "kim").await;
     }
@@ -113,7 +113,7 @@ async fn an_earlier_outage_does_not_count_against_a_user(engine: Engine) {
 async fn an_unconfirmed_sign_in_gets_503_and_recovers(engine: Engine) {
     let (world, app, revoked) = World::signed_in(engine).await;
     let innocent = world.sign_in(&app, "kim").await;
-    world.switch(|dialect| dialect.allow_refresh_grant = false);
+    world.set_dialect(|dialect| dialect.allow_refresh_grant = false);
     world.provider.revoke(Some("ivanov"));
     // Beyond the idle limit too: a refused request is still activity.
     for hours in (5..=45).step_by(5) {
@@ -132,7 +132,7 @@ async fn an_unconfirmed_sign_in_gets_503_and_recovers(engine: Engine) {
     assert_eq!(revoked.post(&app.url("/auth/refresh")).await.status, 503);
     assert_eq!(world.database.count("sign_ins").await, 2);
 
-    world.switch(|_| {});
+    world.set_dialect(|_| {});
     world.provider.advance(MINUTE);
     page(&world, &app, &revoked).await;
     page(&world, &app, &innocent).await;
@@ -155,7 +155,7 @@ async fn a_broken_token_check_alone_locks_nobody_out(engine: Engine) {
 
 async fn a_wrong_api_key_costs_one_refresh(engine: Engine) {
     let (world, _, browser) = World::signed_in(engine).await;
-    world.switch(|dialect| dialect.refuse_api_key_with_401 = true);
+    world.set_dialect(|dialect| dialect.refuse_api_key_with_401 = true);
     let wrong_key = || world.app_with(|_, client| client.api_key = Some("wrong".into()));
     let apps = [wrong_key().await.unwrap(), wrong_key().await.unwrap()];
     let urls = apps.each_ref().map(|app| app.url("/tpu-api/auth/user"));

@@ -132,8 +132,9 @@ async fn strangers_store_nothing_and_cookies_stay_bounded(engine: Engine) {
         .cycle()
         .take(200)
     {
-        let fetch = |it: reqwest::RequestBuilder| {
-            it.header("sec-fetch-dest", "empty")
+        let fetch = |request: reqwest::RequestBuilder| {
+            request
+                .header("sec-fetch-dest", "empty")
                 .header("sec-fetch-mode", "cors")
         };
         let reply = browser.send(Method::GET, &app.url(path), fetch).await;

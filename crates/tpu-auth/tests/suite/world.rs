@@ -41,7 +41,7 @@ impl World {
             key,
             stranger,
         };
-        world.switch(|_| {});
+        world.set_dialect(|_| {});
         world
     }
 
@@ -79,11 +79,13 @@ impl World {
         let routes = Router::new()
             .route(
                 "/page",
-                get(async |it: SignedIn| it.user().full_name.clone().unwrap_or_default()),
+                get(async |signed_in: SignedIn| {
+                    signed_in.user().full_name.clone().unwrap_or_default()
+                }),
             )
             .route(
                 "/open",
-                get(async |it: Option<SignedIn>| it.is_some().to_string()),
+                get(async |signed_in: Option<SignedIn>| signed_in.is_some().to_string()),
             )
             .route("/token", get(token))
             .merge(crate::app_data::routes())
@@ -113,7 +115,7 @@ impl World {
     }
 
     /// Changes the provider's dialect from that of a new world.
-    pub fn switch(&self, change: impl FnOnce(&mut Dialect)) {
+    pub fn set_dialect(&self, change: impl FnOnce(&mut Dialect)) {
         let mut dialect = Dialect::default();
         dialect.access_token_seconds = TOKEN_LIFE.as_secs() as u32;
         change(&mut dialect);
@@ -124,7 +126,7 @@ impl World {
         self.provider.calls(None)
     }
 
-    pub async fn refreshes_reach(&self, count: u64) {
+    pub async fn wait_for_refreshes(&self, count: u64) {
         eventually("the provider sees the refresh", async || {
             self.calls().refresh >= count
         })
@@ -132,7 +134,7 @@ impl World {
     }
 
     /// Waits until no instance is talking to the provider.
-    pub async fn settle(&self) {
+    pub async fn wait_for_leases(&self) {
         let is_quiet = async || self.database.count("sign_ins WHERE lease > 0").await == 0;
         eventually("every lease is released", is_quiet).await;
     }
@@ -147,7 +149,7 @@ impl App {
         browser.get(&self.url("/auth/me")).await.status
     }
 
-    pub async fn signs_out(&self, browser: &Browser) {
+    pub async fn wait_for_session_end(&self, browser: &Browser) {
         eventually("the sign-in ends", async || self.me(browser).await == 401).await;
     }
 }
