@@ -86,6 +86,7 @@ test("the axum example signs in and out", async ({ page, tpu, servers, portal, w
   await servers.start(port, [`${root}/target/debug/example-axum`], {
     ...provider,
     PORT: `${port}`,
+    PORTAL_URL: `http://localhost:${port}`,
   });
   const { user_id } = await tpu.signInAs({}, `http://localhost:${port}/private`);
   await expect(

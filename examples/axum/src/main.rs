@@ -1,29 +1,44 @@
-use std::{env::var, error::Error, net::SocketAddr};
+//! A plain axum app with a public page and a private one.
+//!
+//! It reads its settings from the environment and from `.env`: see the README of `tpu-auth`.
+
+use std::{error::Error, io, net::SocketAddr};
 
 use axum::{Router, response::Html, routing::get};
-use tpu_auth::{Auth, Config, SignedIn, oauth};
+use tokio::{net::TcpListener, signal};
+use tpu_auth::{Auth, SignedIn};
+
+const DEFAULT_PORT: u16 = 3000;
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn Error>> {
-    let mut provider = oauth::Config::new(var("TPU_CLIENT_ID")?, var("TPU_CLIENT_SECRET")?);
-    provider.oauth_url = var("TPU_OAUTH_URL")?.parse()?;
-    let port: u16 = var("PORT").map_or(Ok(3000), |port| port.parse())?;
-    let config = Config::new(format!("http://localhost:{port}").parse()?);
-    let auth = Auth::open(oauth::Client::new(provider)?, config).await?;
-
+    let auth = Auth::from_env().await?;
     let app = Router::new()
         .route("/", get(home))
-        .route("/private", get(private));
-    let app = app.merge(auth.routes()).layer(auth.layer());
-    let listener = tokio::net::TcpListener::bind(("127.0.0.1", port)).await?;
-    axum::serve(
-        listener,
-        app.into_make_service_with_connect_info::<SocketAddr>(),
-    )
-    .await?;
+        .route("/private", get(private))
+        .merge(auth.routes())
+        .layer(auth.layer());
+
+    // On another port, also set PORTAL_URL, so that TPU sends the browser back to the right
+    // address.
+    let port = match std::env::var("PORT") {
+        Ok(port) => port.parse()?,
+        Err(_) => DEFAULT_PORT,
+    };
+    let listener = TcpListener::bind(("127.0.0.1", port)).await?;
+
+    // With connect info, the layer knows each client's address.
+    let service = app.into_make_service_with_connect_info::<SocketAddr>();
+    axum::serve(listener, service)
+        .with_graceful_shutdown(stop_signal())
+        .await?;
+
+    // A refresh that is cut off would sign its user out, so we wait for those under way.
+    auth.shutdown().await;
     Ok(())
 }
 
+/// `Option<SignedIn>` lets everyone in.
 async fn home(signed_in: Option<SignedIn>) -> Html<&'static str> {
     Html(match signed_in {
         Some(_) => r#"<form method="post" action="/auth/logout"><button>Sign out</button></form>"#,
@@ -31,10 +46,32 @@ async fn home(signed_in: Option<SignedIn>) -> Html<&'static str> {
     })
 }
 
+/// `SignedIn` sends a signed-out visitor to TPU's form, and then back here.
 async fn private(signed_in: SignedIn) -> Result<String, tpu_auth::Error> {
-    let token = signed_in.access_token().await?; // fresh, for your own calls to TPU
+    let user_id = signed_in.user().user_id;
+    // The token is for your own calls to TPU. Its `Debug` form hides the value.
+    let token = signed_in.access_token().await?;
     Ok(format!(
-        "Hello, user {}. Your token stays here: {token:?}",
-        signed_in.user().user_id
+        "Hello, user {user_id}. Your token stays here: {token:?}"
     ))
+}
+
+/// Waits for Ctrl-C, or for the SIGTERM with which systemd and Docker stop a program.
+async fn stop_signal() {
+    tokio::select! {
+        Ok(()) = signal::ctrl_c() => {}
+        Ok(()) = terminate_signal() => {}
+    }
+}
+
+#[cfg(unix)]
+async fn terminate_signal() -> io::Result<()> {
+    let mut terminate = signal::unix::signal(signal::unix::SignalKind::terminate())?;
+    terminate.recv().await;
+    Ok(())
+}
+
+#[cfg(not(unix))]
+async fn terminate_signal() -> io::Result<()> {
+    std::future::pending().await
 }
