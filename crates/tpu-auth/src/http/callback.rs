@@ -1,8 +1,9 @@
 //! The second step of a sign-in with TPU, the university: the OAuth callback ([RFC 6749 §4.1.2]).
 //!
-//! In the first step, `login.rs` made up a random `state` and a PKCE verifier. It put the verifier
-//! in an encrypted *state cookie* that is named after the `state`, and sent the browser to TPU's
-//! form. The user has now entered their password there, and TPU has sent the browser back to
+//! In the first step, `login.rs` made up a PKCE verifier and a `state`. The `state` is a random
+//! value together with the page that the user wanted, which is encrypted. `login.rs` put the
+//! verifier in an encrypted *state cookie* that is named after the `state`, and sent the browser to
+//! TPU's form. The user has now entered their password there, and TPU has sent the browser back to
 //! `/auth/callback?code=…&state=…`. We then:
 //!
 //! 1. check that this browser started the sign-in;
@@ -65,8 +66,9 @@ pub(super) async fn finish_sign_in(
     callback: Callback,
 ) -> Result<String, CallbackError> {
     // A code works only once. The reply to a prefetch or a HEAD request may be thrown away, so such
-    // a request must leave the code for the real visit.
-    if visitor.asker() == Asker::Speculative || visitor.method() == Method::HEAD {
+    // a request must leave the code for the real visit. It is told that nobody is signed in yet.
+    let is_prefetch = visitor.asker() == Asker::Speculative;
+    if is_prefetch || visitor.method() == Method::HEAD {
         return Err(CallbackError {
             error: Error::SignedOut,
             return_to: visitor.landing_page(None),
@@ -232,7 +234,8 @@ async fn recover(
     // If the user has declined, or TPU has failed, we say so and do not start again.
     authorization_code(callback)?;
 
-    // We start again only once, or a browser that refuses cookies would be redirected for ever.
+    // We start again only once, or a browser that refuses cookies would be redirected for ever. The
+    // `state` of that second try has a prefix, by which we recognise it.
     if state.is_restart {
         let error = if has_cookie {
             Error::LinkExpired

@@ -298,8 +298,8 @@ impl SessionManager {
     }
 }
 
-/// Changing and ending sessions. Apart from the app's data, each change is completed even if its
-/// request is dropped.
+/// Changing and ending sessions. The repository runs each change in a task of its own, so it is
+/// completed even if the user closes the window. Only the app's own data is written directly.
 impl SessionManager {
     /// Ends a session because its user logs out. Returns whether the session existed.
     pub async fn log_out(&self, id: RowId) -> Result<bool, Error> {

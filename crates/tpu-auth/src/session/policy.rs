@@ -7,8 +7,8 @@
 //! - A **recheck** asks TPU whether the access token still works, and updates the profile. This is
 //!   how we learn that a user has been blocked. A session that passes is *confirmed*.
 //!
-//! Only requests cause calls, so an idle session costs TPU nothing. In this table, "interval" is
-//! [`Config::recheck_interval`], 5 minutes by default.
+//! Only requests cause calls: no timer refreshes or rechecks an idle session. In this table,
+//! "interval" is [`Config::recheck_interval`], 5 minutes by default.
 //!
 //! | The request needs | The session | What happens |
 //! |---|---|---|
@@ -18,8 +18,9 @@
 //! | an identity | is past the interval, and its user was away or its last call failed; or is past two intervals | It waits for a recheck, a second at most |
 //! | an identity | has not been confirmed for [`Config::max_unconfirmed`] | It waits for a recheck, and gets 503 unless that confirms the session |
 //! | an identity | has a token in the last quarter of its life (10 minutes at most) | It is served, and a refresh starts once no request is using the token |
+//! | an identity | has a token in the last tenth of its life (30 seconds at most) | It is served, and a refresh starts at once, even if the token is in use |
 //! | a token | has a token with time left | It is served |
-//! | a token | has a token in the last tenth of its life (30 seconds at most), or one that is being refreshed | It waits for the new token |
+//! | a token | has a token in that last tenth, or one that is being refreshed | It waits for the new token |
 //! | a token | has an expired token, and is in its backoff | It gets 503 |
 //!
 //! Three more things cause a refresh: the user or the app asks for one; a recheck finds the access
@@ -148,8 +149,8 @@ pub(super) fn for_token(session: &Session, has_task: bool, now: Millis) -> Token
 
 /// Whether the access token can be handed out without a refresh.
 ///
-/// `refresh_at` is normally shortly before the expiry. If TPU's reply was slower than the token's
-/// whole life, it is after the expiry: see [`refresh_times`].
+/// `refresh_at` is normally shortly before the expiry. Only after a very slow reply from TPU can it
+/// be later, and an expired token then counts as usable: see [`refresh_times`].
 pub(super) fn is_token_usable(data: &SessionData, now: Millis) -> bool {
     match data.tokens.refresh_token {
         Some(_) => now < data.tokens.refresh_at,
@@ -214,7 +215,8 @@ pub(super) enum Reason {
     TokenExpiring(u64),
     /// The user or the app has asked for a new token. The backoff does not apply.
     Requested(u64),
-    /// TPU's REST API has answered 401, which may be about the token or about our API key.
+    /// TPU's REST API has answered 401, because of the user's token or because of our API key. That
+    /// key identifies our app to the REST API, and is not the client secret.
     RefusedByApi(u64),
 }
 

@@ -98,8 +98,8 @@ struct LeasedSession<'a> {
 enum Trigger {
     /// The token is near its end, the sign-on server has refused it, or someone wants a new one.
     Usual,
-    /// Only the REST API has refused the token. The new tokens are marked, so that this happens
-    /// once.
+    /// Only the REST API has refused the token. The new tokens are marked, so that the REST API
+    /// cannot cause a second refresh of them.
     ApiRefusal,
 }
 
@@ -238,7 +238,7 @@ impl LeasedSession<'_> {
             Err(failure) if failure.is_rate_limit() => {
                 self.provider.record_failure(Some(user_id), failure);
             }
-            // The session is confirmed, so no call will be repeated, and TPU needs no pause.
+            // `/user` has confirmed the session, so this failure of `/check-token` is only counted.
             Err(Failure { error, .. }) => {
                 tracing::debug!(user_id, %error, "confirmed without the token check");
                 Event::ProviderFailure.count();
