@@ -19,3 +19,4 @@ mod refused_account;
 mod settings;
 mod site;
 mod small_stack;
+mod studies_log;
