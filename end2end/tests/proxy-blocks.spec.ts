@@ -21,6 +21,8 @@ const forgeries = identityHeaders.flatMap((name) => [
   `${name.toLowerCase()}: forged`,
   `${name.replaceAll("-", "_")}: forged`,
   `Connection: ${name}\r\n${name}: forged`,
+  // Before version 1.23, nginx itself sees only the first, empty value.
+  `${name}:\r\n${name}: forged`,
 ]);
 
 /** A back end that shows what it got, and keeps the headers of every request. */
