@@ -1,0 +1,262 @@
+// Runs examples/django behind the Caddy file of deploy/.
+import { type ChildProcess, execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { parseEnv } from "node:util";
+import type { Page } from "@playwright/test";
+import { test as base, expect, expectHeading, fullName, study } from "../fixtures/portal";
+import { freePort, root, type Servers, type Settings } from "../fixtures/processes";
+import { startCaddy } from "../fixtures/proxies";
+import { TpuUser } from "../fixtures/tpu";
+
+const example = `${root}/examples/django`;
+const python = `${example}/.venv/bin/python`;
+const manage = `${example}/manage.py`;
+
+/** The example, with its database in the test's folder. It has the production settings by default. */
+class Django {
+  private child?: ChildProcess;
+
+  constructor(
+    private readonly servers: Servers,
+    private readonly port: number,
+    private readonly env: Settings,
+  ) {}
+
+  /** Runs a command of manage.py, and returns what it prints. */
+  run(...args: string[]): string {
+    return execFileSync(python, [manage, ...args], { env: this.env, encoding: "utf8" });
+  }
+
+  /** Starts the server, or restarts it on the same database with these settings. */
+  async start(settings: Settings = {}): Promise<void> {
+    if (this.child) await this.servers.stop(this.child);
+    const command = [python, manage, "runserver", "--noreload", `127.0.0.1:${this.port}`];
+    this.child = await this.servers.start(this.port, command, { ...this.env, ...settings });
+  }
+
+  countSessions(): number {
+    return Number(this.run("shell", "--verbosity=0", "--command=print(Session.objects.count())"));
+  }
+}
+
+interface Fixtures {
+  /** Values that replace those of the example's caddy.env. */
+  caddyEnv: Settings;
+  scheme: "http" | "https";
+  /** Caddy's address. */
+  site: string;
+  django: Django;
+}
+
+const test = base.extend<Fixtures>({
+  caddyEnv: [{}, { option: true }],
+  scheme: ["http", { option: true }],
+  site: async ({ scheme }, use) => use(`${scheme}://localhost:${await freePort()}`),
+  baseURL: ({ site }, use) => use(site),
+  django: [
+    async ({ servers, portal, request, site, caddyEnv }, use) => {
+      await portal.start({ PORTAL_URL: site, PORTAL_TRUSTED_PROXIES: "127.0.0.1" });
+
+      const port = await freePort();
+      const django = new Django(servers, port, {
+        APP_URL: site,
+        PORTAL_ADDRESS: `http://${portal.address}`,
+        DATABASE: `${servers.folder}/django.sqlite3`,
+        SECRET_KEY: "only for this test",
+      });
+      django.run("migrate");
+      await django.start();
+
+      await startCaddy(servers, Number(new URL(site).port), "forward-auth.Caddyfile", {
+        ...parseEnv(readFileSync(`${example}/caddy.env`, "utf8")),
+        SITE: site,
+        PORTAL: portal.address,
+        APP: `127.0.0.1:${port}`,
+        ...caddyEnv,
+      });
+      // Under https, Caddy listens before it has made its certificate.
+      await expect(() => request.get("/auth/me")).toPass();
+      await use(django);
+    },
+    { auto: true },
+  ],
+});
+
+async function addNote(page: Page, text: string): Promise<void> {
+  await page.getByLabel("New note").fill(text);
+  await page.getByRole("button", { name: "Add" }).click();
+  await expect(page.getByRole("listitem")).toHaveText([text]);
+}
+
+/** Presses a logout button, and checks that the sessions at Django, the portal and TPU all end. */
+async function expectFullLogout(page: Page, django: Django, button: string): Promise<void> {
+  expect(django.countSessions()).toBe(1);
+  await page.getByRole("button", { name: button }).click();
+
+  await expect(page.getByText("This page is public")).toBeVisible();
+  expect(django.countSessions()).toBe(0);
+  expect((await page.request.get("/auth/me")).status()).toBe(401);
+  await page.getByRole("link", { name: "Sign in with TPU" }).click();
+  await expect(page.getByLabel("Password")).toBeVisible();
+}
+
+async function expectManifest(page: Page): Promise<void> {
+  const devTools = await page.context().newCDPSession(page);
+  const { data, errors } = await devTools.send("Page.getAppManifest");
+  expect(errors).toEqual([]);
+  expect(data).toContain('"name": "Notes"');
+}
+
+test("a student signs in, writes a note and signs out", async ({ page, tpu, django }) => {
+  await tpu.update({ studies: [study] });
+  await page.goto("/");
+  await expect(page.locator("body")).toHaveCSS("max-width", "640px");
+  await expectManifest(page);
+
+  await page.getByRole("link", { name: "Sign in with TPU" }).click();
+  await tpu.submitForm();
+  await expectHeading(page, "My notes");
+  await expect(page.getByText(`${fullName}, group ${study.gruppa}`)).toBeVisible();
+  await addNote(page, "Лабораторная 3");
+
+  await expectFullLogout(page, django, "Sign out");
+});
+
+test("Back shows no notes after a logout", async ({ page, tpu }) => {
+  await tpu.signInAs({}, "/notes/");
+  expect((await page.request.get("/notes/")).headers()["cache-control"]).toContain("no-store");
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await expect(page.getByText("This page is public")).toBeVisible();
+
+  await page.goBack();
+  await expect(page.getByLabel("Password")).toBeVisible();
+});
+
+test("a form without its CSRF token is refused", async ({ page, tpu }) => {
+  await tpu.signInAs({}, "/notes/");
+  await expectHeading(page, "My notes");
+
+  for (const path of ["/notes/", "/logout/"]) {
+    const reply = await page.request.post(path, { form: { text: "forged" }, maxRedirects: 0 });
+    expect(reply.status(), path).toBe(403);
+  }
+});
+
+test("Django's session follows the portal's", async ({ page, context, tpu, django }) => {
+  await tpu.signInAs({ studies: [study] }, "/notes/");
+  await addNote(page, "The first user's note");
+
+  // Another user signs in at the portal. The browser still has the first user's Django cookie.
+  const other = await TpuUser.create({ last_name: "Орлов", studies: [{ gruppa: "5А31" }] });
+  await context.clearCookies({ domain: "127.0.0.1" });
+  await other.signIn(context);
+  await page.reload();
+  await expect(page.getByText("Орлов Иван Иванович, group 5А31")).toBeVisible();
+  await expect(page.getByRole("listitem")).toHaveCount(0);
+
+  // The portal's session ends, and nobody tells Django. Nor does a header of the client's own help.
+  await context.request.post("/auth/logout", { maxRedirects: 0 });
+  await page.setExtraHTTPHeaders({ "X-Auth-Request-User": String(other.account.user_id) });
+  await page.goto("/");
+  await expect(page.getByText("This page is public")).toBeVisible();
+  expect(django.countSessions()).toBe(0);
+});
+
+test("a user whose session has expired still signs out at TPU", async ({ page, context, tpu }) => {
+  await tpu.signInAs({}, "/notes/");
+  await expectHeading(page, "My notes");
+  await context.clearCookies({ name: /^tpu_session/ });
+
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await page.getByRole("link", { name: "Sign in with TPU" }).click();
+  await expect(page.getByLabel("Password")).toBeVisible();
+});
+
+test("a new session updates the group, unless TPU does not answer", async ({
+  page,
+  context,
+  tpu,
+}) => {
+  const startNewSession = async () => {
+    await context.clearCookies({ name: "sessionid" });
+    await page.reload();
+  };
+  await tpu.signInAs({ studies: [study] }, "/notes/");
+  await expect(page.getByText(`group ${study.gruppa}`)).toBeVisible();
+
+  await tpu.update({ studies: [{ gruppa: "5А31" }, { gruppa: "З-8В42" }] });
+  await tpu.failNext("api");
+  await startNewSession();
+  await expect(page.getByText(`group ${study.gruppa}`)).toBeVisible();
+
+  await startNewSession();
+  await expect(page.getByText("group 5А31, З-8В42")).toBeVisible();
+});
+
+test("only the user with ADMIN_ID is an admin", async ({ page, tpu, django, watch }) => {
+  watch.allow(403);
+  const expectRefusal = async () => {
+    await page.goto("/admin/");
+    await expectHeading(page, "You do not have access");
+  };
+  const { user_id } = await tpu.signInAs({ studies: [study] }, "/notes/");
+  await expectHeading(page, "My notes");
+  await expectRefusal();
+
+  await django.start({ ADMIN_ID: String(user_id) });
+  await page.goto("/admin/accounts/user/");
+  await expect(page.getByRole("row", { name: String(user_id) })).toContainText(study.gruppa);
+
+  // The right ends at once, although the session lives on.
+  await django.start({ ADMIN_ID: `${user_id}0` });
+  await expectRefusal();
+});
+
+test("the admin site's own logout ends every session", async ({ page, django }) => {
+  await django.start({ DJANGO_SETTINGS_MODULE: "config.demo" });
+  await page.goto("/admin/");
+  await page.getByLabel("Login").fill("petrova");
+  await page.getByLabel("Password").fill("demo");
+  await page.keyboard.press("Enter");
+  await expectHeading(page, "Site administration");
+
+  await expectFullLogout(page, django, "Log out");
+});
+
+test("the migrations match the models", ({ django }) => {
+  expect(django.run("makemigrations", "--dry-run")).toContain("No changes detected");
+});
+
+test.describe("with every path public in Caddy", () => {
+  test.use({ caddyEnv: { SIGN_IN_PUBLIC_PATHS: "*" } });
+
+  test("`login_required` signs in and returns to the link", async ({ page, tpu }) => {
+    await tpu.signInAs({}, "/notes/?from=mail&page=2");
+    await expect(page).toHaveURL("/notes/?from=mail&page=2");
+    await expectHeading(page, "My notes");
+  });
+});
+
+test.describe("with static files behind the sign-in", () => {
+  test.use({ caddyEnv: { SIGN_IN_PUBLIC_PATHS: "/logout/" } });
+
+  test("the web manifest loads", async ({ page, tpu }) => {
+    await tpu.signInAs({}, "/notes/");
+    await expectHeading(page, "My notes");
+    await expectManifest(page);
+  });
+});
+
+test.describe("under https", () => {
+  test.use({ scheme: "https", ignoreHTTPSErrors: true });
+
+  test("forms pass the CSRF check, and cookies are Secure", async ({ page, tpu, django }) => {
+    await tpu.signInAs({}, "/notes/");
+    await addNote(page, "Over TLS");
+    const cookies = await page.context().cookies();
+    const secureNames = cookies.filter((cookie) => cookie.secure).map((cookie) => cookie.name);
+    expect(secureNames).toEqual(expect.arrayContaining(["sessionid", "csrftoken"]));
+
+    await expectFullLogout(page, django, "Sign out");
+  });
+});
