@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use bench::{Deployment, megabytes};
+use crate::deployment::{Deployment, megabytes};
 use futures_util::future::join_all;
 use reqwest::Method;
 use testkit::{Browser, Engine};
@@ -14,8 +14,7 @@ const NEWCOMERS: u32 = 40;
 const MINUTE: Duration = Duration::from_secs(60);
 const CLICKS: u32 = 12;
 
-#[tokio::main]
-async fn main() {
+pub async fn run() {
     let rows = [
         ("Healthy", None),
         (

@@ -1,10 +1,9 @@
 //! The portal under a crowd, for `docs/performance.md`. The argument names a static binary to compare.
-#![expect(clippy::unwrap_used)]
 
 use std::{env, fs, path::PathBuf, process::Command, time::Duration};
 
-use bench::{
-    Deployment, megabytes,
+use crate::{
+    deployment::{Deployment, megabytes},
     peers::Peers,
     wrk::{self, Target},
 };
@@ -19,11 +18,10 @@ const PROVIDER_DELAY: Duration = Duration::from_millis(300);
 const ACTIVITY_PAUSE: Duration = Duration::from_secs(61);
 const ROUNDS: usize = 5;
 
-#[tokio::main]
-async fn main() {
+pub async fn run() {
     let peers = Peers::start(CROWD).await;
     let mut crowds = vec![Crowd::sign_in("", Engine::Sqlite, 1, None).await];
-    if let Some(binary) = env::args_os().nth(1) {
+    if let Some(binary) = env::args_os().nth(2) {
         let binary = fs::canonicalize(binary).unwrap();
         crowds.push(Crowd::sign_in("static: ", Engine::Sqlite, 1, Some(binary)).await);
     }
@@ -117,7 +115,8 @@ impl Crowd {
 async fn start_bare(replicas: usize) -> (Target, Vec<Process>) {
     let (mut urls, mut processes) = (Vec::new(), Vec::new());
     for port in (0..replicas).map(|_| free_port()) {
-        let mut command = Command::new(env::current_exe().unwrap().with_file_name("bare"));
+        let mut command = Command::new(env::current_exe().unwrap());
+        command.arg("bare");
         processes.push(Process::listening(command.arg(format!("127.0.0.1:{port}")), port).await);
         urls.push(format!("http://127.0.0.1:{port}/"));
     }

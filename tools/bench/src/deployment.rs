@@ -1,8 +1,4 @@
-//! What the benchmark and the soak test share. Run them with `scripts/bench` and `scripts/soak`.
-#![expect(clippy::unwrap_used)]
-
-pub mod peers;
-pub mod wrk;
+//! The portal's processes, with their database and their provider.
 
 use std::{fs, path::PathBuf, process::Command};
 

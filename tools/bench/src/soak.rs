@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bench::{Deployment, megabytes};
+use crate::deployment::{Deployment, megabytes};
 use futures_util::future::join_all;
 use reqwest::Method;
 use testkit::{Browser, Engine, Process};
@@ -25,8 +25,7 @@ struct Tally {
     failed: Cell<u64>,
 }
 
-#[tokio::main]
-async fn main() {
+pub async fn run() {
     let deployment =
         Deployment::new(Engine::Postgres, 2, &[("PORTAL_RECHECK_INTERVAL", "3s")]).await;
     let mut dialect = Dialect::default();
