@@ -6,6 +6,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 . scripts/env
 
 say() { printf '\n==> %s\n' "$*" >&2; }
+warn() { printf 'warning: %s\n' "$*" >&2; }
 have() { command -v "$1" >/dev/null; }
 fail() {
   printf 'error: %s\n' "$*" >&2
