@@ -59,6 +59,19 @@ need_rust() {
   use_debian_rust
 }
 
+# `cargo build --release` with link-time optimisation and one codegen unit, for a faster and
+# smaller binary. Cargo.toml leaves them out, because they would slow down `cargo run --release`.
+build_optimised() {
+  CARGO_PROFILE_RELEASE_LTO=fat CARGO_PROFILE_RELEASE_CODEGEN_UNITS=1 \
+    cargo build --locked --release "$@"
+}
+
+# Builds target/release/bench. Naming the portal too gives the shared dependencies the features
+# that they have in scripts/build, so they are not compiled again.
+build_bench() {
+  build_optimised --package tpu-portal --package bench --bin bench
+}
+
 # Installs the standard library and the C compiler for another target.
 need_target() {
   local libraries
