@@ -1,4 +1,5 @@
-# The portal, its shared libraries and the CA certificates, and nothing else.
+# The portal, its shared libraries and the CA certificates, and nothing else but their licences,
+# which are in /usr/share/doc/tpu-portal.
 #
 #   docker build -t tpu-portal .                           builds from source; needs only Docker
 #   docker build -t tpu-portal --build-arg FILES=staged .  takes what scripts/stage-image has made
@@ -7,6 +8,7 @@ ARG FILES=built
 FROM rust:1.95-bookworm AS built
 WORKDIR /source
 COPY . .
+# scripts/stage-image also collects the licences, with a tool that it installs.
 RUN rustup target add wasm32-unknown-unknown \
     && cargo build --locked --release --package tpu-portal \
     && scripts/stage-image && mv dist/image /image
