@@ -6,15 +6,19 @@ if (!process.env.TEST_WORKER_INDEX) {
   process.env.TPU_EMULATOR_URL = `http://127.0.0.1:${await freePort()}`;
 }
 const emulator = new URL(`${process.env.TPU_EMULATOR_URL}`);
+// scripts/test-container makes no debug build, so it names the emulator inside the portal.
+const emulatorCommand = process.env.EMULATOR_COMMAND ?? "target/debug/tpu-emulator";
 
 export default defineConfig({
   testDir: "tests",
   projects: [
-    { name: "everyday", testIgnore: /(release|container|archive)\.spec/ },
+    { name: "everyday", testIgnore: /(release|container|archive|archive-contents)\.spec/ },
     // These need the packaged binary; the flow runs on both builds.
-    { name: "release", testMatch: /(release|container|flow)\.spec/ },
+    { name: "release", testMatch: /(release|archive-contents|flow)\.spec/ },
+    // For scripts/test-container.
+    { name: "container", testMatch: /container\.spec/ },
     // For scripts/test-archive.
-    { name: "archive", testMatch: /archive\.spec/ },
+    { name: "archive", testMatch: /(archive|archive-contents)\.spec/ },
   ],
   fullyParallel: true,
   workers: 2,
@@ -28,8 +32,8 @@ export default defineConfig({
     launchOptions: { executablePath: pathOf("chromium") },
   },
   webServer: {
-    command: `./tpu-emulator --listen ${emulator.host}`,
-    cwd: `${root}/target/debug`,
+    command: `${emulatorCommand} --listen ${emulator.host}`,
+    cwd: root,
     url: emulator.href,
   },
 });

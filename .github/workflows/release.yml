@@ -1,8 +1,11 @@
+# A pushed tag makes a release. A manual run is a rehearsal: it builds and tries everything,
+# and publishes nothing, even if it is started on a tag.
 name: Release
 
 on:
   push:
     tags: ["v*"]
+  workflow_dispatch:
 
 permissions: {}
 
@@ -27,6 +30,7 @@ jobs:
         with:
           persist-credentials: false
       - run: scripts/publish --check "$GITHUB_REF_NAME"
+        if: github.ref_type == 'tag'
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
       - run: scripts/build-site
       - uses: actions/upload-artifact@b7c566a772e6b6bfb58ed0dc250532a479d7789f # v6.0.0
@@ -42,6 +46,7 @@ jobs:
     permissions:
       contents: read
     strategy:
+      fail-fast: false
       matrix:
         include:
           - { target: x86_64-unknown-linux-musl, runner: ubuntu-24.04 }
@@ -69,12 +74,15 @@ jobs:
 
   smoke-test:
     name: Try ${{ matrix.target }}
-    needs: package
+    needs: [site, package]
+    # If one platform has no archive, the others are still tried.
+    if: ${{ !cancelled() && needs.site.result == 'success' }}
     runs-on: ${{ matrix.runner }}
     timeout-minutes: 10
     permissions:
       contents: read
     strategy:
+      fail-fast: false
       matrix:
         include:
           - { target: x86_64-unknown-linux-musl, runner: ubuntu-24.04 }
@@ -93,9 +101,30 @@ jobs:
           path: dist
       - run: scripts/smoke-test "$TARGET"
 
+  image:
+    name: Try the image
+    needs: [site, package]
+    if: ${{ !cancelled() && needs.site.result == 'success' }}
+    runs-on: ubuntu-24.04
+    timeout-minutes: 10
+    permissions:
+      contents: read
+    steps:
+      - uses: actions/checkout@08c6903cd8c0fde910a37f88322edcfb5dd907a8 # v5.0.0
+        with:
+          persist-credentials: false
+      - uses: actions/download-artifact@37930b1c2abaa49bbe596cd826c3c89aef350131 # v7.0.0
+        with:
+          name: archive-x86_64-unknown-linux-musl
+          path: dist
+      # Compose knows the image by this name.
+      - run: scripts/build-image localhost/tpu-portal
+      - run: .ci/try-demo docker compose up --no-build demo
+
   publish:
     name: Publish
-    needs: smoke-test
+    needs: [package, smoke-test, image]
+    if: github.event_name == 'push'
     runs-on: ubuntu-24.04
     permissions:
       contents: write # to make the release

@@ -1,10 +1,10 @@
 // The archive that scripts/test-archive names, from unpacking to going live.
-import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { spawnSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { type Unpacked, unpack } from "../fixtures/archive";
 import { test as base, expect, expectHeading, fullName, hydrated, study } from "../fixtures/portal";
-import { freePort, root } from "../fixtures/processes";
+import { freePort } from "../fixtures/processes";
 import { emulatorUrl } from "../fixtures/tpu";
 
 const archive = `${process.env.ARCHIVE}`;
@@ -26,35 +26,6 @@ function run(
   const { status, stdout, stderr } = spawnSync(file, [...args, ...words], options);
   return [status, stdout + stderr];
 }
-
-test("it has its checksum and the fixture, and no link in its docs is dead", ({ unpacked }) => {
-  execFileSync("sha256sum", ["--check", `${archive}.sha256`], { cwd: dirname(archive) });
-  const read = (...path: string[]) => readFileSync(join(...path), "utf8");
-  const fixture = "end2end/fixtures/tpu.ts";
-  expect(read(unpacked.folder, fixture)).toBe(read(root, fixture));
-
-  const anchorsOf = (file: string) =>
-    [...read(file).matchAll(/^#+ (.+)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\p{L}\d -]/gu, "")
-        .replaceAll(" ", "-"),
-    );
-  const files = readdirSync(unpacked.folder, { recursive: true, encoding: "utf8" });
-  const links = files
-    .filter((name) => name.endsWith(".md"))
-    .map((name) => join(unpacked.folder, name))
-    .flatMap((page) =>
-      [...read(page).matchAll(/(?:\]\(|src=")(?!\w+:)([^)"#]*)#?([^)"]*)/g)].map(
-        ([, path, anchor]) => ({ file: path ? join(dirname(page), path) : page, anchor }),
-      ),
-    );
-  expect(links.length).toBeGreaterThan(50);
-  const dead = links.filter(
-    ({ file, anchor }) => !existsSync(file) || (anchor && !anchorsOf(file).includes(anchor)),
-  );
-  expect(dead).toEqual([]);
-});
 
 test("it says what to type, and that starts the team's demo", async ({
   page,

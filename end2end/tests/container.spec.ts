@@ -1,7 +1,8 @@
 // The image of the Dockerfile, from the files of scripts/stage-image, under Podman.
 import { execFileSync, spawnSync } from "node:child_process";
-import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { expectThirdPartyLicenses } from "../fixtures/licenses";
 import { expect, expectHeading, fullName, hydrated, provider, test } from "../fixtures/portal";
 import { freePort, root, type Settings } from "../fixtures/processes";
 
@@ -69,6 +70,18 @@ test("a sign-in outlives its container, on the volume", async ({ page, tpu }) =>
   await page.reload();
   await expectHeading(page, fullName);
   expect((await tpu.calls()).exchange).toBe(1);
+});
+
+test("the image has the licences of all that is in it", ({ servers }) => {
+  podman(`create --name files ${image}`);
+  podman(`cp files:/usr/share/doc/tpu-portal ${servers.folder}`);
+  const docs = join(servers.folder, "tpu-portal");
+
+  expect(readFileSync(join(docs, "LICENSE"), "utf8")).toBe(readFileSync(`${root}/LICENSE`, "utf8"));
+  expectThirdPartyLicenses(join(docs, "licenses"));
+  expect(readdirSync(join(docs, "licenses/system"))).toEqual(
+    expect.arrayContaining(["ca-certificates.txt", "libc6.txt"]),
+  );
 });
 
 test("the Compose file locks both services down and publishes on loopback only", ({ servers }) => {

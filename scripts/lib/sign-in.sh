@@ -10,3 +10,9 @@ expect_sign_in() {
   grep -q "$expected" page.html || fail "$page does not show '$expected'"
   echo "signed in at $page"
 }
+
+# Signs in to the portal's demo at this address, and expects a profile page that loads the wasm.
+expect_demo_sign_in() {
+  expect_sign_in "$1/profile" kim@example.edu
+  grep -q tpu-portal.wasm page.html || fail "the page loads no wasm"
+}
