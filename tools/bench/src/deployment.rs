@@ -1,106 +1,124 @@
-//! The portal's processes, with their database and their provider.
+//! Starts the portal's processes, with a database and a provider of their own.
 
-use std::{fs, path::PathBuf, process::Command};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+};
 
 use futures_util::{StreamExt, future::join_all, stream};
 use testkit::{Browser, Database, Engine, Process, free_port};
-use tpu_emulator::{Account, Emulator};
+use tpu_emulator::{Account, Config, Dialect, Emulator};
 
-const RELEASE_BINARY: &str = concat!(
-    env!("CARGO_MANIFEST_DIR"),
-    "/../../target/release/tpu-portal"
-);
+/// How many people sign in at the same time.
+pub const CONCURRENT_SIGN_INS: usize = 32;
 
-/// Release binaries of the portal on one database, and their provider.
+/// One or more replicas of the portal on one database. The provider is the emulator.
 pub struct Deployment {
-    pub binary: PathBuf,
     pub provider: Emulator,
     pub database: Database,
-    pub ports: Vec<u16>,
-    pub settings: Vec<(&'static str, String)>,
+    binary: PathBuf,
+    ports: Vec<u16>,
+    settings: Vec<(&'static str, String)>,
 }
 
 impl Deployment {
-    pub async fn new(engine: Engine, replicas: usize, extra: &[(&'static str, &str)]) -> Self {
-        let provider = Emulator::start(Default::default()).await.unwrap();
+    /// Prepares everything, but starts no replica yet.
+    pub async fn new(binary: &Path, engine: Engine, replicas: usize) -> Self {
+        // The replicas run in another folder, so they need the full path.
+        let binary = fs::canonicalize(binary).expect("the portal's binary must exist");
+        let provider = Emulator::start(Config::default()).await.unwrap();
         let database = Database::new(engine).await;
-        let key = Command::new(RELEASE_BINARY)
-            .arg("keygen")
-            .output()
-            .unwrap()
-            .stdout;
-        let key = String::from_utf8(key).unwrap();
-        let mut settings = vec![
+
+        let settings = vec![
             ("TPU_CLIENT_ID", "demo".into()),
             ("TPU_CLIENT_SECRET", "demo-secret".into()),
             ("TPU_OAUTH_URL", provider.url()),
             ("TPU_API_URL", format!("{}/v2", provider.url())),
             ("TPU_API_KEY", "demo-api-key".into()),
             ("PORTAL_DATABASE_URL", database.url.clone()),
-            ("PORTAL_KEYS", key.trim().into()),
+            ("PORTAL_KEYS", generate_key(&binary)),
         ];
-        settings.extend(extra.iter().map(|(name, value)| (*name, (*value).into())));
-        let ports = (0..replicas).map(|_| free_port()).collect();
         Self {
-            binary: RELEASE_BINARY.into(),
             provider,
             database,
-            ports,
+            binary,
+            ports: (0..replicas).map(|_| free_port()).collect(),
             settings,
         }
     }
 
+    /// Sets the recheck interval for the replicas that start after this call.
+    pub fn set_recheck_interval(&mut self, seconds: u64) {
+        let interval = format!("{seconds}s");
+        self.settings.push(("PORTAL_RECHECK_INTERVAL", interval));
+    }
+
+    /// Sets the lifetime of the access tokens that the provider issues after this call.
+    pub fn set_token_lifetime(&self, seconds: u32) {
+        let mut dialect = Dialect::default();
+        dialect.access_token_seconds = seconds;
+        self.provider.set_dialect(dialect);
+    }
+
     pub async fn start(&self, replica: usize) -> Process {
-        let (mut command, port) = (Command::new(&self.binary), self.ports[replica]);
-        command.arg("serve").current_dir(&self.database.folder);
-        command.env_clear().envs(self.settings.clone());
-        Process::listening(
-            command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}")),
-            port,
-        )
-        .await
+        let port = self.ports[replica];
+        let mut command = Command::new(&self.binary);
+        command
+            .arg("serve")
+            .current_dir(&self.database.folder)
+            .env_clear()
+            .envs(self.settings.clone())
+            .env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
+        Process::listening(&mut command, port).await
     }
 
     pub async fn start_all(&self) -> Vec<Process> {
         join_all((0..self.ports.len()).map(|replica| self.start(replica))).await
     }
 
+    /// The URL of `path` on one replica. A number past the last replica wraps around.
     pub fn url(&self, replica: usize, path: &str) -> String {
-        format!(
-            "http://127.0.0.1:{}{path}",
-            self.ports[replica % self.ports.len()]
-        )
+        let port = self.ports[replica % self.ports.len()];
+        format!("http://127.0.0.1:{port}{path}")
     }
 
-    /// Signs in different students, 32 at a time, through the whole flow.
-    pub async fn sign_in(&self, count: usize) -> Vec<Browser> {
-        let shared = Browser::default();
+    /// The URL of `path` on each replica.
+    pub fn urls(&self, path: &str) -> Vec<String> {
+        (0..self.ports.len())
+            .map(|replica| self.url(replica, path))
+            .collect()
+    }
+
+    /// Signs in this many different students, each through the whole flow.
+    pub async fn sign_in(&self, people: usize) -> Vec<Browser> {
+        let connections = Browser::default();
         let sign_in = async |number: usize| {
-            let login = format!("student{number}");
-            self.provider.put_account(Account::new(
-                number as i64 + 1,
-                &login,
-                "Иванов Иван Иванович",
-            ));
-            shared.signed_in(&self.url(number, ""), &login).await
+            let login = add_student(&self.provider, number);
+            connections.signed_in(&self.url(number, ""), &login).await
         };
-        stream::iter(0..count)
+
+        stream::iter(0..people)
             .map(sign_in)
-            .buffered(32)
+            .buffered(CONCURRENT_SIGN_INS)
             .collect()
             .await
     }
+
+    pub async fn database_megabytes(&self) -> i64 {
+        self.database.bytes().await / 1_000_000
+    }
 }
 
-/// A figure of `/proc/PID/status`, such as `VmRSS`, in MB.
-pub fn megabytes(process: &Process, field: &str) -> f64 {
-    let status = fs::read_to_string(format!("/proc/{}/status", process.id())).unwrap();
-    let line = status.lines().find(|line| line.starts_with(field)).unwrap();
-    line.split_whitespace()
-        .nth(1)
-        .unwrap()
-        .parse::<f64>()
-        .unwrap()
-        * 1024.0
-        / 1e6
+/// Gives the provider an account for the student with this number, and returns its login.
+pub fn add_student(provider: &Emulator, number: usize) -> String {
+    let user_id = number as i64 + 1;
+    let login = format!("student{number}");
+    provider.put_account(Account::new(user_id, &login, "Иванов Иван Иванович"));
+    login
+}
+
+fn generate_key(binary: &Path) -> String {
+    let output = Command::new(binary).arg("keygen").output().unwrap();
+    String::from_utf8(output.stdout).unwrap().trim().into()
 }

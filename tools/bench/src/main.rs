@@ -1,21 +1,57 @@
 //! The benchmark and the soak test. Run them with `scripts/bench` and `scripts/soak`.
-#![expect(clippy::unwrap_used)]
+//!
+//! They are one program, so that the slow link-time optimisation runs only once.
+#![expect(clippy::unwrap_used, reason = "a failed step spoils the measurement")]
 
 mod bare;
+mod crowd;
 mod deployment;
+mod large_crowd;
+mod memory;
 mod peers;
+mod rounds;
 mod soak;
 mod throughput;
 mod trouble;
 mod wrk;
 
+use std::{net::SocketAddr, path::PathBuf};
+
+use clap::{Parser, Subcommand};
+
+#[derive(Parser)]
+struct Arguments {
+    /// The portal's binary
+    #[arg(long, global = true, default_value = "target/release/tpu-portal")]
+    portal: PathBuf,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compare the portal's request rate with that of bare axum and of the peers
+    Throughput(throughput::Options),
+    /// Measure the portal's memory when very many people are signed in
+    LargeCrowd(large_crowd::Options),
+    /// Measure the effects of a failing or slow provider, and of clients that leave
+    Trouble,
+    /// Look for wrong sign-outs and memory leaks, for ten minutes
+    Soak,
+    /// Serve one JSON reply with no session. `throughput` starts this itself
+    Bare { address: SocketAddr },
+}
+
 #[tokio::main]
 async fn main() {
-    match std::env::args().nth(1).as_deref() {
-        Some("bare") => bare::run().await.unwrap(),
-        Some("soak") => soak::run().await,
-        Some("throughput") => throughput::run().await,
-        Some("trouble") => trouble::run().await,
-        _ => panic!("name one of: bare, soak, throughput, trouble"),
+    let arguments = Arguments::parse();
+    let portal = &arguments.portal;
+
+    match arguments.command {
+        Command::Throughput(options) => throughput::run(portal, &options).await,
+        Command::LargeCrowd(options) => large_crowd::run(portal, &options).await,
+        Command::Trouble => trouble::run(portal).await,
+        Command::Soak => soak::run(portal).await,
+        Command::Bare { address } => bare::serve(address).await,
     }
 }

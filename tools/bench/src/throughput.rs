@@ -1,200 +1,201 @@
-//! The portal under a crowd, for `docs/performance.md`. The argument names a static binary to compare.
+//! The portal's request rate under a crowd, beside that of bare axum and of the peers.
 
-use std::{env, fs, path::PathBuf, process::Command, time::Duration};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use testkit::Engine;
 
 use crate::{
-    deployment::{Deployment, megabytes},
-    peers::Peers,
-    wrk::{self, Target},
+    bare::BareAxum,
+    crowd::Crowd,
+    peers::{Apache, Oauth2Proxy},
+    rounds::Rounds,
 };
-use testkit::{Browser, Engine, Process, free_port};
-use tokio::time::{Instant, sleep, sleep_until};
-use tpu_emulator::{Dialect, Fault};
 
-const CROWD: usize = 20_000;
-const LARGE_CROWD: usize = 100_000;
-const PROVIDER_DELAY: Duration = Duration::from_millis(300);
-/// After this long, everyone's activity is due to be written again.
-const ACTIVITY_PAUSE: Duration = Duration::from_secs(61);
-const ROUNDS: usize = 5;
+const BARE: &str = "bare axum";
+const TWO_BARE: &str = "bare axum, two processes";
 
-pub async fn run() {
-    let peers = Peers::start(CROWD).await;
-    let mut crowds = vec![Crowd::sign_in("", Engine::Sqlite, 1, None).await];
-    if let Some(binary) = env::args_os().nth(2) {
-        let binary = fs::canonicalize(binary).unwrap();
-        crowds.push(Crowd::sign_in("static: ", Engine::Sqlite, 1, Some(binary)).await);
-    }
-    measure(crowds, &peers.targets).await;
-    peers.stop().await;
-    measure(
-        vec![Crowd::sign_in("PostgreSQL: ", Engine::Postgres, 2, None).await],
-        &[],
-    )
-    .await;
-    measure_memory().await;
-    count_waits().await;
+#[derive(clap::Args)]
+pub struct Options {
+    /// How many people sign in to each server
+    #[arg(long, default_value_t = 20_000)]
+    people: usize,
+    /// How many turns each target gets
+    #[arg(long, default_value_t = 3)]
+    rounds: u32,
+    /// The length of a turn
+    #[arg(long, default_value_t = 4)]
+    seconds: u32,
+    /// Other builds of the portal, to measure on SQLite in the same rounds
+    other_binaries: Vec<PathBuf>,
 }
 
-/// A running deployment, and the people who have signed in to it.
-struct Crowd {
-    label: &'static str,
-    deployment: Deployment,
-    portals: Vec<Process>,
-    browsers: Vec<Browser>,
-    started: Instant,
+/// All the servers that take turns.
+struct Servers {
+    bare: BareAxum,
+    /// The portal first, and then its other builds.
+    on_sqlite: Vec<Crowd>,
+    two_bare: BareAxum,
+    on_postgres: Crowd,
 }
 
-impl Crowd {
-    async fn sign_in(
-        label: &'static str,
-        engine: Engine,
-        replicas: usize,
-        binary: Option<PathBuf>,
-    ) -> Self {
-        let mut deployment =
-            Deployment::new(engine, replicas, &[("PORTAL_RECHECK_INTERVAL", "1h")]).await;
-        deployment.binary = binary.unwrap_or(deployment.binary);
-        let (portals, started) = (deployment.start_all().await, Instant::now());
-        let browsers = deployment.sign_in(CROWD).await;
-        let rate = CROWD as f64 / started.elapsed().as_secs_f64();
-        println!("- {label}{CROWD} people signed in, {rate:.0} a second");
-        deployment.provider.inject(Fault::delay(PROVIDER_DELAY));
+pub async fn run(portal: &Path, options: &Options) {
+    let mut servers = Servers::start(portal, options).await;
+
+    compare_with_peers(&mut servers, options).await;
+    measure_other_loads(&servers, options);
+    measure_rechecks(&mut servers, options).await;
+}
+
+impl Servers {
+    async fn start(portal: &Path, options: &Options) -> Self {
+        let people = options.people;
+
+        print_size(portal);
+        let mut on_sqlite = vec![Crowd::sign_in("portal", portal, Engine::Sqlite, people).await];
+        for binary in &options.other_binaries {
+            print_size(binary);
+            let name = binary.display().to_string();
+            on_sqlite.push(Crowd::sign_in(&name, binary, Engine::Sqlite, people).await);
+        }
+
         Self {
-            label,
-            deployment,
-            portals,
-            browsers,
-            started,
+            bare: BareAxum::start(1).await,
+            on_sqlite,
+            two_bare: BareAxum::start(2).await,
+            on_postgres: Crowd::sign_in("PostgreSQL", portal, Engine::Postgres, people).await,
         }
     }
 
-    fn target(&self, name: &str, path: &str, people: usize) -> Target {
-        let urls = (0..self.portals.len())
-            .map(|it| self.deployment.url(it, path))
-            .collect();
-        Target::new(
-            &format!("{}{name}", self.label),
-            urls,
-            &self.browsers[..people],
-        )
+    fn crowds(&self) -> impl Iterator<Item = &Crowd> {
+        self.on_sqlite.iter().chain([&self.on_postgres])
     }
 
-    fn targets(&self) -> [Target; 4] {
-        [
-            self.target("/auth/verify, activity due", "/auth/verify", CROWD),
-            self.target("/auth/verify, a few seconds later", "/auth/verify", CROWD),
-            self.target("/profile", "/profile", CROWD),
-            self.target("/auth/verify, one cookie repeated", "/auth/verify", 1),
-        ]
-    }
+    /// Runs the rounds, in which `take_turn` measures each crowd, and prints both tables.
+    fn measure_each_crowd(&self, options: &Options, take_turn: impl Fn(&Crowd, &mut Rounds)) {
+        let mut sqlite_rounds = Rounds::new(options.seconds);
+        let mut postgres_rounds = Rounds::new(options.seconds);
 
-    async fn measure_rechecks(mut self, bare: &Target) {
-        let earlier_peak = peak_of(&self.portals);
-        self.portals.clear();
-        // With this interval the first to sign in has just become due.
-        let interval = format!("{}s", self.started.elapsed().as_secs());
-        self.deployment
-            .settings
-            .push(("PORTAL_RECHECK_INTERVAL", interval));
-        self.portals = self.deployment.start_all().await;
-        let targets = [
-            bare,
-            &self.target("/auth/verify, recheck due", "/auth/verify", CROWD),
-        ];
-        wrk::print_table(&targets, &[(); ROUNDS].map(|()| wrk::run_each(&targets)));
+        for round in 1..=options.rounds {
+            println!("Round {round}");
+            sqlite_rounds.measure(BARE, &self.bare.target);
+            for crowd in &self.on_sqlite {
+                take_turn(crowd, &mut sqlite_rounds);
+            }
 
-        let peak = peak_of(&self.portals).max(earlier_peak);
-        let size = self.deployment.database.bytes().await / 1_000_000;
-        let rechecks = self.deployment.provider.calls(None).user - CROWD as u64;
-        println!("- a peak of {peak:.1} MB, a database of {size} MB, {rechecks} rechecks");
+            postgres_rounds.measure(TWO_BARE, &self.two_bare.target);
+            take_turn(&self.on_postgres, &mut postgres_rounds);
+        }
+
+        sqlite_rounds.print_table();
+        postgres_rounds.print_table();
     }
 }
 
-/// As many processes as the portal has, and so as many of `wrk`.
-async fn start_bare(replicas: usize) -> (Target, Vec<Process>) {
-    let (mut urls, mut processes) = (Vec::new(), Vec::new());
-    for port in (0..replicas).map(|_| free_port()) {
-        let mut command = Command::new(env::current_exe().unwrap());
-        command.arg("bare");
-        processes.push(Process::listening(command.arg(format!("127.0.0.1:{port}")), port).await);
-        urls.push(format!("http://127.0.0.1:{port}/"));
+/// Measures the one job that the peers do too: telling a proxy who sent a request.
+async fn compare_with_peers(servers: &mut Servers, options: &Options) {
+    let oauth2_proxies = Oauth2Proxy::start_both(options.people).await;
+    let apache = Apache::start(options.people).await;
+    let mut sqlite_rounds = Rounds::new(options.seconds);
+    let mut postgres_rounds = Rounds::new(options.seconds);
+
+    println!("\n## Identity checks\n");
+    for round in 1..=options.rounds {
+        // The long wait comes before the round, so that the round's turns are close in time.
+        servers.on_sqlite[0].wait_until_activity_is_due().await;
+        println!("Round {round}");
+
+        sqlite_rounds.measure(BARE, &servers.bare.target);
+        for crowd in &mut servers.on_sqlite {
+            crowd.measure_identity_checks(&mut sqlite_rounds).await;
+        }
+        for proxy in &oauth2_proxies {
+            sqlite_rounds.measure(&proxy.name, &proxy.target);
+        }
+        sqlite_rounds.measure(Apache::NAME, &apache.target);
+
+        let on_postgres = &mut servers.on_postgres;
+        postgres_rounds.measure(TWO_BARE, &servers.two_bare.target);
+        on_postgres
+            .measure_identity_checks(&mut postgres_rounds)
+            .await;
     }
-    (
-        Target::new("bare axum", urls, &[Browser::default()]),
-        processes,
-    )
-}
 
-async fn measure(crowds: Vec<Crowd>, peers: &[Target]) {
-    let (bare, _processes) = &start_bare(crowds[0].portals.len()).await;
-    let ours: Vec<Target> = crowds.iter().flat_map(Crowd::targets).collect();
-    // Targets take turns, so that a slow spell of the machine hits all.
-    let targets: Vec<&Target> = [bare].into_iter().chain(&ours).chain(peers).collect();
-    let (mut rounds, mut last_activity) = (Vec::new(), Instant::now());
-    for _ in 0..ROUNDS {
-        sleep_until(last_activity + ACTIVITY_PAUSE).await;
-        let (first, rest) = targets.split_at(1 + ours.len());
-        let mut round = wrk::run_each(first);
-        last_activity = Instant::now();
-        round.extend(wrk::run_each(rest));
-        rounds.push(round);
-    }
-    wrk::print_table(&targets, &rounds);
-    for crowd in crowds {
-        crowd.measure_rechecks(bare).await;
+    sqlite_rounds.print_table();
+    postgres_rounds.print_table();
+    print_ratios(&sqlite_rounds, &servers.on_sqlite, &oauth2_proxies);
+
+    println!("Peak memory, over the sign-ins and the identity checks:");
+    print_peaks(servers);
+    for proxy in &oauth2_proxies {
+        println!("- {}: {:.1} MB", proxy.name, proxy.peak_megabytes());
     }
 }
 
-fn peak_of(portals: &[Process]) -> f64 {
-    portals
-        .iter()
-        .map(|portal| megabytes(portal, "VmHWM"))
-        .fold(0.0, f64::max)
+fn measure_other_loads(servers: &Servers, options: &Options) {
+    println!("\n## Other loads\n");
+    servers.measure_each_crowd(options, Crowd::measure_other_loads);
+
+    println!("Peak memory, over all the loads so far:");
+    print_peaks(servers);
 }
 
-async fn measure_memory() {
-    const SECONDS: u32 = 30;
-    let deployment = Deployment::new(Engine::Sqlite, 1, &[]).await;
-    let portal = deployment.start(0).await;
-    let browsers = deployment.sign_in(LARGE_CROWD).await;
-    let target = Target::new("", vec![deployment.url(0, "/auth/verify")], &browsers);
-    // The first to sign in may be overdue for a recheck by now, which slows the first runs.
-    let figures = (0..10)
-        .map(|_| target.run(SECONDS))
-        .find(|it| it.successes_per_second * f64::from(SECONDS) >= LARGE_CROWD as f64)
-        .expect("no run went through the whole crowd");
-    println!(
-        "\n{LARGE_CROWD} people: {:.0} requests/s, {} failures, a peak of {:.1} MB, a database of {} MB",
-        figures.successes_per_second,
-        figures.failures,
-        megabytes(&portal, "VmHWM"),
-        deployment.database.bytes().await / 1_000_000
-    );
-}
+async fn measure_rechecks(servers: &mut Servers, options: &Options) {
+    println!("\n## Rechecks\n");
+    for crowd in &mut servers.on_sqlite {
+        crowd.make_rechecks_due().await;
+    }
+    servers.on_postgres.make_rechecks_due().await;
+    servers.measure_each_crowd(options, Crowd::measure_rechecks);
 
-/// One user who keeps clicking, with rechecks and refreshes due every few seconds.
-async fn count_waits() {
-    let deployment = Deployment::new(Engine::Sqlite, 1, &[("PORTAL_RECHECK_INTERVAL", "2s")]).await;
-    let mut dialect = Dialect::default();
-    dialect.access_token_seconds = 5;
-    deployment.provider.set_dialect(dialect);
-    let _portal = deployment.start(0).await;
-    let browser = deployment.sign_in(1).await.remove(0);
-    deployment.provider.inject(Fault::delay(PROVIDER_DELAY));
-    let (clicks, mut waits) = (90, 0);
-    for _ in 0..clicks {
-        sleep(Duration::from_millis(100)).await;
-        let started = Instant::now();
-        assert_eq!(
-            browser.get(&deployment.url(0, "/profile")).await.status,
-            200
+    for crowd in servers.crowds() {
+        println!(
+            "- {}: {} rechecks, a peak of {:.1} MB since the restart, a database of {} MB",
+            crowd.name,
+            crowd.recheck_count(),
+            crowd.peak_megabytes(),
+            crowd.database_megabytes().await
         );
-        waits += u32::from(started.elapsed() > PROVIDER_DELAY / 4);
     }
-    let calls = deployment.provider.calls(None);
-    let (rechecks, refreshes) = (calls.user - 1, calls.refresh);
-    println!(
-        "\n{waits} of {clicks} clicks waited, over {rechecks} rechecks and {refreshes} refreshes"
-    );
+}
+
+/// Prints how many times faster the portal is than each peer, and than its own other builds.
+fn print_ratios(rounds: &Rounds, on_sqlite: &[Crowd], oauth2_proxies: &[Oauth2Proxy]) {
+    let portal = &on_sqlite[0];
+    let print_row = |name: &str, activity_due_row: &str, no_activity_due_row: &str| {
+        let with_activity = rounds.ratio(&portal.activity_due_row(), activity_due_row);
+        let without_activity = rounds.ratio(&portal.no_activity_due_row(), no_activity_due_row);
+        println!("| {name} | {with_activity} | {without_activity} |");
+    };
+
+    println!("| The portal's rate, divided by that of | activity due | no activity due |");
+    println!("|---|--:|--:|");
+    // oauth2-proxy records no activity, so its one row serves for both columns.
+    for proxy in oauth2_proxies {
+        print_row(&proxy.name, &proxy.name, &proxy.name);
+    }
+    for other in &on_sqlite[1..] {
+        print_row(
+            &other.name,
+            &other.activity_due_row(),
+            &other.no_activity_due_row(),
+        );
+    }
+    // Apache records activity in a new cookie. `wrk` keeps sending the old one, so it is always due.
+    let ratio_to_apache = rounds.ratio(&portal.activity_due_row(), Apache::NAME);
+    println!("| {} | {ratio_to_apache} | |\n", Apache::NAME);
+}
+
+fn print_peaks(servers: &Servers) {
+    for crowd in servers.crowds() {
+        println!("- {}: {:.1} MB", crowd.name, crowd.peak_megabytes());
+    }
+}
+
+fn print_size(binary: &Path) {
+    let metadata = fs::metadata(binary).expect("the portal's binary must exist");
+    let megabytes = metadata.len() as f64 / 1e6;
+    println!("- {} has a size of {megabytes:.1} MB", binary.display());
 }

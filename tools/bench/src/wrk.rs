@@ -1,110 +1,87 @@
-//! Load from `wrk`.
+//! Sends load with `wrk`.
 
 use std::{
-    process::{Command, Stdio},
-    rc::Rc,
+    fs,
+    process::{Child, Command, Stdio},
 };
 
 use tempfile::NamedTempFile;
 use testkit::Browser;
 
 const CONNECTIONS: usize = 32;
-const SECONDS: u32 = 4;
+const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/rotate.lua");
 
-/// URLs that share the connections, and the cookies that take turns.
+/// Where the requests go, and the cookies that they carry in rotation.
 pub struct Target {
-    pub name: String,
+    /// One URL for each replica. Each gets its own `wrk`, with an equal part of the connections.
     urls: Vec<String>,
-    cookies: Rc<NamedTempFile>,
+    /// One `Cookie` header on each line.
+    cookies: NamedTempFile,
 }
 
+/// The result of one run.
 #[derive(Clone, Copy, Default)]
 pub struct Figures {
     pub successes_per_second: f64,
     pub p99_ms: f64,
-    pub failures: f64,
+    pub failures: u64,
 }
 
 impl Target {
-    pub fn new(name: &str, urls: Vec<String>, browsers: &[Browser]) -> Self {
-        let cookies = NamedTempFile::new().unwrap();
+    pub fn new(urls: Vec<String>, browsers: &[Browser]) -> Self {
         let lines: String = browsers
             .iter()
-            .map(|it| it.cookie_header() + "\n")
+            .map(|browser| browser.cookie_header() + "\n")
             .collect();
-        std::fs::write(&cookies, lines).unwrap();
-        Self {
-            name: name.into(),
-            urls,
-            cookies: cookies.into(),
-        }
+        let cookies = NamedTempFile::new().unwrap();
+        fs::write(&cookies, lines).unwrap();
+
+        Self { urls, cookies }
     }
 
-    /// The same cookies under another name.
-    pub fn again(&self, name: &str) -> Self {
-        Self {
-            name: name.into(),
-            urls: self.urls.clone(),
-            cookies: self.cookies.clone(),
-        }
-    }
-
-    /// Blocks its thread. The provider's tasks run on others.
+    /// Sends requests for this long. It blocks its thread; the provider runs on other threads.
     pub fn run(&self, seconds: u32) -> Figures {
-        let start = |url: &String| {
-            let mut wrk = Command::new("wrk");
-            wrk.args([
-                "-t1",
-                &format!("-c{}", CONNECTIONS / self.urls.len()),
-                &format!("-d{seconds}s"),
-            ]);
-            wrk.args([
-                "-s",
-                concat!(env!("CARGO_MANIFEST_DIR"), "/rotate.lua"),
-                url,
-                "--",
-            ]);
-            wrk.arg(self.cookies.path())
-                .stdout(Stdio::piped())
-                .spawn()
-                .unwrap()
-        };
+        // All of them must have started before we wait for the first.
+        let processes: Vec<Child> = self
+            .urls
+            .iter()
+            .map(|url| self.start_wrk(url, seconds))
+            .collect();
+
         let mut total = Figures::default();
-        for wrk in self.urls.iter().map(start).collect::<Vec<_>>() {
-            let output = String::from_utf8(wrk.wait_with_output().unwrap().stdout).unwrap();
-            let last_line = output.lines().last().unwrap().split(' ');
-            let figures: Vec<f64> = last_line.map(|figure| figure.parse().unwrap()).collect();
-            total.successes_per_second += figures[0];
-            total.p99_ms = total.p99_ms.max(figures[1]);
-            total.failures += figures[2];
+        for process in processes {
+            let figures = wait_for_figures(process);
+            total.successes_per_second += figures.successes_per_second;
+            total.p99_ms = total.p99_ms.max(figures.p99_ms);
+            total.failures += figures.failures;
         }
         total
     }
-}
 
-pub fn run_each(targets: &[&Target]) -> Vec<Figures> {
-    targets.iter().map(|target| target.run(SECONDS)).collect()
-}
-
-/// Each target's median round. The first target is the one to compare with.
-pub fn print_table(targets: &[&Target], rounds: &[Vec<Figures>]) {
-    let sorted = |figure: &dyn Fn(&Vec<Figures>) -> f64| {
-        let mut figures: Vec<f64> = rounds.iter().map(figure).collect();
-        figures.sort_by(f64::total_cmp);
-        figures
-    };
-    println!("\n| | requests/s | share of bare axum | p99, ms | failures |\n|---|--:|--:|--:|--:|");
-    let (middle, last) = (rounds.len() / 2, rounds.len() - 1);
-    for (index, Target { name, .. }) in targets.iter().enumerate() {
-        let rate = sorted(&|round| round[index].successes_per_second)[middle];
-        let shares =
-            sorted(&|round| round[index].successes_per_second / round[0].successes_per_second);
-        let p99 = sorted(&|round| round[index].p99_ms);
-        let failures: f64 = rounds.iter().map(|round| round[index].failures).sum();
-        println!(
-            "| {name} | {rate:.0} | {:.3} ({:.3} to {:.3}) | {:.1} to {:.1} | {failures} |",
-            shares[middle], shares[0], shares[last], p99[0], p99[last]
-        );
+    fn start_wrk(&self, url: &str, seconds: u32) -> Child {
+        let connections = CONNECTIONS / self.urls.len();
+        Command::new("wrk")
+            .arg("--threads=1")
+            .arg(format!("--connections={connections}"))
+            .arg(format!("--duration={seconds}s"))
+            .args(["--script", SCRIPT, url, "--"])
+            .arg(self.cookies.path())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap()
     }
-    println!();
+}
+
+/// Reads the last line of the output, which `rotate.lua` prints.
+fn wait_for_figures(wrk: Child) -> Figures {
+    let output = wrk.wait_with_output().unwrap();
+    assert!(output.status.success(), "wrk failed: {output:?}");
+
+    let text = String::from_utf8(output.stdout).unwrap();
+    let words: Vec<&str> = text.lines().last().unwrap().split(' ').collect();
+    Figures {
+        successes_per_second: words[0].parse().unwrap(),
+        p99_ms: words[1].parse().unwrap(),
+        failures: words[2].parse().unwrap(),
+    }
 }
