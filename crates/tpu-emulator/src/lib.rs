@@ -1,16 +1,16 @@
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
-mod browser;
-mod call;
+mod authorize;
+mod back_channel;
 #[doc(hidden)]
 pub mod command;
 mod config;
 mod control;
 mod control_api;
-mod endpoints;
+mod error;
 mod fault;
-mod refusal;
+mod request;
 mod resources;
 mod state;
 mod token;
@@ -55,8 +55,8 @@ impl Emulator {
         let listener = TcpListener::bind(address).await?;
         let address = listener.local_addr()?;
         let state = Arc::new(Mutex::new(state::State::new(config, address.port())));
-        let routes = browser::routes()
-            .merge(endpoints::routes())
+        let routes = authorize::routes()
+            .merge(back_channel::routes())
             .nest("/control", control_api::routes())
             .with_state(state.clone());
         let server = tokio::spawn(async { axum::serve(listener, routes).await }).abort_handle();

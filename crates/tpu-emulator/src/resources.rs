@@ -10,8 +10,8 @@ use time::{
 
 use crate::{
     Account,
-    call::Call,
-    refusal::Refusal,
+    error::Refusal,
+    request::Call,
     state::{Credential, Kind, State},
 };
 

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use crate::{Account, Application, Calls, Config, Dialect, Fault, refusal::Death};
+use crate::{Account, Application, Calls, Config, Dialect, Fault, error::Death};
 
 pub(crate) struct State {
     pub clients: Vec<Application>,

@@ -12,8 +12,8 @@ use url::form_urlencoded::Serializer;
 
 use crate::{
     Application, ErrorStyle, Pkce,
-    call::Call,
-    refusal::{Death, Refusal},
+    error::{Death, Refusal},
+    request::Call,
     state::{Credential, Kind, State},
 };
 

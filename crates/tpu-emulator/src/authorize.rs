@@ -12,7 +12,7 @@ use url::Url;
 
 use crate::{
     Pkce, Shared,
-    refusal::Refusal,
+    error::Refusal,
     state::{self, Kind, random_hex},
     token::is_pkce_value,
 };

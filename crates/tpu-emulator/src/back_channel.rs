@@ -12,7 +12,7 @@ use axum::{
 use serde_json::Value;
 
 use crate::{
-    Endpoint, Fault, Shared, TokenMethods, call::Call, refusal::Refusal, resources, state, token,
+    Endpoint, Fault, Shared, TokenMethods, error::Refusal, request::Call, resources, state, token,
 };
 
 type Answer = fn(&mut state::State, &Call) -> Result<Value, Refusal>;

@@ -10,7 +10,7 @@ use axum::{
 use base64::{Engine, prelude::BASE64_STANDARD};
 use url::form_urlencoded;
 
-use crate::refusal::Refusal;
+use crate::error::Refusal;
 
 pub(crate) struct Call {
     pub method: Method,
