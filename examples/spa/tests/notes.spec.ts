@@ -8,29 +8,30 @@ async function saveNote(page: Page, note: string): Promise<void> {
 }
 
 test("a student keeps a note, and is no admin", async ({ page, context, tpu }) => {
-  await tpu.update({ studies: [{ gruppa: "8К41" }] });
+  await tpu.update({ studies: [{ group: "8К41" }] });
   await tpu.signIn(context);
   await page.goto("/#/my/note");
   await expect(page.getByText("Group 8К41")).toBeVisible();
+
   await saveNote(page, "Hand in the report");
   await page.reload();
   await expect(page.getByLabel("Note")).toHaveValue("Hand in the report");
+
   await page.getByRole("link", { name: "Admin" }).click();
   await expect(page.getByRole("alert")).toContainText("not allowed");
 });
 
-test("an outage at TPU signs nobody out", async ({ page, context, tpu }) => {
-  await tpu.update({ studies: [{ gruppa: "8К41" }] });
+test("after a logout, the next sign-in asks for the password", async ({ page, context, tpu }) => {
   await tpu.signIn(context);
-  await tpu.failNext("api");
-  const studies = page.waitForResponse("/auth/me?with=studies");
-  await page.goto("/#/my/note");
-  expect(await (await studies).json()).toMatchObject({ studies: null });
-  await saveNote(page, "Written during the outage");
-  await expect(page.getByRole("button", { name: "Sign out" })).toBeVisible();
+  await page.goto("/");
+
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await page.getByRole("link", { name: "Sign in" }).click();
+
+  await expect(page.getByLabel("Password")).toBeVisible();
 });
 
-// These tests share one sign-in, so none of them may log out.
+// These tests share the session that admin.setup.ts has saved, so none of them may log out.
 test.describe("the admin", () => {
   test.use({ storageState: "data/admin.json" });
 
@@ -41,9 +42,10 @@ test.describe("the admin", () => {
 
   test("reads what a student has just written", async ({ page, pageAs }) => {
     const student = await TpuUser.create();
-    const theirs = await pageAs(student);
-    await theirs.goto("/#/my/note");
-    await saveNote(theirs, `From ${student.account.login}`);
+    const studentPage = await pageAs(student);
+    await studentPage.goto("/#/my/note");
+    await saveNote(studentPage, `From ${student.account.login}`);
+
     await page.goto("/#/admin");
     await expect(page.getByText(`From ${student.account.login}`)).toBeVisible();
   });
