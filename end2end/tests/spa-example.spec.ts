@@ -54,7 +54,9 @@ test.use({ baseURL: undefined });
 
 test("in development, with Vite and the demo", async ({ page, servers, watch }) => {
   watch.allow(401, 403, 503);
-  const [front, api, portal] = [await freePort(), await freePort(), await freePort()];
+  const front = await freePort();
+  const api = await freePort();
+  const portal = await freePort();
   const site = `http://localhost:${front}`;
   const env = {
     PORTAL_ADDRESS: `http://127.0.0.1:${portal}`,
@@ -110,7 +112,8 @@ test("live, built and behind Caddy, with other settings only", async ({
   watch.allow(401, 403);
   const project = copyExample(servers);
   execFileSync(vite, ["build", project]);
-  const [port, api] = [await freePort(), await freePort()];
+  const port = await freePort();
+  const api = await freePort();
   const site = `http://localhost:${port}`;
   await portal.start({ PORTAL_URL: site, PORTAL_TRUSTED_PROXIES: "127.0.0.1" });
   await startApi(servers, project, api, {
@@ -136,4 +139,27 @@ test("live, built and behind Caddy, with other settings only", async ({
   expect((await page.request.get(`${site}/api/users`)).status()).toBe(403);
   await page.getByRole("button", { name: "Sign out" }).click();
   await expect(page.getByRole("link", { name: "Sign in" })).toBeVisible();
+});
+
+test("a logout by fetch leaves TPU's session alive, as the docs warn", async ({
+  page,
+  tpu,
+  portal,
+  watch,
+}) => {
+  watch.allow(401, "CORS policy", "net::ERR_FAILED");
+  // A page with no Content-Security-Policy, as the example's own is.
+  const blankPage = `${portal.url}/blank`;
+  await page.route(blankPage, (route) =>
+    route.fulfill({ body: '<link rel="icon" href="data:,">', contentType: "text/html" }),
+  );
+  await tpu.signIn(page.context(), `${portal.url}/auth/login`);
+  await page.goto(blankPage);
+
+  await page.evaluate(() => fetch("/auth/logout", { method: "POST" }).catch(() => undefined));
+  expect((await page.request.get(`${portal.url}/auth/me`)).status()).toBe(401);
+
+  // Nobody types a password here.
+  await page.goto(`${portal.url}/auth/login?return_to=/auth/me`);
+  await expect(page.getByText(tpu.account.login)).toBeVisible();
 });

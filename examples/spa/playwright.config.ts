@@ -1,9 +1,12 @@
 import { delimiter, resolve } from "node:path";
 import { defineConfig } from "@playwright/test";
 
-// Ports of their own, so that your dev servers can keep running.
-const [site, portal, api] = ["http://localhost:5174", "127.0.0.1:3174", "127.0.0.1:8174"];
+// The tests use ports of their own, so that your dev servers can keep running.
+const site = "http://localhost:5174";
+const portal = "127.0.0.1:3174";
+const api = "127.0.0.1:8174";
 
+// Settings from your shell must not change the demo that the tests start.
 for (const name of Object.keys(process.env)) {
   if (/^(PORTAL|TPU)_/.test(name)) delete process.env[name];
 }
@@ -31,7 +34,7 @@ export default defineConfig({
       env: {
         APP_URL: site,
         PORTAL_ADDRESS: `http://${portal}`,
-        ADMINS: "petrova",
+        ADMINS: "1004", // petrova
         DATABASE: "data/test.db",
       },
       url: `http://${api}/api/user-count`,

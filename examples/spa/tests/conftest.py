@@ -19,40 +19,14 @@ ROOT = Path(__file__).resolve().parent.parent.parent.parent
 SEARCH_PATH = os.pathsep.join([str(ROOT), str(ROOT / "target/debug"), os.environ["PATH"]])
 
 
-@pytest.fixture(scope="session")
-def portal_url(tmp_path_factory: pytest.TempPathFactory) -> Iterator[str]:
-    program = shutil.which("tpu-portal", path=SEARCH_PATH)
-    assert program, "tpu-portal is not on PATH"
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    env = {name: it for name, it in os.environ.items() if not name.startswith(("PORTAL_", "TPU_"))}
-    command = [program, "demo", "--url", f"http://{address}"]
-    folder = tmp_path_factory.mktemp("portal")
-    with subprocess.Popen(command, cwd=folder, env=env | {"PORTAL_LISTEN": address}) as demo:
-        try:
-            while not is_ready(f"http://{address}"):
-                assert demo.poll() is None, "the demo did not start"
-                time.sleep(0.05)
-            yield f"http://{address}"
-        finally:
-            demo.kill()
-
-
-def is_ready(url: str) -> bool:
-    try:
-        return httpx.get(f"{url}/readyz", trust_env=False).is_success
-    except httpx.TransportError:
-        return False
-
-
 @pytest.fixture
 def sign_in(
     portal_url: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
 ) -> Callable[[str], TestClient]:
-    """Gives a client of the API that is signed in as one of the demo's accounts."""
+    """Gives a function that signs in as one of the demo's accounts, and returns an API client."""
     monkeypatch.setattr(api.portal, "base_url", portal_url)
     monkeypatch.setattr(api, "DATABASE", tmp_path / "app.db")
-    monkeypatch.setattr(api, "ADMINS", "petrova")
+    monkeypatch.setattr(api, "ADMINS", "1004")  # petrova
 
     def client_of(login: str) -> TestClient:
         with httpx.Client(follow_redirects=True, trust_env=False) as browser:
@@ -63,3 +37,51 @@ def sign_in(
         return TestClient(api.app, cookies=cookies, headers={"origin": api.APP_URL})
 
     return client_of
+
+
+@pytest.fixture(scope="session")
+def portal_url(tmp_path_factory: pytest.TempPathFactory) -> Iterator[str]:
+    """Runs one demo for all the tests, in an empty folder, and gives its portal's URL."""
+    program = shutil.which("tpu-portal", path=SEARCH_PATH)
+    assert program, "tpu-portal is not on PATH"
+
+    address = f"127.0.0.1:{free_port()}"
+    url = f"http://{address}"
+    command = [program, "demo", "--url", url]
+    folder = tmp_path_factory.mktemp("portal")
+    env = environment_without_portal_settings() | {"PORTAL_LISTEN": address}
+
+    with subprocess.Popen(command, cwd=folder, env=env) as demo:
+        try:
+            while not is_ready(url):
+                assert demo.poll() is None, "the demo did not start"
+                time.sleep(0.05)
+            yield url
+        finally:
+            demo.kill()
+
+
+@pytest.fixture(scope="session")
+def emulator_url(portal_url: str) -> str:
+    """Gives the URL of the demo's emulator, which is where a sign-in redirects to."""
+    redirect = httpx.get(f"{portal_url}/auth/login", trust_env=False)
+    form_url = httpx.URL(redirect.headers["location"])
+    return f"http://{form_url.host}:{form_url.port}"
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return int(server.getsockname()[1])
+
+
+def environment_without_portal_settings() -> dict[str, str]:
+    """Leaves out your shell's own settings, so that they cannot change the demo."""
+    prefixes = ("PORTAL_", "TPU_")
+    return {name: value for name, value in os.environ.items() if not name.startswith(prefixes)}
+
+
+def is_ready(url: str) -> bool:
+    try:
+        return httpx.get(f"{url}/readyz", trust_env=False).is_success
+    except httpx.TransportError:
+        return False
