@@ -10,7 +10,7 @@ export default defineConfig({
     proxy: {
       "/api/": api,
       "/tpu-api/": portal,
-      // The header says where a sign-in lands if its link names no page.
+      // The header makes a sign-in end on the home page, if its link has no `return_to`.
       "/auth/": { target: portal, headers: { "X-Auth-Request-Redirect": "/" } },
     },
   },

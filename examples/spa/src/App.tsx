@@ -1,6 +1,14 @@
 import { type ReactNode, useState, useSyncExternalStore } from "react";
 import { request, signInUrl, useGet } from "./requests";
 
+/** The fields of the portal's `/auth/me` that this app uses. */
+interface Me {
+  full_name: string | null;
+  /** Comes only with `?with=studies`. It is null while TPU's REST API fails. */
+  studies?: { group: string | null }[] | null;
+}
+
+/** What the app's own API stores about a user. */
 interface Row {
   id: number;
   name: string;
@@ -8,33 +16,48 @@ interface Row {
 }
 
 export function App(): ReactNode {
-  const page = useSyncExternalStore(onHashChange, () => location.hash);
-  const me = useGet<{ full_name: string | null }>("/auth/me");
+  const hash = useSyncExternalStore(subscribeToHash, () => location.hash);
   return (
     <>
       <nav>
         <a href="#/">Home</a>
         <a href="#/my/note">My note</a>
         <a href="#/admin">Admin</a>
-        {me?.data ? (
-          <form method="post" action="/auth/logout">
-            {me.data.full_name} <button type="submit">Sign out</button>
-          </form>
-        ) : (
-          <span>{me?.status === 401 && <a href={signInUrl()}>Sign in</a>}</span>
-        )}
+        <SignInOrOut />
       </nav>
-      <main>{page === "#/my/note" ? <Note /> : page === "#/admin" ? <Admin /> : <Home />}</main>
+      <main>{pageAt(hash)}</main>
     </>
   );
 }
 
-function onHashChange(notify: () => void): () => void {
-  addEventListener("hashchange", notify);
-  return () => removeEventListener("hashchange", notify);
+function subscribeToHash(onChange: () => void): () => void {
+  addEventListener("hashchange", onChange);
+  return () => removeEventListener("hashchange", onChange);
 }
 
-function Home(): ReactNode {
+function pageAt(hash: string): ReactNode {
+  if (hash === "#/my/note") return <NotePage />;
+  if (hash === "#/admin") return <AdminPage />;
+  return <HomePage />;
+}
+
+function SignInOrOut(): ReactNode {
+  const me = useGet<Me>("/auth/me");
+  if (!me?.data) {
+    const isSignedOut = me?.status === 401;
+    return <span>{isSignedOut && <a href={signInUrl()}>Sign in</a>}</span>;
+  }
+
+  // Logout must be a form, not a `fetch`. The browser itself has to visit TPU to end the session
+  // there. Otherwise the next person at this computer signs in as this user, with no password.
+  return (
+    <form method="post" action="/auth/logout">
+      {me.data.full_name} <button type="submit">Sign out</button>
+    </form>
+  );
+}
+
+function HomePage(): ReactNode {
   const count = useGet<number>("/api/user-count");
   return (
     <>
@@ -44,19 +67,21 @@ function Home(): ReactNode {
   );
 }
 
-function Note(): ReactNode {
+function NotePage(): ReactNode {
   const row = useGet<Row>("/api/me");
-  const [saved, setSaved] = useState<ReactNode>();
-  if (!row?.data) return <Failure status={row?.status} />;
+  const [saveResult, setSaveResult] = useState<ReactNode>();
+  if (!row?.data) return <LoadingOrFailure status={row?.status} />;
 
   async function save(form: HTMLFormElement): Promise<void> {
+    const note = new FormData(form).get("note");
     const reply = await request<Row>("/api/me/note", {
       method: "PUT",
       headers: { "content-type": "application/json" },
-      body: JSON.stringify({ note: new FormData(form).get("note") }),
+      body: JSON.stringify({ note }),
     });
-    setSaved(reply.data ? "Saved" : <Failure status={reply.status} />);
+    setSaveResult(reply.data ? "Saved" : <LoadingOrFailure status={reply.status} />);
   }
+
   return (
     <>
       <h1>My note</h1>
@@ -69,22 +94,23 @@ function Note(): ReactNode {
       >
         <input name="note" aria-label="Note" defaultValue={row.data.note} maxLength={500} />
         <button type="submit">Save</button>
-        <output>{saved}</output>
+        <output>{saveResult}</output>
       </form>
     </>
   );
 }
 
-/** This asks TPU, so it is apart from the plain `/auth/me`. `studies` is null if TPU fails. */
+/** Shows the student's group. It has a request of its own, because the portal must wait for TPU. */
 function Group(): ReactNode {
-  const me = useGet<{ studies: { group: string | null }[] | null }>("/auth/me?with=studies");
+  const me = useGet<Me>("/auth/me?with=studies");
   const group = me?.data?.studies?.[0]?.group;
   return group && <p>Group {group}</p>;
 }
 
-function Admin(): ReactNode {
+function AdminPage(): ReactNode {
   const rows = useGet<Row[]>("/api/users");
-  if (!rows?.data) return <Failure status={rows?.status} />;
+  if (!rows?.data) return <LoadingOrFailure status={rows?.status} />;
+
   return (
     <>
       <h1>All notes</h1>
@@ -99,14 +125,20 @@ function Admin(): ReactNode {
   );
 }
 
-/** Only a 401 means signed out. An outage must not send anyone to the login form. */
-function Failure({ status }: { status?: number }): ReactNode {
-  if (status === undefined) return <p>Loading…</p>;
-  if (status === 403) return <p role="alert">You are not allowed to do this.</p>;
-  if (status !== 401) return <p role="alert">That did not work. Try again in a minute.</p>;
-  return (
-    <p>
-      <a href={signInUrl()}>Sign in with TPU</a> to go on.
-    </p>
-  );
+/** Says why there is no data. Only 401 means signed out, so an outage offers no sign-in. */
+function LoadingOrFailure({ status }: { status?: number }): ReactNode {
+  switch (status) {
+    case undefined:
+      return <p>Loading…</p>;
+    case 401:
+      return (
+        <p>
+          <a href={signInUrl()}>Sign in with TPU</a> to go on.
+        </p>
+      );
+    case 403:
+      return <p role="alert">You are not allowed to do this.</p>;
+    default:
+      return <p role="alert">That did not work. Try again in a minute.</p>;
+  }
 }
