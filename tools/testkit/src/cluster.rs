@@ -1,4 +1,4 @@
-//! PostgreSQL servers and poolers of a test's own, which it may stop, swap and reconfigure.
+//! PostgreSQL servers that belong to one test, so that it can stop, reconfigure or replace them.
 
 use std::{
     fs,
@@ -13,17 +13,22 @@ use tempfile::TempDir;
 
 use crate::{Process, free_port};
 
+// The ids of two Unix users.
+const ROOT: u32 = 0;
 const NOBODY: u32 = 65_534;
 
-/// A server on loopback that trusts the user `test`. It stops when dropped.
+/// A PostgreSQL server and its data, which PostgreSQL calls a cluster. It listens on loopback, and
+/// lets the user `test` in with no password. It stops when it is dropped.
 pub struct Cluster {
     pub port: u16,
+    /// A temporary folder, with the server's files in `data`.
     pub folder: TempDir,
-    /// PostgreSQL and PgBouncer refuse to run as root.
+    /// The id of the Unix user who runs the server.
     owner: u32,
 }
 
 impl Cluster {
+    /// Creates and starts a new server.
     pub fn primary() -> Self {
         let cluster = Self::empty();
         cluster.run("initdb -D data -U test -A trust -E UTF8 --no-locale --no-sync");
@@ -31,11 +36,12 @@ impl Cluster {
         cluster
     }
 
-    /// A new server that streams from this one.
+    /// Creates and starts a read-only copy of this server, which follows its changes.
     pub fn standby(&self) -> Self {
         let standby = Self::empty();
+        let options = "--write-recovery-conf --no-sync --checkpoint=fast";
         standby.run(&format!(
-            "pg_basebackup -D data -R -N -c fast -d {}",
+            "pg_basebackup -D data {options} -d {}",
             self.url()
         ));
         standby.start();
@@ -46,48 +52,59 @@ impl Cluster {
     pub fn switch_over_to(&self, standby: &Self) {
         self.stop();
         standby.run("pg_ctl -D data -w promote");
+
         self.run("touch data/standby.signal");
         self.configure(&format!("primary_conninfo = '{}'", standby.url()));
         self.start();
     }
 
-    /// Adds lines to the configuration, which count from the next start.
+    /// Adds lines to the configuration, which take effect at the next start.
     pub fn configure(&self, lines: &str) {
         self.run(&format!("echo \"{lines}\" >> data/postgresql.auto.conf"));
     }
 
+    /// Starts the server, and waits until it accepts connections.
     pub fn start(&self) {
+        // `-k ''` turns off the Unix socket, and `-F` turns off fsync.
         let options = format!("-h 127.0.0.1 -p {} -k '' -F", self.port);
         self.run(&format!("pg_ctl -D data -l log -w -o \"{options}\" start"));
     }
 
+    /// Stops the server, and disconnects its clients.
     pub fn stop(&self) {
         self.run("pg_ctl -D data -m fast -w stop");
     }
 
+    /// Returns the URL for connecting directly to this server.
     pub fn url(&self) -> String {
         Self::url_at(self.port)
     }
 
-    /// The URL of a relay or a pooler in front of a cluster.
+    /// Returns the URL for connecting through a relay or a connection pooler on `port`.
     pub fn url_at(port: u16) -> String {
         format!("postgres://test@127.0.0.1:{port}/postgres")
     }
 
-    /// PgBouncer on its defaults but for the pool mode, and the URL that leads through it.
+    /// Starts PgBouncer in front of this server, with this pool mode and otherwise its defaults.
+    /// Returns the process, and the URL for connecting through it.
     pub async fn pgbouncer(&self, mode: &str) -> (Process, String) {
         let port = free_port();
+        let server_port = self.port;
         let settings = format!(
-            "[databases]\n* = host=127.0.0.1 port={} user=test\n[pgbouncer]\nauth_type = any\n\
-             listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\npool_mode = {mode}\n",
-            self.port
+            "[databases]\n\
+             * = host=127.0.0.1 port={server_port} user=test\n\
+             [pgbouncer]\n\
+             auth_type = any\n\
+             listen_addr = 127.0.0.1\n\
+             listen_port = {port}\n\
+             unix_socket_dir =\n\
+             pool_mode = {mode}\n"
         );
         fs::write(self.folder.path().join("pgbouncer.ini"), settings).unwrap();
+
         let mut command = self.shell("PATH=$PATH:/usr/sbin exec pgbouncer pgbouncer.ini");
-        (
-            Process::listening(&mut command, port).await,
-            Self::url_at(port),
-        )
+        let process = Process::listening(&mut command, port).await;
+        (process, Self::url_at(port))
     }
 
     /// Runs a shell script in the cluster's folder, as its owner.
@@ -105,13 +122,19 @@ impl Cluster {
         command
     }
 
+    /// Chooses a folder, a port and an owner. There is no server yet.
     fn empty() -> Self {
         let folder = TempDir::new().unwrap();
-        let owner = match folder.path().metadata().unwrap().uid() {
-            0 => NOBODY,
-            user => user,
+
+        // PostgreSQL and PgBouncer refuse to run as root.
+        let current_user = folder.path().metadata().unwrap().uid();
+        let owner = if current_user == ROOT {
+            NOBODY
+        } else {
+            current_user
         };
         chown(&folder, Some(owner), None).unwrap();
+
         Self {
             port: free_port(),
             folder,
@@ -122,7 +145,7 @@ impl Cluster {
 
 impl Drop for Cluster {
     fn drop(&mut self) {
-        // It fails if the test has left the server stopped.
+        // The result is ignored, because the test may have stopped the server already.
         let _ = self.shell("pg_ctl -D data -m immediate stop").output();
     }
 }

@@ -1,5 +1,15 @@
-//! What the tests and benchmarks share. Everything here panics on failure, as a test should.
-#![expect(clippy::unwrap_used)]
+//! Helpers that the project's tests and benchmarks share.
+//!
+//! | Helper | Gives a test |
+//! |---|---|
+//! | [`Browser`] | An HTTP client with cookies, which can sign in through the emulator |
+//! | [`Database`] | An empty SQLite or PostgreSQL database |
+//! | [`Process`] | A child process that is killed when the test ends |
+//! | [`Cluster`] | A PostgreSQL server of its own, to stop or to fail over |
+//! | [`Relay`] | A TCP proxy that can delay, redirect or break connections |
+//!
+//! Every helper panics when something fails, because that is how a test fails.
+#![expect(clippy::unwrap_used, reason = "a helper fails its test by panicking")]
 
 mod browser;
 mod cluster;
@@ -15,18 +25,22 @@ pub use database::{Database, Engine};
 pub use process::{Process, free_port};
 pub use relay::Relay;
 
-/// Waits for something that happens in the background. The limit only keeps a failure from hanging.
-pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
+/// This limit only keeps a failing test from hanging. It says nothing about speed.
+const WAIT_LIMIT: Duration = Duration::from_secs(60);
+
+/// Waits until `condition` is true. `what` describes the condition, for the failure message.
+pub async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> bool) {
     let wait = async {
-        while !holds().await {
-            tokio::time::sleep(Duration::from_millis(20)).await;
+        while !condition().await {
+            tokio::time::sleep(POLL_INTERVAL).await;
         }
     };
-    let outcome = tokio::time::timeout(Duration::from_secs(60), wait).await;
-    outcome.unwrap_or_else(|_| panic!("it never happened that {what}"));
+    let outcome = tokio::time::timeout(WAIT_LIMIT, wait).await;
+    assert!(outcome.is_ok(), "it never happened that {what}");
 }
 
-/// Makes two tests of each `async fn(Engine)`: one on SQLite, one on PostgreSQL.
+/// Makes two tests of each `async fn(Engine)`: one on SQLite, and one on PostgreSQL.
 #[macro_export]
 macro_rules! on_both_databases {
     ($($test:ident),* $(,)?) => {$(

@@ -1,3 +1,5 @@
+//! Child processes, and free ports for the servers among them.
+
 use std::{
     fs,
     net::TcpListener,
@@ -9,89 +11,110 @@ use std::{
 use tempfile::NamedTempFile;
 use tokio::net::TcpStream;
 
-/// A child process with its output on file. It is killed when dropped, and in a failing test its
-/// complaints are shown.
+const FIRST_PORT: u16 = 10_000;
+const PORT_RANGES: u32 = 20;
+const PORTS_PER_RANGE: u16 = 500;
+
+/// With a millisecond between attempts, a server has at least 30 seconds to start.
+const CONNECT_ATTEMPTS: u32 = 30_000;
+const MAX_LOG_LINES_SHOWN: usize = 50;
+
+/// A child process whose output goes to a temporary file. It is killed when this value is dropped.
+/// If the test is failing then, the process's warnings and errors are printed.
 pub struct Process {
     child: Child,
     output: NamedTempFile,
 }
 
-/// From below the range that the system hands out, so that no other socket takes it meanwhile.
-pub fn free_port() -> u16 {
-    static NEXT: AtomicU16 = AtomicU16::new(0);
-    let first = 10_000 + (std::process::id() % 20) as u16 * 500;
-    let mut ports = std::iter::repeat_with(|| first + NEXT.fetch_add(1, Ordering::Relaxed));
-    ports
-        .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
-        .unwrap()
-}
-
 impl Process {
     pub fn spawn(command: &mut Command) -> Self {
         let output = NamedTempFile::new().unwrap();
-        let file = || output.as_file().try_clone().unwrap();
-        Self {
-            child: command.stdout(file()).stderr(file()).spawn().unwrap(),
-            output,
-        }
+        let stdout = output.as_file().try_clone().unwrap();
+        let stderr = output.as_file().try_clone().unwrap();
+
+        let child = command.stdout(stdout).stderr(stderr).spawn().unwrap();
+        Self { child, output }
     }
 
-    /// Spawns a server, and waits until it accepts connections.
+    /// Spawns a server, and waits until it accepts connections on `port`.
     pub async fn listening(command: &mut Command, port: u16) -> Self {
         let mut process = Self::spawn(command);
-        for _ in 0..30_000 {
-            if TcpStream::connect(("127.0.0.1", port)).await.is_ok() {
+        for _ in 0..CONNECT_ATTEMPTS {
+            let connection = TcpStream::connect(("127.0.0.1", port)).await;
+            if connection.is_ok() {
                 return process;
             }
-            assert!(
-                process.child.try_wait().unwrap().is_none(),
-                "it ended: {}",
-                process.output()
-            );
+            assert!(!process.has_ended(), "it ended: {}", process.output());
             tokio::time::sleep(Duration::from_millis(1)).await;
         }
         panic!("it never listened: {}", process.output());
     }
 
+    /// Returns the operating system's id of the process.
     pub fn id(&self) -> u32 {
         self.child.id()
     }
 
-    /// Standard output and standard error so far.
+    /// Returns what the process has written so far, to standard output and standard error.
     pub fn output(&self) -> String {
         fs::read_to_string(self.output.path()).unwrap()
     }
 
-    /// Takes a name such as `TERM`.
+    /// Sends a signal, given by a name such as `TERM`.
     pub fn signal(&self, name: &str) {
         let script = format!("kill -{name} {}", self.id());
-        assert!(
-            Command::new("sh")
-                .args(["-c", &script])
-                .status()
-                .unwrap()
-                .success()
-        );
+        let status = Command::new("sh").args(["-c", &script]).status().unwrap();
+        assert!(status.success());
     }
 
+    /// Waits until the process ends.
     pub async fn wait(&mut self) -> ExitStatus {
-        crate::eventually("the process ends", async || {
-            self.child.try_wait().unwrap().is_some()
-        })
-        .await;
+        crate::eventually("the process ends", async || self.has_ended()).await;
         self.child.wait().unwrap()
+    }
+
+    fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
+    }
+
+    fn print_warnings_and_errors(&self) {
+        // This runs during a panic, where a second panic would abort all the tests.
+        let output = fs::read_to_string(self.output.path()).unwrap_or_default();
+        let lines = output.lines().filter(|line| !line.contains(" INFO "));
+        for line in lines.take(MAX_LOG_LINES_SHOWN) {
+            eprintln!("process {}: {line}", self.id());
+        }
     }
 }
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let _ = self.child.kill().and_then(|()| self.child.wait());
+        let killed = self.child.kill();
+        if killed.is_ok() {
+            // Waiting frees the process's ports. Its exit status does not matter.
+            let _ = self.child.wait();
+        }
         if std::thread::panicking() {
-            let output = fs::read_to_string(self.output.path()).unwrap_or_default();
-            let complaints = output.lines().filter(|line| !line.contains(" INFO "));
-            complaints
-                .take(50)
-                .for_each(|line| eprintln!("process {}: {line}", self.id()));
+            self.print_warnings_and_errors();
+        }
+    }
+}
+
+/// Returns a loopback port that nothing listens on.
+///
+/// The port is below the ephemeral range, from which the system picks ports for other sockets. So
+/// none of them takes it before the test's server does. The process id chooses where the search
+/// starts, which keeps test programs that run at the same time apart.
+pub fn free_port() -> u16 {
+    static PORTS_TRIED: AtomicU16 = AtomicU16::new(0);
+
+    let range = (std::process::id() % PORT_RANGES) as u16;
+    let range_start = FIRST_PORT + range * PORTS_PER_RANGE;
+    loop {
+        let port = range_start + PORTS_TRIED.fetch_add(1, Ordering::Relaxed);
+        let listener = TcpListener::bind(("127.0.0.1", port));
+        if listener.is_ok() {
+            return port;
         }
     }
 }
