@@ -1,35 +1,37 @@
-//! What a browser meets: `/authorize` with its form, and `/auth/logout`.
+//! The authorization endpoint, `/authorize` ([RFC 6749 §3.1]). The user signs in here, and the
+//! browser goes back to the app with a code.
+//!
+//! [RFC 6749 §3.1]: https://www.rfc-editor.org/rfc/rfc6749#section-3.1
 
 use axum::{
     Form, Router,
     extract::{Query, State},
-    http::{HeaderMap, StatusCode, header},
-    response::{Html, IntoResponse, Response},
+    http::{HeaderMap, header},
+    response::{IntoResponse, Response},
     routing::get,
 };
 use serde::Deserialize;
 use url::Url;
 
 use crate::{
-    Pkce, Shared,
-    error::Refusal,
-    state::{self, Kind, random_hex},
-    token::is_pkce_value,
+    Pkce,
+    error::OAuthError,
+    pages, pkce, sso_cookie,
+    state::{CodeBinding, CredentialKind, EmulatorState, SharedState, random_hex},
 };
 
-const COOKIE_ATTRIBUTES: &str = "Path=/; HttpOnly; SameSite=Lax";
-const REMEMBER_SECONDS: u32 = 30 * 24 * 3600;
+const SSO_SESSION_ID_BYTES: usize = 16;
 
-pub(crate) fn routes() -> Router<Shared> {
-    Router::new()
-        .route("/", get(|| async { page("") }))
-        .route("/authorize", get(show_form).post(submit_form))
-        .route("/auth/logout", get(log_out))
+pub(crate) fn routes() -> Router<SharedState> {
+    Router::new().route("/authorize", get(show_form).post(submit_form))
 }
 
+/// The query of `/authorize` ([RFC 6749 §4.1.1]). A parameter that is missing is empty here.
+///
+/// [RFC 6749 §4.1.1]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.1
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Authorize {
+struct AuthorizationRequest {
     client_id: String,
     redirect_uri: String,
     response_type: String,
@@ -38,177 +40,134 @@ struct Authorize {
     code_challenge_method: String,
 }
 
+/// The fields of `form.html`.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Submitted {
+struct LoginForm {
     login: String,
     password: String,
+    /// Present if the user has ticked "Remember me".
     remember: Option<String>,
+    /// Present if the user has pressed "Decline".
     decline: Option<String>,
 }
 
-#[derive(Deserialize)]
-struct Logout {
-    redirect: Option<String>,
+/// Shows the login form. A browser that has signed in here before gets its code with no form,
+/// which is what single sign-on means.
+async fn show_form(
+    State(state): State<SharedState>,
+    headers: HeaderMap,
+    Query(request): Query<AuthorizationRequest>,
+) -> Response {
+    let mut state = state.lock();
+    let redirect_uri = match request.validate(&state) {
+        Ok(redirect_uri) => redirect_uri,
+        Err(error) => return error.to_response(state.dialect),
+    };
+
+    let session_id = sso_cookie::read(&state.sso_cookie_name, &headers);
+    let login = session_id.and_then(|id| state.sso_sessions.get(id).cloned());
+    match login {
+        None => pages::login_form(&state),
+        Some(login) => request.redirect_with_code(&mut state, redirect_uri, &login),
+    }
 }
 
-impl Authorize {
-    /// Returns the redirect URI if the request is in order. An untrusted one is never followed.
-    fn check(&self, state: &state::State) -> Result<Url, Refusal> {
-        if self.response_type != "code" || self.client_id.is_empty() {
-            return Err(Refusal::UnsupportedGrant);
-        }
-        let client = state.client(&self.client_id).ok_or(Refusal::WrongClient)?;
-        let target = Url::parse(&self.redirect_uri)
-            .ok()
-            .filter(|url| client.trusts(url));
-        let target = target.ok_or(Refusal::WrongClient)?;
-        let pkce_is_wrong = match (state.dialect.pkce, &self.code_challenge) {
-            (Pkce::Ignored, _) | (Pkce::Optional, None) => false,
-            (Pkce::Required, None) => true,
-            (_, Some(challenge)) => {
-                self.code_challenge_method != "S256" || !is_pkce_value(challenge)
-            }
-        };
-        if self.state.is_empty() {
-            Err(Refusal::BadParameter("state"))
-        } else if pkce_is_wrong {
-            Err(Refusal::BadParameter("code_challenge"))
-        } else {
-            Ok(target)
-        }
+/// Checks the password, starts a single-sign-on session, and sends the browser back with a code.
+async fn submit_form(
+    State(state): State<SharedState>,
+    Query(request): Query<AuthorizationRequest>,
+    Form(form): Form<LoginForm>,
+) -> Response {
+    let mut state = state.lock();
+    let redirect_uri = match request.validate(&state) {
+        Ok(redirect_uri) => redirect_uri,
+        Err(error) => return error.to_response(state.dialect),
+    };
+
+    // https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2.1 names this error.
+    if form.decline.is_some() {
+        return request.redirect_with(redirect_uri, "error", "access_denied");
     }
 
-    fn grant(&self, state: &mut state::State, target: Url, login: &str) -> Response {
-        let kind = Kind::Code {
+    let login = form.login.trim();
+    let account = state.accounts.get(login);
+    let is_password_right = account.is_some_and(|account| account.password == form.password);
+    if !is_password_right {
+        return pages::login_form_after_wrong_password(&state);
+    }
+
+    let session_id = random_hex(SSO_SESSION_ID_BYTES);
+    let cookie = sso_cookie::set(&state.sso_cookie_name, &session_id, form.remember.is_some());
+    state.sso_sessions.insert(session_id, login.into());
+
+    let redirect = request.redirect_with_code(&mut state, redirect_uri, login);
+    ([(header::SET_COOKIE, cookie)], redirect).into_response()
+}
+
+impl AuthorizationRequest {
+    /// Checks every parameter, and returns the parsed redirect URI.
+    ///
+    /// The callers show an error in place, with no redirect. For an unknown client or an untrusted
+    /// URI, [RFC 6749 §4.1.2.1] requires that.
+    ///
+    /// [RFC 6749 §4.1.2.1]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2.1
+    fn validate(&self, state: &EmulatorState) -> Result<Url, OAuthError> {
+        if self.response_type != "code" || self.client_id.is_empty() {
+            return Err(OAuthError::UnsupportedGrantType);
+        }
+
+        let client = state
+            .client(&self.client_id)
+            .ok_or(OAuthError::InvalidClient)?;
+        let redirect_uri = Url::parse(&self.redirect_uri).map_err(|_| OAuthError::InvalidClient)?;
+        if !client.trusts(&redirect_uri) {
+            return Err(OAuthError::InvalidClient);
+        }
+
+        // `state` is the app's protection against CSRF, so the emulator insists on it:
+        // https://www.rfc-editor.org/rfc/rfc6749#section-10.12
+        if self.state.is_empty() {
+            return Err(OAuthError::BadParameter("state"));
+        }
+        pkce::check_challenge(
+            state.dialect.pkce,
+            self.code_challenge.as_deref(),
+            &self.code_challenge_method,
+        )?;
+
+        Ok(redirect_uri)
+    }
+
+    /// Issues a code for `login`, and sends the browser back to the app with it.
+    fn redirect_with_code(
+        &self,
+        state: &mut EmulatorState,
+        redirect_uri: Url,
+        login: &str,
+    ) -> Response {
+        let code_challenge = match state.dialect.pkce {
+            Pkce::Optional | Pkce::Required => self.code_challenge.clone(),
+            Pkce::Ignored => None,
+        };
+        let binding = CodeBinding {
             redirect_uri: self.redirect_uri.clone(),
             state: self.state.clone(),
-            challenge: self
-                .code_challenge
-                .clone()
-                .filter(|_| state.dialect.pkce != Pkce::Ignored),
+            code_challenge,
         };
-        self.send_back(
-            target,
-            "code",
-            &state.issue(kind, &self.client_id, Some(login)),
-        )
+
+        let code = state.issue(CredentialKind::Code(binding), &self.client_id, Some(login));
+        self.redirect_with(redirect_uri, "code", &code)
     }
 
-    fn send_back(&self, mut target: Url, name: &str, value: &str) -> Response {
-        target
+    /// Redirects to the app with one parameter and the app's own `state` ([RFC 6749 §4.1.2]).
+    ///
+    /// [RFC 6749 §4.1.2]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2
+    fn redirect_with(&self, mut redirect_uri: Url, name: &str, value: &str) -> Response {
+        redirect_uri
             .query_pairs_mut()
             .append_pair(name, value)
             .append_pair("state", &self.state);
-        redirect(&target)
+        pages::redirect(&redirect_uri)
     }
-}
-
-async fn show_form(
-    State(state): State<Shared>,
-    headers: HeaderMap,
-    Query(request): Query<Authorize>,
-) -> Response {
-    let mut state = state.lock();
-    let login = session(&state, &headers)
-        .and_then(|id| state.sessions.get(id))
-        .cloned();
-    match (request.check(&state), login) {
-        (Err(refusal), _) => refusal.reply(state.dialect),
-        (Ok(target), Some(login)) => request.grant(&mut state, target, &login),
-        (Ok(_), None) => form(&state, "").into_response(),
-    }
-}
-
-async fn submit_form(
-    State(state): State<Shared>,
-    Query(request): Query<Authorize>,
-    Form(submitted): Form<Submitted>,
-) -> Response {
-    let mut state = state.lock();
-    let target = match request.check(&state) {
-        Ok(target) => target,
-        Err(refusal) => return refusal.reply(state.dialect),
-    };
-    if submitted.decline.is_some() {
-        return request.send_back(target, "error", "access_denied");
-    }
-    let login = submitted.login.trim();
-    if state
-        .account(Some(login))
-        .is_none_or(|account| account.password != submitted.password)
-    {
-        let alert = r#"<p role="alert">Неверный логин или пароль / Wrong login or password</p>"#;
-        return form(&state, alert).into_response();
-    }
-    let id = random_hex::<16>();
-    let lasting = submitted
-        .remember
-        .map(|_| format!("; Max-Age={REMEMBER_SECONDS}"));
-    let name = &state.cookie_name;
-    let cookie = format!(
-        "{name}={id}; {COOKIE_ATTRIBUTES}{}",
-        lasting.unwrap_or_default()
-    );
-    state.sessions.insert(id, login.into());
-    (
-        [(header::SET_COOKIE, cookie)],
-        request.grant(&mut state, target, login),
-    )
-        .into_response()
-}
-
-async fn log_out(
-    State(state): State<Shared>,
-    headers: HeaderMap,
-    Query(request): Query<Logout>,
-) -> Response {
-    let mut state = state.lock();
-    session(&state, &headers).and_then(|id| state.sessions.remove(id));
-    let trusted = |url: &Url| state.clients.iter().any(|client| client.trusts(url));
-    let reply = match request
-        .redirect
-        .and_then(|url| Url::parse(&url).ok())
-        .filter(trusted)
-    {
-        Some(target) => redirect(&target),
-        None => Refusal::BadParameter("redirect").reply(state.dialect),
-    };
-    let removal = format!("{}=; {COOKIE_ATTRIBUTES}; Max-Age=0", state.cookie_name);
-    ([(header::SET_COOKIE, removal)], reply).into_response()
-}
-
-fn redirect(target: &Url) -> Response {
-    (StatusCode::FOUND, [(header::LOCATION, target.as_str())]).into_response()
-}
-
-fn session<'a>(state: &state::State, headers: &'a HeaderMap) -> Option<&'a str> {
-    let cookies = headers.get(header::COOKIE)?.to_str().ok()?;
-    let name = &state.cookie_name;
-    cookies
-        .split(';')
-        .find_map(|cookie| cookie.trim().strip_prefix(name)?.strip_prefix('='))
-}
-
-fn form(state: &state::State, alert: &str) -> Html<String> {
-    let escape = |text: &str| text.replace('&', "&amp;").replace('<', "&lt;");
-    let listed = state
-        .listed
-        .iter()
-        .take(20)
-        .filter_map(|login| state.accounts.get(login));
-    let rows = listed.map(|account| {
-        let [login, password, name] =
-            [&account.login, &account.password, &account.full_name()].map(|text| escape(text));
-        format!("<tr><td>{login}<td>{password}<td>{name}")
-    });
-    page(&format!(
-        include_str!("form.html"),
-        alert = alert,
-        rows = rows.collect::<String>()
-    ))
-}
-
-fn page(content: &str) -> Html<String> {
-    Html(include_str!("page.html").replace("<!-- content -->", content))
 }

@@ -1,106 +1,149 @@
-//! Server-to-server calls: each is counted, meets its fault if one is set, and is answered.
+//! The routes that an app's server calls directly, with no browser in between.
+//!
+//! All of them go through [`serve`], which counts the call and applies a test's fault. The
+//! handlers in `token` and `resources` know nothing of that.
 
 use std::time::Duration;
 
 use axum::{
     Json, Router,
     extract::State,
-    http::{Method, StatusCode, header},
-    response::{Html, IntoResponse, Response},
-    routing::{any, get},
+    http::{Method, header},
+    response::{IntoResponse, Response},
+    routing::{MethodRouter, any, get},
 };
 use serde_json::Value;
 
 use crate::{
-    Endpoint, Fault, Shared, TokenMethods, error::Refusal, request::Call, resources, state, token,
+    Dialect, Endpoint, Fault, TokenMethods,
+    error::OAuthError,
+    request::ClientRequest,
+    resources,
+    state::{EmulatorState, SharedState},
+    token,
 };
 
-type Answer = fn(&mut state::State, &Call) -> Result<Value, Refusal>;
+/// A function that does an endpoint's work, and returns the JSON of its reply.
+type Handler = fn(&mut EmulatorState, &ClientRequest) -> Result<Value, OAuthError>;
 
-pub(crate) fn routes() -> Router<Shared> {
-    let with = |endpoint: Endpoint, answer: Answer| {
-        move |State(state): State<Shared>, call: Call| serve(state, call, endpoint, answer)
-    };
+pub(crate) fn routes() -> Router<SharedState> {
     Router::new()
-        .route("/access_token", any(access_token))
+        .route("/access_token", any(token_endpoint))
         .route(
             "/check-token",
-            get(with(Endpoint::CheckToken, resources::check_token)),
+            resource(Endpoint::CheckToken, resources::check_token),
         )
-        .route("/user", get(with(Endpoint::User, resources::user)))
+        .route("/user", resource(Endpoint::User, resources::user))
         .route(
             "/v2/auth/user",
-            get(with(Endpoint::Api, resources::api_user)),
+            resource(Endpoint::Api, resources::api_user),
         )
         .route(
             "/v2/student/info",
-            get(with(Endpoint::Api, resources::student_info)),
+            resource(Endpoint::Api, resources::student_info),
         )
 }
 
-async fn access_token(State(state): State<Shared>, call: Call) -> Response {
-    let dialect = state.lock().dialect;
-    match (dialect.token_methods, &call.method) {
-        (TokenMethods::Post, &Method::GET) if dialect.refuse_get_with_405 => {
-            return Refusal::WrongMethod.reply(dialect);
-        }
-        (TokenMethods::Get, &Method::POST) | (TokenMethods::Post, &Method::GET) => {
-            return Refusal::UnsupportedGrant.reply(dialect);
-        }
-        (_, &Method::GET | &Method::POST) => {}
-        _ => return Refusal::WrongMethod.reply(dialect),
-    }
-    let (endpoint, answer): (_, Answer) = match call.get("grant_type") {
-        Some("authorization_code") => (Endpoint::Exchange, token::exchange),
-        Some("refresh_token") => (Endpoint::Refresh, token::refresh),
-        Some("client_credentials") => (Endpoint::AppToken, token::app_token),
-        _ => return Refusal::UnsupportedGrant.reply(dialect),
-    };
-    serve(state, call, endpoint, answer).await
+/// Makes a GET route that runs `handler`, and counts as `endpoint`.
+fn resource(endpoint: Endpoint, handler: Handler) -> MethodRouter<SharedState> {
+    get(
+        move |State(state): State<SharedState>, request: ClientRequest| {
+            serve(state, request, endpoint, handler)
+        },
+    )
 }
 
-async fn serve(state: Shared, call: Call, endpoint: Endpoint, answer: Answer) -> Response {
-    let fault = {
-        let mut state = state.lock();
-        let names = ["code", "refresh_token", "access_token"];
-        let presented = call
-            .bearer
-            .as_deref()
-            .or_else(|| names.iter().find_map(|n| call.get(n)));
-        let credential = presented
-            .and_then(|value| state.credentials.get(value))
-            .cloned();
-        let is_spent = credential
-            .as_ref()
-            .is_some_and(|credential| credential.spent);
-        let login = credential.and_then(|credential| credential.login);
-        state
-            .calls
-            .entry(login.clone())
-            .or_default()
-            .count(endpoint, is_spent);
-        state
-            .take_fault(endpoint, login.as_deref())
-            .unwrap_or_default()
-    };
-    let work = || {
-        let mut state = state.lock();
-        let dialect = state.dialect;
-        answer(&mut state, &call).map_or_else(|no| no.reply(dialect), |ok| Json(ok).into_response())
-    };
-    let done = fault.after_work.then(work);
-    if fault.delay_ms > 0 {
-        tokio::time::sleep(Duration::from_millis(fault.delay_ms)).await;
+/// The token endpoint ([RFC 6749 §3.2]). `grant_type` chooses the handler.
+///
+/// [RFC 6749 §3.2]: https://www.rfc-editor.org/rfc/rfc6749#section-3.2
+async fn token_endpoint(State(state): State<SharedState>, request: ClientRequest) -> Response {
+    let dialect = state.lock().dialect;
+    if let Err(error) = check_token_method(&request.method, dialect) {
+        return error.to_response(dialect);
     }
-    let reply = faulty_reply(fault).or(done).unwrap_or_else(work);
+
+    match request.parameter("grant_type") {
+        Some("authorization_code") => {
+            serve(state, request, Endpoint::Exchange, token::exchange_code).await
+        }
+        Some("refresh_token") => serve(state, request, Endpoint::Refresh, token::refresh).await,
+        Some("client_credentials") => {
+            serve(state, request, Endpoint::AppToken, token::app_token).await
+        }
+        _ => OAuthError::UnsupportedGrantType.to_response(dialect),
+    }
+}
+
+/// Checks that the dialect's token endpoint accepts this HTTP method.
+fn check_token_method(method: &Method, dialect: Dialect) -> Result<(), OAuthError> {
+    match (method, dialect.token_methods) {
+        (&Method::GET, TokenMethods::Get | TokenMethods::Both) => Ok(()),
+        (&Method::POST, TokenMethods::Post | TokenMethods::Both) => Ok(()),
+        (&Method::GET, _) if dialect.refuse_get_with_405 => Err(OAuthError::MethodNotAllowed),
+        // A server that looks for the parameters in the other place finds no `grant_type`.
+        (&Method::GET | &Method::POST, _) => Err(OAuthError::UnsupportedGrantType),
+        _ => Err(OAuthError::MethodNotAllowed),
+    }
+}
+
+/// Counts a call and answers it, with the fault that a test has set for it, if any.
+async fn serve(
+    state: SharedState,
+    request: ClientRequest,
+    endpoint: Endpoint,
+    handler: Handler,
+) -> Response {
+    let run_handler = || {
+        let mut state = state.lock();
+        match handler(&mut state, &request) {
+            Ok(body) => Json(body).into_response(),
+            Err(error) => error.to_response(state.dialect),
+        }
+    };
+
+    let fault = count_call_and_take_fault(&mut state.lock(), &request, endpoint);
+    let reply = match fault {
+        None => run_handler(),
+        Some(fault) => run_with_fault(&fault, run_handler).await,
+    };
+
+    // No cache may keep a reply with tokens: https://www.rfc-editor.org/rfc/rfc6749#section-5.1
     ([(header::CACHE_CONTROL, "no-store")], reply).into_response()
 }
 
-fn faulty_reply(fault: Fault) -> Option<Response> {
-    let status = StatusCode::from_u16(fault.status?).unwrap_or(StatusCode::BAD_GATEWAY);
-    let gateway_page = || format!("<html><body><h1>{status}</h1></body></html>");
-    let wait = fault
-        .retry_after
-        .map(|seconds| [(header::RETRY_AFTER, seconds)]);
-    Some((status, wait, Html(fault.body.unwrap_or_else(gateway_page))).into_response())
+/// Counts the call for the account that owns its code or token, and returns the fault to apply.
+fn count_call_and_take_fault(
+    state: &mut EmulatorState,
+    request: &ClientRequest,
+    endpoint: Endpoint,
+) -> Option<Fault> {
+    let credential = request
+        .code_or_token()
+        .and_then(|value| state.credentials.get(value));
+    let is_spent = credential.is_some_and(|credential| credential.is_spent);
+    let login = credential.and_then(|credential| credential.login.clone());
+
+    let calls = state.calls_by_login.entry(login.clone()).or_default();
+    calls.count(endpoint, is_spent);
+
+    state.take_fault(endpoint, login.as_deref())
+}
+
+/// Delays the handler's reply, or replaces it with an error, or both.
+async fn run_with_fault(fault: &Fault, run_handler: impl Fn() -> Response) -> Response {
+    if fault.after_work {
+        // The handler spends the code or token now, even if the client never gets its reply.
+        let usual_reply = run_handler();
+        sleep_ms(fault.delay_ms).await;
+        fault.error_reply().unwrap_or(usual_reply)
+    } else {
+        sleep_ms(fault.delay_ms).await;
+        fault.error_reply().unwrap_or_else(run_handler)
+    }
+}
+
+async fn sleep_ms(milliseconds: u64) {
+    if milliseconds > 0 {
+        tokio::time::sleep(Duration::from_millis(milliseconds)).await;
+    }
 }

@@ -1,4 +1,4 @@
-//! The command line that `tpu-emulator` and `tpu-portal` share. No part of the public API.
+//! The command line that `tpu-emulator` and `tpu-portal` share. It is not part of the public API.
 
 use std::{
     fs,
@@ -8,9 +8,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow};
 
-use crate::{Account, Config, Emulator};
-
-const ACCOUNTS_SHOWN: usize = 20;
+use crate::{Config, Emulator, account::MAX_ACCOUNTS_SHOWN};
 
 /// A local stand-in for oauth.tpu.ru, for development and tests.
 #[derive(clap::Parser)]
@@ -33,24 +31,36 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// Returns only if it cannot start.
+    /// Runs the emulator until the process is stopped.
+    ///
+    /// # Errors
+    /// Fails if the file has a mistake, or if the address is taken.
     pub async fn run(self) -> Result<()> {
-        let (listen, config) = (self.listen, load_config(self.config.as_deref())?);
+        let listen = self.listen;
+        let config = load_config(self.config.as_deref())?;
         let accounts = list_accounts(&config);
-        let hint = || format!("cannot start on {listen}; stop what uses it, or see --listen");
-        let emulator = Emulator::bind(listen, config).await.with_context(hint)?;
+
+        let emulator = Emulator::bind(listen, config).await.with_context(|| {
+            format!("cannot start on {listen}; stop what uses it, or see --listen")
+        })?;
+
         if !listen.ip().is_loopback() {
             eprintln!(
                 "warning: anyone who reaches {listen} can sign in as anyone, and use /control"
             );
         }
+        // Standard output gets this line alone, so that a script can read the URL from it.
         println!("tpu-emulator is listening on {}", emulator.url());
         eprintln!("Point your app there in place of https://oauth.tpu.ru. {accounts}");
+
         std::future::pending().await
     }
 }
 
-/// From the file, or else the default.
+/// Reads the configuration from `path`. With no path, returns the default one.
+///
+/// # Errors
+/// Fails if the file cannot be read, or has a mistake.
 pub fn load_config(path: Option<&Path>) -> Result<Config> {
     let Some(path) = path else {
         return Ok(Config::default());
@@ -58,48 +68,45 @@ pub fn load_config(path: Option<&Path>) -> Result<Config> {
     read_config(path).with_context(|| format!("cannot use {}", path.display()))
 }
 
-/// Whom to sign in as. The accounts are fictitious, and the login form shows the same.
+/// Returns a table of the accounts, to print at start. It shows the passwords, because the
+/// accounts are fictitious.
 pub fn list_accounts(config: &Config) -> String {
     if config.accounts.is_empty() {
         return "There is no account yet: add one to the file, or through /control/account.".into();
     }
-    let row = |it: &Account| {
-        format!(
-            "\n  {:<20} {:<10} {}",
-            it.login,
-            it.password,
-            it.full_name()
-        )
-    };
-    let rows: String = config
-        .accounts
-        .iter()
-        .take(ACCOUNTS_SHOWN)
-        .map(row)
-        .collect();
-    format!(
-        "Sign in as:\n\n  {:<20} {:<10} NAME{rows}\n",
-        "LOGIN", "PASSWORD"
-    )
+
+    let mut table = String::from("Sign in as:\n\n");
+    table += &table_row("LOGIN", "PASSWORD", "NAME");
+    for account in config.accounts.iter().take(MAX_ACCOUNTS_SHOWN) {
+        table += &table_row(&account.login, &account.password, &account.full_name());
+    }
+    table
+}
+
+fn table_row(login: &str, password: &str, name: &str) -> String {
+    format!("  {login:<20} {password:<10} {name}\n")
 }
 
 fn read_config(path: &Path) -> Result<Config> {
-    let text = String::from_utf8(fs::read(path)?)
+    let bytes = fs::read(path)?;
+    // UTF-16 text can pass for UTF-8, but its zero bytes give it away.
+    let text = String::from_utf8(bytes)
         .ok()
-        .filter(|text| !text.contains('\0'));
-    let text = text.context("a TOML file must be UTF-8; save it in that encoding")?;
-    // The parser's own report quotes the line, which may hold a secret.
-    let config: Config = toml::from_str(&text).map_err(|error| {
-        let before = error
-            .span()
-            .and_then(|span| text.get(..span.start))
-            .unwrap_or_default();
-        anyhow!(
-            "line {}: {}",
-            before.matches('\n').count() + 1,
-            error.message()
-        )
-    })?;
-    config.check().map_err(|problem| anyhow!(problem))?;
+        .filter(|text| !text.contains('\0'))
+        .context("a TOML file must be UTF-8; save it in that encoding")?;
+
+    let config: Config = toml::from_str(&text).map_err(|error| describe_mistake(&error, &text))?;
+    config
+        .check_for_duplicates()
+        .map_err(|problem| anyhow!(problem))?;
     Ok(config)
+}
+
+/// Names a mistake by its line number. The parser's own report is not used, because it quotes the
+/// line, which may hold a secret.
+fn describe_mistake(error: &toml::de::Error, text: &str) -> anyhow::Error {
+    let offset = error.span().map_or(0, |span| span.start);
+    let text_before = text.get(..offset).unwrap_or_default();
+    let line_number = text_before.matches('\n').count() + 1;
+    anyhow!("line {line_number}: {}", error.message())
 }

@@ -1,100 +1,16 @@
-//! What a test can do to the emulator. A `login` of `None` means everyone.
+//! What a test can do to the emulator. `control_api` offers the same controls over HTTP.
+//!
+//! In this file, a `login` of `None` selects every account.
 
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime};
 
 use crate::{
     Account, Calls, Dialect, Emulator, Endpoint, Fault,
-    state::{Credential, Kind, State},
+    state::{CredentialKind, EmulatorState},
 };
 
-fn concerns(wanted: Option<&str>, login: Option<&str>) -> bool {
-    wanted.is_none() || wanted == login
-}
-
-impl State {
-    pub fn take_fault(&mut self, endpoint: Endpoint, login: Option<&str>) -> Option<Fault> {
-        self.faults.retain(|fault| fault.times != Some(0));
-        let second = self
-            .now()
-            .duration_since(UNIX_EPOCH)
-            .unwrap_or_default()
-            .as_secs();
-        let fault = self.faults.iter_mut().find(|fault| {
-            fault.endpoint.is_none_or(|at| at == endpoint)
-                && concerns(fault.login.as_deref(), login)
-        })?;
-        if fault.admits(second) {
-            return None;
-        }
-        fault.times = fault.times.map(|times| times - 1);
-        Some(fault.clone())
-    }
-
-    fn credentials_of(
-        &mut self,
-        login: Option<&str>,
-    ) -> impl Iterator<Item = (&String, &mut Credential)> {
-        self.credentials
-            .iter_mut()
-            .filter(move |(_, it)| concerns(login, it.login.as_deref()))
-    }
-
-    pub fn expire(&mut self, login: Option<&str>) {
-        let now = self.now();
-        let tokens = self
-            .credentials_of(login)
-            .filter(|(_, it)| matches!(it.kind, Kind::Access));
-        tokens.for_each(|(_, token)| token.expires = now);
-    }
-
-    pub fn revoke(&mut self, login: Option<&str>) {
-        self.credentials_of(login)
-            .for_each(|(_, credential)| credential.revoked = true);
-        self.sessions
-            .retain(|_, owner| !concerns(login, Some(owner)));
-    }
-
-    pub fn delete(&mut self, login: Option<&str>) {
-        self.accounts
-            .retain(|owner, _| !concerns(login, Some(owner)));
-        self.sessions
-            .retain(|_, owner| !concerns(login, Some(owner)));
-    }
-
-    pub fn recover(&mut self, login: Option<&str>) {
-        self.faults
-            .retain(|fault| !concerns(login, fault.login.as_deref()));
-    }
-
-    pub fn calls(&self, login: Option<&str>) -> Calls {
-        let theirs = self
-            .calls
-            .iter()
-            .filter(|(owner, _)| concerns(login, owner.as_deref()));
-        theirs
-            .map(|(_, calls)| calls)
-            .fold(Calls::default(), Calls::plus)
-    }
-
-    pub fn secrets(&mut self, login: Option<&str>) -> Vec<String> {
-        let mut secrets: Vec<_> = self
-            .credentials_of(login)
-            .map(|(it, _)| it.clone())
-            .collect();
-        for client in &self.clients {
-            secrets.push(client.secret.clone());
-            secrets.extend(client.api_key.iter().chain(&client.signing_key).cloned());
-        }
-        secrets
-    }
-
-    pub fn put_account(&mut self, account: Account) {
-        self.accounts.insert(account.login.clone(), account);
-    }
-}
-
 impl Emulator {
-    /// Ends access tokens now. Refresh tokens live on.
+    /// Makes access tokens expire now. Refresh tokens stay valid.
     pub fn expire(&self, login: Option<&str>) {
         self.state.lock().expire(login);
     }
@@ -104,54 +20,171 @@ impl Emulator {
         self.state.lock().revoke(login);
     }
 
-    /// Deletes accounts and leaves their tokens: `/user` then gives 401, and a refresh 404.
+    /// Deletes accounts, but not their tokens. `/user` then answers 401, and a refresh 404.
     pub fn delete(&self, login: Option<&str>) {
         self.state.lock().delete(login);
     }
 
-    /// Adds a fault. A call meets the oldest one that applies.
+    /// Adds a fault. If several faults match a call, the oldest one is used.
     pub fn inject(&self, fault: Fault) {
         self.state.lock().faults.push(fault);
     }
 
-    /// Removes faults.
+    /// Removes the faults that were set for this login. With `None`, removes all faults.
     pub fn recover(&self, login: Option<&str>) {
         self.state.lock().recover(login);
     }
 
-    /// Counts calls since the start.
+    /// Returns the counts of calls since the emulator started.
     pub fn calls(&self, login: Option<&str>) -> Calls {
         self.state.lock().calls(login)
     }
 
-    /// Every code and token issued, and the clients' secrets: what to search for in a leak test.
+    /// Returns every code and token issued, and the clients' secrets and keys. A test of leaks
+    /// searches pages and logs for them.
     pub fn secrets(&self, login: Option<&str>) -> Vec<String> {
         self.state.lock().secrets(login)
     }
 
-    /// Adds an account, or replaces the one with its login.
+    /// Adds an account, or replaces the one that has the same login.
     pub fn put_account(&self, account: Account) {
         self.state.lock().put_account(account);
     }
 
-    /// Changes the dialect from now on.
+    /// Changes the dialect for all later requests.
     pub fn set_dialect(&self, dialect: Dialect) {
         self.state.lock().dialect = dialect;
     }
 
-    /// An access token with no sign-in, as a mobile app would hold. With no login, a system token.
+    /// Issues an access token with no sign-in, such as a mobile app would hold. With no login, it
+    /// is the application's own token, which TPU calls a system token.
     pub fn issue_token(&self, client_id: &str, login: Option<&str>) -> String {
-        self.state.lock().issue(Kind::Access, client_id, login)
+        let mut state = self.state.lock();
+        state.issue(CredentialKind::AccessToken, client_id, login)
     }
 
-    /// Moves the emulator's clock forward.
+    /// Moves the emulator's clock forward, so that a test of expiry need not sleep.
+    ///
+    /// # Example
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// use tpu_emulator::{Config, Emulator};
+    ///
+    /// # #[tokio::main]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Config::default()).await?;
+    /// let token = emulator.issue_token("demo", Some("ivanov"));
+    ///
+    /// let http = reqwest::Client::new();
+    /// let url = format!("{}/user", emulator.url());
+    /// let get_user = || http.get(&url).bearer_auth(&token).send();
+    /// let hour = Duration::from_secs(3600);
+    ///
+    /// emulator.advance(23 * hour);
+    /// assert_eq!(get_user().await?.status(), 200);
+    ///
+    /// emulator.advance(hour);
+    /// assert_eq!(get_user().await?.status(), 401);
+    /// # Ok(())
+    /// # }
+    /// ```
     pub fn advance(&self, by: Duration) {
         self.state.lock().clock_offset += by;
     }
 
-    /// The emulator's clock, to give to the code under test.
+    /// Returns a function that reads the emulator's clock. Give it to the code under test, and
+    /// [`Emulator::advance`] moves the time for both.
     pub fn clock(&self) -> impl Fn() -> SystemTime + Send + Sync + use<> {
         let state = self.state.clone();
         move || state.lock().now()
     }
+}
+
+/// The work behind the methods above, which the HTTP control API calls too.
+impl EmulatorState {
+    pub fn expire(&mut self, login: Option<&str>) {
+        let now = self.now();
+        for credential in self.credentials.values_mut() {
+            let is_access_token = credential.kind == CredentialKind::AccessToken;
+            if is_access_token && selects(login, credential.login.as_deref()) {
+                credential.expires_at = now;
+            }
+        }
+    }
+
+    pub fn revoke(&mut self, login: Option<&str>) {
+        for credential in self.credentials.values_mut() {
+            if selects(login, credential.login.as_deref()) {
+                credential.is_revoked = true;
+            }
+        }
+        self.end_sso_sessions(login);
+    }
+
+    pub fn delete(&mut self, login: Option<&str>) {
+        self.accounts
+            .retain(|owner, _| !selects(login, Some(owner)));
+        self.end_sso_sessions(login);
+    }
+
+    pub fn recover(&mut self, login: Option<&str>) {
+        self.faults
+            .retain(|fault| !selects(login, fault.login.as_deref()));
+    }
+
+    pub fn calls(&self, login: Option<&str>) -> Calls {
+        let mut total = Calls::default();
+        for (owner, calls) in &self.calls_by_login {
+            if selects(login, owner.as_deref()) {
+                total.add_all(calls);
+            }
+        }
+        total
+    }
+
+    pub fn secrets(&self, login: Option<&str>) -> Vec<String> {
+        let mut secrets = Vec::new();
+        for (value, credential) in &self.credentials {
+            if selects(login, credential.login.as_deref()) {
+                secrets.push(value.clone());
+            }
+        }
+        for client in &self.clients {
+            secrets.push(client.secret.clone());
+            secrets.extend(client.api_key.clone());
+            secrets.extend(client.signing_key.clone());
+        }
+        secrets
+    }
+
+    pub fn put_account(&mut self, account: Account) {
+        self.accounts.insert(account.login.clone(), account);
+    }
+
+    /// Returns the fault to apply to a call, if any, and counts the call against it. `caller` is
+    /// the account that owns the call's code or token.
+    pub fn take_fault(&mut self, endpoint: Endpoint, caller: Option<&str>) -> Option<Fault> {
+        self.faults.retain(|fault| !fault.is_used_up());
+
+        let unix_time = self.unix_time();
+        let fault = self.faults.iter_mut().find(|fault| {
+            let matches_endpoint = fault.endpoint.is_none() || fault.endpoint == Some(endpoint);
+            matches_endpoint && selects(fault.login.as_deref(), caller)
+        })?;
+
+        let applies = fault.count_call(unix_time);
+        applies.then(|| fault.clone())
+    }
+
+    fn end_sso_sessions(&mut self, login: Option<&str>) {
+        self.sso_sessions
+            .retain(|_, owner| !selects(login, Some(owner)));
+    }
+}
+
+/// Tells whether a control for `login` covers something that belongs to `owner`.
+fn selects(login: Option<&str>, owner: Option<&str>) -> bool {
+    login.is_none() || login == owner
 }

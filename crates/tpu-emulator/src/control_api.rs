@@ -1,91 +1,144 @@
-//! The controls over HTTP. Each takes a JSON POST, which no other site's page can send.
+//! The controls over HTTP, for tests in any language. The README lists them.
+//!
+//! Each control takes a POST of JSON. A browser sends that to another origin only after a CORS
+//! preflight, which the emulator does not allow. So another site's page cannot use the controls.
 
-use axum::{
-    Json, Router,
-    extract::State,
-    http::StatusCode,
-    routing::{MethodRouter, post},
-};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use serde_json::json;
+use axum::{Json, Router, extract::State, http::StatusCode, routing::post};
+use serde::Deserialize;
+use serde_json::{Value, json};
 
 use crate::{
-    Dialect, Fault, Shared,
-    state::{self, Kind},
+    Account, Calls, Dialect, Fault,
+    state::{CredentialKind, EmulatorState, SharedState},
 };
 
+pub(crate) fn routes() -> Router<SharedState> {
+    Router::new()
+        .route("/account", post(put_account))
+        .route("/expire", post(expire))
+        .route("/revoke", post(revoke))
+        .route("/delete", post(delete))
+        .route("/fault", post(inject_fault))
+        .route("/recover", post(recover))
+        .route("/calls", post(calls))
+        .route("/secrets", post(secrets))
+        .route("/token", post(issue_token))
+        .route("/dialect", post(set_dialect))
+}
+
+/// The body of most controls: one account, or all of them if there is no login.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Who {
+struct Selection {
     login: Option<String>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct TokenFor {
+struct TokenRequest {
     client_id: String,
     login: Option<String>,
 }
 
-pub(crate) fn routes() -> Router<Shared> {
-    Router::new()
-        .route("/expire", for_login(state::State::expire))
-        .route("/revoke", for_login(state::State::revoke))
-        .route("/delete", for_login(state::State::delete))
-        .route("/recover", for_login(state::State::recover))
-        .route("/calls", for_login(|state, login| state.calls(login)))
-        .route("/secrets", for_login(state::State::secrets))
-        .route("/account", setter(state::State::put_account))
-        .route(
-            "/fault",
-            setter(|state, fault: Fault| state.faults.push(fault)),
-        )
-        .route(
-            "/dialect",
-            setter(|state, dialect: Dialect| state.dialect = dialect),
-        )
-        .route("/token", control(issue_token))
+/// A status, and its reason in plain text.
+type ControlError = (StatusCode, String);
+
+/// A control's reply. `Json(())` is sent as `null`, so every success is JSON.
+type ControlResult<T> = Result<Json<T>, ControlError>;
+
+async fn put_account(State(state): State<SharedState>, Json(account): Json<Account>) -> Json<()> {
+    state.lock().put_account(account);
+    Json(())
 }
 
-fn issue_token(state: &mut state::State, order: TokenFor) -> Result<serde_json::Value, String> {
-    let login = known(state, order.login.as_deref())?;
-    Ok(json!({ "access_token": state.issue(Kind::Access, &order.client_id, login) }))
+async fn expire(
+    State(state): State<SharedState>,
+    Json(body): Json<Selection>,
+) -> ControlResult<()> {
+    let mut state = state.lock();
+    let login = existing_login(&state, body.login.as_deref())?;
+    state.expire(login);
+    Ok(Json(()))
 }
 
-/// A misspelt login would otherwise do nothing, and let a test pass for the wrong reason.
-fn known<'a>(state: &state::State, login: Option<&'a str>) -> Result<Option<&'a str>, String> {
-    match login {
-        Some(login) if !state.accounts.contains_key(login) => Err(format!("no account {login}")),
-        _ => Ok(login),
+async fn revoke(
+    State(state): State<SharedState>,
+    Json(body): Json<Selection>,
+) -> ControlResult<()> {
+    let mut state = state.lock();
+    let login = existing_login(&state, body.login.as_deref())?;
+    state.revoke(login);
+    Ok(Json(()))
+}
+
+async fn delete(
+    State(state): State<SharedState>,
+    Json(body): Json<Selection>,
+) -> ControlResult<()> {
+    let mut state = state.lock();
+    let login = existing_login(&state, body.login.as_deref())?;
+    state.delete(login);
+    Ok(Json(()))
+}
+
+async fn inject_fault(State(state): State<SharedState>, Json(fault): Json<Fault>) -> Json<()> {
+    state.lock().faults.push(fault);
+    Json(())
+}
+
+async fn recover(
+    State(state): State<SharedState>,
+    Json(body): Json<Selection>,
+) -> ControlResult<()> {
+    let mut state = state.lock();
+    let login = existing_login(&state, body.login.as_deref())?;
+    state.recover(login);
+    Ok(Json(()))
+}
+
+async fn calls(
+    State(state): State<SharedState>,
+    Json(body): Json<Selection>,
+) -> ControlResult<Calls> {
+    let state = state.lock();
+    let login = existing_login(&state, body.login.as_deref())?;
+    Ok(Json(state.calls(login)))
+}
+
+async fn secrets(
+    State(state): State<SharedState>,
+    Json(body): Json<Selection>,
+) -> ControlResult<Vec<String>> {
+    let state = state.lock();
+    let login = existing_login(&state, body.login.as_deref())?;
+    Ok(Json(state.secrets(login)))
+}
+
+async fn issue_token(
+    State(state): State<SharedState>,
+    Json(body): Json<TokenRequest>,
+) -> ControlResult<Value> {
+    let mut state = state.lock();
+    let login = existing_login(&state, body.login.as_deref())?;
+    let access_token = state.issue(CredentialKind::AccessToken, &body.client_id, login);
+    Ok(Json(json!({ "access_token": access_token })))
+}
+
+async fn set_dialect(State(state): State<SharedState>, Json(dialect): Json<Dialect>) -> Json<()> {
+    state.lock().dialect = dialect;
+    Json(())
+}
+
+/// Refuses a login that has no account. Otherwise a control with a misspelt login would do
+/// nothing, and the test could pass for the wrong reason.
+fn existing_login<'a>(
+    state: &EmulatorState,
+    login: Option<&'a str>,
+) -> Result<Option<&'a str>, ControlError> {
+    if let Some(login) = login
+        && !state.accounts.contains_key(login)
+    {
+        return Err((StatusCode::NOT_FOUND, format!("no account {login}")));
     }
-}
-
-fn for_login<Out: Serialize + Send + 'static>(
-    act: fn(&mut state::State, Option<&str>) -> Out,
-) -> MethodRouter<Shared> {
-    control(move |state, who: Who| {
-        let login = known(state, who.login.as_deref())?;
-        Ok(act(state, login))
-    })
-}
-
-fn setter<In: DeserializeOwned + Send + 'static>(
-    set: fn(&mut state::State, In),
-) -> MethodRouter<Shared> {
-    control(move |state, input: In| {
-        set(state, input);
-        Ok(())
-    })
-}
-
-fn control<In: DeserializeOwned + Send + 'static, Out: Serialize + Send + 'static>(
-    act: impl Fn(&mut state::State, In) -> Result<Out, String> + Clone + Send + Sync + 'static,
-) -> MethodRouter<Shared> {
-    post(
-        move |State(state): State<Shared>, Json(input): Json<In>| async move {
-            act(&mut state.lock(), input)
-                .map(Json)
-                .map_err(|why| (StatusCode::NOT_FOUND, why))
-        },
-    )
+    Ok(login)
 }

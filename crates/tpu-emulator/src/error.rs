@@ -1,4 +1,9 @@
-//! Error replies, in each style.
+//! The emulator's error replies.
+//!
+//! TPU documents none. These are inferred from league/oauth2-server, which departs from
+//! [RFC 6749 §5.2] in places. The emulator departs in the same places, so that an app is ready.
+//!
+//! [RFC 6749 §5.2]: https://www.rfc-editor.org/rfc/rfc6749#section-5.2
 
 use axum::{
     Json,
@@ -9,89 +14,191 @@ use serde_json::json;
 
 use crate::{Dialect, ErrorStyle};
 
+/// Why the emulator refuses a request. The [`Dialect`] decides what the reply looks like.
 #[derive(Clone, Copy)]
-pub(crate) enum Refusal {
+pub(crate) enum OAuthError {
+    /// The named parameter is missing or wrong.
     BadParameter(&'static str),
-    UnsupportedGrant,
-    WrongClient,
-    GrantNotAllowed,
-    DeadCode(Death),
+    UnsupportedGrantType,
+    /// The client is unknown, or its secret is wrong, or it does not trust the redirect URI.
+    InvalidClient,
+    /// The server has this grant type, but the client may not use it.
+    GrantTypeNotAllowed,
+    InvalidCode(InvalidReason),
+    /// The PKCE verifier does not match the challenge.
     WrongVerifier,
-    DeadRefreshToken(Death),
+    InvalidRefreshToken(InvalidReason),
+    /// The code or refresh token is valid, but its account no longer exists.
     DeletedUser,
-    DeadAccessToken,
+    InvalidAccessToken,
     WrongApiKey,
-    WrongMethod,
+    MethodNotAllowed,
 }
 
-/// Why a code or token does not work.
+/// Why a code or token is not valid.
 #[derive(Clone, Copy)]
-pub(crate) enum Death {
+pub(crate) enum InvalidReason {
     Unknown,
     Expired,
+    /// It was revoked, or it has been used already.
     Revoked,
 }
 
-impl Refusal {
-    pub fn reply(self, dialect: Dialect) -> Response {
-        let is_9 = dialect.errors == ErrorStyle::League9;
-        let malformed = "The request is missing a required parameter or is otherwise malformed.";
-        let bad_grant = "The provided authorization grant is invalid, expired or revoked.";
-        let bad_refresh = "The refresh token is invalid.";
-        let (status, error, code, message) = match self {
-            Self::DeadCode(_) if is_9 => (400, "invalid_grant", 10, bad_grant),
-            Self::BadParameter(_) | Self::DeadCode(_) => (400, "invalid_request", 3, malformed),
-            Self::UnsupportedGrant => (
-                400,
-                "unsupported_grant_type",
-                2,
-                "The authorization grant type is not supported.",
-            ),
-            Self::GrantNotAllowed if is_9 => (
-                400,
-                "unauthorized_client",
-                14,
-                "The client may not use this grant type.",
-            ),
-            Self::WrongClient | Self::GrantNotAllowed => {
-                (401, "invalid_client", 4, "Client authentication failed")
+/// What an error reply says, before it is put into one style's JSON.
+struct ErrorFields {
+    status: StatusCode,
+    /// OAuth's name for the error.
+    error: &'static str,
+    /// league/oauth2-server's number for the error. Only Yii's style shows it.
+    code: u8,
+    message: &'static str,
+}
+
+impl OAuthError {
+    pub fn to_response(self, dialect: Dialect) -> Response {
+        let fields = self.fields(dialect);
+        let body = match dialect.errors {
+            ErrorStyle::League8 | ErrorStyle::League9 => {
+                let mut body = json!({
+                    "error": fields.error,
+                    "error_description": fields.message,
+                });
+                if let Some(hint) = self.hint() {
+                    body["hint"] = hint.into();
+                }
+                body
             }
-            Self::WrongVerifier => (400, "invalid_grant", 10, bad_grant),
-            Self::DeadRefreshToken(_) if is_9 => (400, "invalid_grant", 8, bad_refresh),
-            Self::DeadRefreshToken(_) => (401, "invalid_request", 8, bad_refresh),
-            Self::DeletedUser => (404, "Not Found", 0, "Unable to find user with id given."),
-            Self::DeadAccessToken => (401, "access_denied", 9, "The server denied the request."),
-            Self::WrongApiKey if dialect.refuse_api_key_with_401 => {
-                (401, "unauthorized", 0, "Wrong apiKey.")
-            }
-            Self::WrongApiKey => (403, "forbidden", 0, "Wrong apiKey."),
-            Self::WrongMethod => (405, "invalid_request", 0, "Method not allowed."),
+            ErrorStyle::Yii => json!({
+                "name": fields.status.canonical_reason(),
+                "message": fields.message,
+                "code": fields.code,
+                "status": fields.status.as_u16(),
+            }),
         };
-        let status = StatusCode::from_u16(status).expect("a valid constant");
-        let name = status.canonical_reason();
-        let body = match (dialect.errors, self.hint()) {
-            (ErrorStyle::Yii, _) => {
-                json!({ "name": name, "message": message, "code": code, "status": status.as_u16() })
-            }
-            (_, Some(hint)) => {
-                json!({ "error": error, "error_description": message, "hint": hint })
-            }
-            (_, None) => json!({ "error": error, "error_description": message }),
-        };
-        (status, Json(body)).into_response()
+        (fields.status, Json(body)).into_response()
     }
 
+    fn fields(self, dialect: Dialect) -> ErrorFields {
+        let is_league_9 = dialect.errors == ErrorStyle::League9;
+        match self {
+            // Version 9 gives these three errors the names that the RFC has for them.
+            Self::InvalidCode(_) if is_league_9 => INVALID_GRANT,
+            Self::InvalidRefreshToken(_) if is_league_9 => REFRESH_TOKEN_AS_INVALID_GRANT,
+            Self::GrantTypeNotAllowed if is_league_9 => UNAUTHORIZED_CLIENT,
+
+            Self::WrongApiKey if dialect.refuse_api_key_with_401 => API_KEY_AS_UNAUTHORIZED,
+
+            Self::BadParameter(_) | Self::InvalidCode(_) => INVALID_REQUEST,
+            Self::UnsupportedGrantType => UNSUPPORTED_GRANT_TYPE,
+            Self::InvalidClient | Self::GrantTypeNotAllowed => INVALID_CLIENT,
+            Self::WrongVerifier => INVALID_GRANT,
+            Self::InvalidRefreshToken(_) => REFRESH_TOKEN_AS_INVALID_REQUEST,
+            Self::DeletedUser => USER_NOT_FOUND,
+            Self::InvalidAccessToken => ACCESS_DENIED,
+            Self::WrongApiKey => API_KEY_AS_FORBIDDEN,
+            Self::MethodNotAllowed => METHOD_NOT_ALLOWED,
+        }
+    }
+
+    /// Returns the `hint` that league/oauth2-server adds to some errors. That library encrypts its
+    /// codes and refresh tokens, so it reports an unknown one as a failure to decrypt.
     fn hint(self) -> Option<String> {
-        let fixed = match self {
-            Self::BadParameter(name) => return Some(format!("Check the `{name}` parameter")),
-            Self::DeadCode(Death::Unknown) => "Cannot decrypt the authorization code",
-            Self::DeadCode(Death::Expired) => "Authorization code has expired",
-            Self::DeadCode(Death::Revoked) => "Authorization code has been revoked",
-            Self::DeadRefreshToken(Death::Unknown) => "Cannot decrypt the refresh token",
-            Self::DeadRefreshToken(Death::Expired) => "Token has expired",
-            Self::DeadRefreshToken(Death::Revoked) => "Token has been revoked",
+        use InvalidReason::{Expired, Revoked, Unknown};
+
+        let hint = match self {
+            Self::BadParameter(name) => &format!("Check the `{name}` parameter"),
+            Self::InvalidCode(Unknown) => "Cannot decrypt the authorization code",
+            Self::InvalidCode(Expired) => "Authorization code has expired",
+            Self::InvalidCode(Revoked) => "Authorization code has been revoked",
+            Self::InvalidRefreshToken(Unknown) => "Cannot decrypt the refresh token",
+            Self::InvalidRefreshToken(Expired) => "Token has expired",
+            Self::InvalidRefreshToken(Revoked) => "Token has been revoked",
             _ => return None,
         };
-        Some(fixed.into())
+        Some(hint.into())
     }
 }
+
+const INVALID_REQUEST: ErrorFields = ErrorFields {
+    status: StatusCode::BAD_REQUEST,
+    error: "invalid_request",
+    code: 3,
+    message: "The request is missing a required parameter or is otherwise malformed.",
+};
+
+const UNSUPPORTED_GRANT_TYPE: ErrorFields = ErrorFields {
+    status: StatusCode::BAD_REQUEST,
+    error: "unsupported_grant_type",
+    code: 2,
+    message: "The authorization grant type is not supported.",
+};
+
+const INVALID_CLIENT: ErrorFields = ErrorFields {
+    status: StatusCode::UNAUTHORIZED,
+    error: "invalid_client",
+    code: 4,
+    message: "Client authentication failed",
+};
+
+const UNAUTHORIZED_CLIENT: ErrorFields = ErrorFields {
+    status: StatusCode::BAD_REQUEST,
+    error: "unauthorized_client",
+    code: 14,
+    message: "The client may not use this grant type.",
+};
+
+const INVALID_GRANT: ErrorFields = ErrorFields {
+    status: StatusCode::BAD_REQUEST,
+    error: "invalid_grant",
+    code: 10,
+    message: "The provided authorization grant is invalid, expired or revoked.",
+};
+
+const REFRESH_TOKEN_AS_INVALID_REQUEST: ErrorFields = ErrorFields {
+    status: StatusCode::UNAUTHORIZED,
+    error: "invalid_request",
+    code: 8,
+    message: "The refresh token is invalid.",
+};
+
+const REFRESH_TOKEN_AS_INVALID_GRANT: ErrorFields = ErrorFields {
+    status: StatusCode::BAD_REQUEST,
+    error: "invalid_grant",
+    code: 8,
+    message: "The refresh token is invalid.",
+};
+
+const USER_NOT_FOUND: ErrorFields = ErrorFields {
+    status: StatusCode::NOT_FOUND,
+    error: "Not Found",
+    code: 0,
+    message: "Unable to find user with id given.",
+};
+
+const ACCESS_DENIED: ErrorFields = ErrorFields {
+    status: StatusCode::UNAUTHORIZED,
+    error: "access_denied",
+    code: 9,
+    message: "The server denied the request.",
+};
+
+const API_KEY_AS_FORBIDDEN: ErrorFields = ErrorFields {
+    status: StatusCode::FORBIDDEN,
+    error: "forbidden",
+    code: 0,
+    message: "Wrong apiKey.",
+};
+
+const API_KEY_AS_UNAUTHORIZED: ErrorFields = ErrorFields {
+    status: StatusCode::UNAUTHORIZED,
+    error: "unauthorized",
+    code: 0,
+    message: "Wrong apiKey.",
+};
+
+const METHOD_NOT_ALLOWED: ErrorFields = ErrorFields {
+    status: StatusCode::METHOD_NOT_ALLOWED,
+    error: "invalid_request",
+    code: 0,
+    message: "Method not allowed.",
+};

@@ -1,48 +1,69 @@
-//! The kinds of call, what a test can make go wrong with them, and their counts.
+//! Faults: the delays and failures that a test can inject into calls.
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use axum::{
+    http::{StatusCode, header},
+    response::{Html, IntoResponse, Response},
+};
+use serde::Deserialize;
 
-/// A kind of server-to-server call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Endpoint {
-    /// `/access_token` with a code.
-    Exchange,
-    /// `/access_token` with a refresh token.
-    Refresh,
-    /// `/access_token` with a signature.
-    AppToken,
-    /// `/check-token`.
-    CheckToken,
-    /// `/user`.
-    User,
-    /// Anything below `/v2`.
-    Api,
-}
+use crate::Endpoint;
 
-/// A delay or a failure. It lasts until it is used up or [`crate::Emulator::recover`] is called.
+/// A delay or a failure, for [`Emulator::inject`].
+///
+/// Start with [`Fault::status`], [`Fault::reply`] or [`Fault::delay`]. Such a fault applies to
+/// every call until [`Emulator::recover`] removes it. The other methods narrow or adjust it.
+///
+/// # Examples
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use tpu_emulator::{Endpoint, Fault};
+///
+/// // The next refresh for one user fails.
+/// let outage = Fault::status(503).at(Endpoint::Refresh).for_login("ivanov").times(1);
+///
+/// // Every call takes two seconds.
+/// let slow_server = Fault::delay(Duration::from_secs(2));
+///
+/// // A rate limiter lets ten calls a second through.
+/// let rate_limit = Fault::status(429).retry_after(1).beyond_per_second(10);
+///
+/// // The server uses up the refresh token, and then its reply is lost.
+/// let lost_reply = Fault::status(502).at(Endpoint::Refresh).after_work();
+/// ```
+///
+/// [`Emulator::inject`]: crate::Emulator::inject
+/// [`Emulator::recover`]: crate::Emulator::recover
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Fault {
+    // These fields are also the JSON keys of `/control/fault`, so their names must stay.
     pub(crate) endpoint: Option<Endpoint>,
     pub(crate) login: Option<String>,
-    pub(crate) times: Option<u32>,
+    /// How many more calls it applies to. `None` means no limit.
+    times: Option<u32>,
     pub(crate) delay_ms: u64,
-    pub(crate) status: Option<u16>,
-    pub(crate) body: Option<String>,
+    status: Option<u16>,
+    body: Option<String>,
     pub(crate) after_work: bool,
-    pub(crate) retry_after: Option<u32>,
+    retry_after: Option<u32>,
     beyond_per_second: Option<u32>,
-    /// The current second, and how many calls it has let through.
     #[serde(skip)]
-    admitted: (u64, u32),
+    rate_window: RateWindow,
+}
+
+/// The calls in one second of the clock, for [`Fault::beyond_per_second`].
+#[derive(Clone, Debug, Default)]
+struct RateWindow {
+    unix_time: u64,
+    calls: u32,
 }
 
 impl Fault {
-    /// Answers with this status and a gateway's HTML page.
+    /// Answers with this status and an HTML page, as a gateway does when the server is down.
     pub fn status(status: u16) -> Self {
         Self {
             status: Some(status),
@@ -50,7 +71,7 @@ impl Fault {
         }
     }
 
-    /// Answers with exactly this, labelled `text/html` as PHP does by default.
+    /// Answers with this status and body. The content type is `text/html`, which is PHP's default.
     pub fn reply(status: u16, body: impl Into<String>) -> Self {
         Self {
             body: Some(body.into()),
@@ -58,7 +79,7 @@ impl Fault {
         }
     }
 
-    /// Answers as usual, but late.
+    /// Answers as usual, but after a delay.
     pub fn delay(delay: Duration) -> Self {
         Self {
             delay_ms: delay.as_millis().try_into().unwrap_or(u64::MAX),
@@ -66,108 +87,87 @@ impl Fault {
         }
     }
 
-    /// Only at this endpoint.
+    /// Limits the fault to one endpoint.
     #[must_use]
-    pub fn at(self, endpoint: Endpoint) -> Self {
-        Self {
-            endpoint: Some(endpoint),
-            ..self
-        }
+    pub fn at(mut self, endpoint: Endpoint) -> Self {
+        self.endpoint = Some(endpoint);
+        self
     }
 
-    /// Only for calls with this account's code or tokens.
+    /// Limits the fault to calls that carry a code or token of this account.
     #[must_use]
-    pub fn for_login(self, login: &str) -> Self {
-        Self {
-            login: Some(login.into()),
-            ..self
-        }
+    pub fn for_login(mut self, login: &str) -> Self {
+        self.login = Some(login.into());
+        self
     }
 
-    /// Only this many times.
+    /// Ends the fault after it has applied to this many calls.
     #[must_use]
-    pub fn times(self, times: u32) -> Self {
-        Self {
-            times: Some(times),
-            ..self
-        }
+    pub fn times(mut self, times: u32) -> Self {
+        self.times = Some(times);
+        self
     }
 
-    /// Does the work first, so that a token is spent while its reply is late or lost.
+    /// Makes the server do its work before the fault. A code or refresh token is then used up,
+    /// although the reply is late or lost.
     #[must_use]
-    pub fn after_work(self) -> Self {
-        Self {
-            after_work: true,
-            ..self
-        }
+    pub fn after_work(mut self) -> Self {
+        self.after_work = true;
+        self
     }
 
-    /// Adds a `Retry-After` header to the status.
+    /// Adds a `Retry-After` header to the error
+    /// ([RFC 9110 §10.2.3](https://www.rfc-editor.org/rfc/rfc9110#section-10.2.3)).
     #[must_use]
-    pub fn retry_after(self, seconds: u32) -> Self {
-        Self {
-            retry_after: Some(seconds),
-            ..self
-        }
+    pub fn retry_after(mut self, seconds: u32) -> Self {
+        self.retry_after = Some(seconds);
+        self
     }
 
-    /// Only beyond this many calls in a second, like a rate limiter.
+    /// Lets this many calls through in each second, and applies to the rest, like a rate limiter.
     #[must_use]
-    pub fn beyond_per_second(self, calls: u32) -> Self {
-        Self {
-            beyond_per_second: Some(calls),
-            ..self
-        }
+    pub fn beyond_per_second(mut self, calls: u32) -> Self {
+        self.beyond_per_second = Some(calls);
+        self
     }
 
-    pub(crate) fn admits(&mut self, second: u64) -> bool {
-        let earlier = if self.admitted.0 == second {
-            self.admitted.1
-        } else {
-            0
+    /// Counts a call that this fault matches. Returns `true` if the fault applies to the call, and
+    /// `false` if the rate limit lets the call through.
+    pub(crate) fn count_call(&mut self, unix_time: u64) -> bool {
+        if self.rate_window.unix_time != unix_time {
+            self.rate_window = RateWindow {
+                unix_time,
+                calls: 0,
+            };
+        }
+        let earlier_calls = self.rate_window.calls;
+        self.rate_window.calls = earlier_calls.saturating_add(1);
+
+        let is_within_limit = self
+            .beyond_per_second
+            .is_some_and(|limit| earlier_calls < limit);
+        if is_within_limit {
+            return false;
+        }
+
+        self.times = self.times.map(|times| times - 1);
+        true
+    }
+
+    pub(crate) fn is_used_up(&self) -> bool {
+        self.times == Some(0)
+    }
+
+    /// Returns the reply that replaces the usual one, or `None` if this fault is only a delay.
+    pub(crate) fn error_reply(&self) -> Option<Response> {
+        let status = StatusCode::from_u16(self.status?).unwrap_or(StatusCode::BAD_GATEWAY);
+        let retry_after = self
+            .retry_after
+            .map(|seconds| [(header::RETRY_AFTER, seconds)]);
+        let body = match &self.body {
+            Some(body) => body.clone(),
+            None => format!("<html><body><h1>{status}</h1></body></html>"),
         };
-        self.admitted = (second, earlier.saturating_add(1));
-        self.beyond_per_second.is_some_and(|limit| earlier < limit)
-    }
-}
-
-/// How often each [`Endpoint`] was called, faulty calls included.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-#[expect(missing_docs, reason = "one field per endpoint")]
-pub struct Calls {
-    pub exchange: u64,
-    pub refresh: u64,
-    pub app_token: u64,
-    pub check_token: u64,
-    pub user: u64,
-    pub api: u64,
-    /// Refreshes with a token that was spent already. A correct client makes none.
-    pub spent_refresh: u64,
-}
-
-impl Calls {
-    pub(crate) fn count(&mut self, endpoint: Endpoint, is_spent: bool) {
-        *match endpoint {
-            Endpoint::Exchange => &mut self.exchange,
-            Endpoint::Refresh => &mut self.refresh,
-            Endpoint::AppToken => &mut self.app_token,
-            Endpoint::CheckToken => &mut self.check_token,
-            Endpoint::User => &mut self.user,
-            Endpoint::Api => &mut self.api,
-        } += 1;
-        self.spent_refresh += u64::from(endpoint == Endpoint::Refresh && is_spent);
-    }
-
-    pub(crate) fn plus(self, other: &Self) -> Self {
-        Self {
-            exchange: self.exchange + other.exchange,
-            refresh: self.refresh + other.refresh,
-            app_token: self.app_token + other.app_token,
-            check_token: self.check_token + other.check_token,
-            user: self.user + other.user,
-            api: self.api + other.api,
-            spent_refresh: self.spent_refresh + other.spent_refresh,
-        }
+        Some((status, retry_after, Html(body)).into_response())
     }
 }

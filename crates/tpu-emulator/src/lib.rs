@@ -1,73 +1,127 @@
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
-mod authorize;
-mod back_channel;
-#[doc(hidden)]
-pub mod command;
+// What a test sets up.
+mod account;
+mod application;
 mod config;
-mod control;
-mod control_api;
-mod error;
-mod fault;
+mod dialect;
+
+// The front channel: what a browser visits.
+mod authorize;
+mod logout;
+mod pages;
+mod sso_cookie;
+
+// The back channel: what an app's server calls.
+mod back_channel;
 mod request;
 mod resources;
-mod state;
 mod token;
+
+// What both channels use.
+mod error;
+mod pkce;
+mod state;
+
+// How a test steers the emulator.
+mod calls;
+mod control;
+mod control_api;
+mod fault;
+
+#[doc(hidden)]
+pub mod command;
 
 use std::{io, net::SocketAddr, sync::Arc};
 
+use axum::Router;
 use parking_lot::Mutex;
 use tokio::{
     net::{TcpListener, ToSocketAddrs},
     task::AbortHandle,
 };
 
-pub use config::{Account, Application, Config, Dialect, ErrorStyle, Pkce, TokenMethods};
-pub use fault::{Calls, Endpoint, Fault};
+pub use account::Account;
+pub use application::Application;
+pub use calls::{Calls, Endpoint};
+pub use config::Config;
+pub use dialect::{Dialect, ErrorStyle, Pkce, TokenMethods};
+pub use fault::Fault;
+use state::{EmulatorState, SharedState};
 
-type Shared = Arc<Mutex<state::State>>;
-
-/// A running emulator and its controls. It stops listening when dropped.
+/// A running emulator and its controls. It stops listening when it is dropped.
+///
+/// Most controls take a login. `Some("ivanov")` means that account alone, and `None` means all.
+///
+/// # Example
+///
+/// A token works until its owner changes their password:
+///
+/// ```
+/// use tpu_emulator::{Config, Emulator};
+///
+/// # #[tokio::main]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let emulator = Emulator::start(Config::default()).await?;
+/// let token = emulator.issue_token("demo", Some("ivanov"));
+///
+/// let http = reqwest::Client::new();
+/// let url = format!("{}/user", emulator.url());
+/// let get_user = || http.get(&url).bearer_auth(&token).send();
+/// assert_eq!(get_user().await?.status(), 200);
+///
+/// emulator.revoke(Some("ivanov"));
+/// assert_eq!(get_user().await?.status(), 401);
+/// # Ok(())
+/// # }
+/// ```
 pub struct Emulator {
     address: SocketAddr,
-    state: Shared,
-    server: AbortHandle,
+    state: SharedState,
+    server_task: AbortHandle,
 }
 
 impl Emulator {
-    /// Starts on a free loopback port.
+    /// Starts on a free loopback port, so that every test can have an emulator of its own.
     ///
     /// # Errors
-    /// As [`Emulator::bind`].
+    /// The same as for [`Emulator::bind`].
     pub async fn start(config: Config) -> io::Result<Self> {
         Self::bind("127.0.0.1:0", config).await
     }
 
-    /// Starts on `address`. Anyone who reaches it can use the control API.
+    /// Starts on `address`. Anyone who can reach that address can use the control API.
     ///
     /// # Errors
-    /// If the address is taken, or two accounts or two clients share an id.
+    /// Fails if the address is taken, if two accounts share a login or an id, or if two clients
+    /// share an id.
     pub async fn bind(address: impl ToSocketAddrs, config: Config) -> io::Result<Self> {
         config
-            .check()
+            .check_for_duplicates()
             .map_err(|problem| io::Error::new(io::ErrorKind::InvalidInput, problem))?;
+
         let listener = TcpListener::bind(address).await?;
         let address = listener.local_addr()?;
-        let state = Arc::new(Mutex::new(state::State::new(config, address.port())));
-        let routes = authorize::routes()
+        let state = Arc::new(Mutex::new(EmulatorState::new(config, address.port())));
+
+        let routes = Router::new()
+            .merge(pages::routes())
+            .merge(authorize::routes())
+            .merge(logout::routes())
             .merge(back_channel::routes())
             .nest("/control", control_api::routes())
             .with_state(state.clone());
-        let server = tokio::spawn(async { axum::serve(listener, routes).await }).abort_handle();
+        let server_task = tokio::spawn(async { axum::serve(listener, routes).await });
+
         Ok(Self {
             address,
             state,
-            server,
+            server_task: server_task.abort_handle(),
         })
     }
 
-    /// The base URL, with no trailing slash. The REST API is below it, at `/v2`.
+    /// Returns the base URL, with no trailing slash. The REST API is below it, at `/v2`.
     pub fn url(&self) -> String {
         format!("http://{}", self.address)
     }
@@ -75,6 +129,6 @@ impl Emulator {
 
 impl Drop for Emulator {
     fn drop(&mut self) {
-        self.server.abort();
+        self.server_task.abort();
     }
 }

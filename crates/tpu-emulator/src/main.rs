@@ -1,3 +1,5 @@
+//! The emulator as a program of its own. `tpu-portal emulator` runs the same command.
+
 use clap::Parser;
 use tpu_emulator::command::Arguments;
 

@@ -1,4 +1,4 @@
-//! What an access token opens: `/check-token`, `/user` and the REST API.
+//! The endpoints that need an access token: `/check-token`, `/user` and the REST API.
 
 use std::time::SystemTime;
 
@@ -10,30 +10,17 @@ use time::{
 
 use crate::{
     Account,
-    error::Refusal,
-    request::Call,
-    state::{Credential, Kind, State},
+    error::OAuthError,
+    request::ClientRequest,
+    state::{Credential, CredentialKind, EmulatorState},
 };
 
-pub(crate) fn check_token(state: &mut State, call: &Call) -> Result<Value, Refusal> {
-    let token = access_token(state, call.bearer.as_deref())?;
-    let account = state.account(token.login.as_deref());
-    Ok(json!({
-        "message": "Valid",
-        "body": {
-            "created": tomsk_time(token.created),
-            "expired": tomsk_time(token.expires),
-            "client_id": token.client_id,
-            "type": if token.login.is_some() { "personal" } else { "system" },
-            "user_id": account.map(|account| account.user_id),
-            "lichnost_id": account.map(|account| account.lichnost_id),
-            "username": token.login,
-        },
-    }))
-}
-
-pub(crate) fn user(state: &mut State, call: &Call) -> Result<Value, Refusal> {
-    let account = owner(state, call.bearer.as_deref())?;
+/// `/user`: the profile of the token's owner.
+pub(crate) fn user(
+    state: &mut EmulatorState,
+    request: &ClientRequest,
+) -> Result<Value, OAuthError> {
+    let account = token_owner(state, request.bearer_token.as_deref())?;
     Ok(json!({
         "user_id": account.user_id,
         "lichnost_id": account.lichnost_id,
@@ -52,8 +39,38 @@ pub(crate) fn user(state: &mut State, call: &Call) -> Result<Value, Refusal> {
     }))
 }
 
-pub(crate) fn api_user(state: &mut State, call: &Call) -> Result<Value, Refusal> {
-    let account = api_caller(state, call)?;
+/// `/check-token`: whose the token is, which client it was issued to, and when it expires.
+pub(crate) fn check_token(
+    state: &mut EmulatorState,
+    request: &ClientRequest,
+) -> Result<Value, OAuthError> {
+    let token = valid_access_token(state, request.bearer_token.as_deref())?;
+    let account = state.account(token.login.as_deref());
+    let token_type = match token.login {
+        Some(_) => "personal",
+        None => "system",
+    };
+
+    Ok(json!({
+        "message": "Valid",
+        "body": {
+            "created": tomsk_time(token.created_at),
+            "expired": tomsk_time(token.expires_at),
+            "client_id": token.client_id,
+            "type": token_type,
+            "user_id": account.map(|account| account.user_id),
+            "lichnost_id": account.map(|account| account.lichnost_id),
+            "username": token.login,
+        },
+    }))
+}
+
+/// The REST method `auth/user`: a shorter profile.
+pub(crate) fn api_user(
+    state: &mut EmulatorState,
+    request: &ClientRequest,
+) -> Result<Value, OAuthError> {
+    let account = authenticate_api_request(state, request)?;
     Ok(json!({
         "user_id": account.user_id,
         "lichnost_id": account.lichnost_id,
@@ -62,40 +79,73 @@ pub(crate) fn api_user(state: &mut State, call: &Call) -> Result<Value, Refusal>
     }))
 }
 
-pub(crate) fn student_info(state: &mut State, call: &Call) -> Result<Value, Refusal> {
-    Ok(json!({ "studies": api_caller(state, call)?.studies }))
+/// The REST method `student/info`: what the token's owner studies.
+pub(crate) fn student_info(
+    state: &mut EmulatorState,
+    request: &ClientRequest,
+) -> Result<Value, OAuthError> {
+    let account = authenticate_api_request(state, request)?;
+    Ok(json!({ "studies": account.studies }))
 }
 
-fn api_caller<'a>(state: &'a State, call: &Call) -> Result<&'a Account, Refusal> {
-    let key = call
+/// Checks the API key and the access token of a REST call, and returns the token's owner.
+///
+/// Each of the two may come in a header, or in the query ([RFC 6750 §2.3] for the token).
+///
+/// [RFC 6750 §2.3]: https://www.rfc-editor.org/rfc/rfc6750#section-2.3
+fn authenticate_api_request<'a>(
+    state: &'a EmulatorState,
+    request: &ClientRequest,
+) -> Result<&'a Account, OAuthError> {
+    let api_key = request
         .api_key
         .as_deref()
-        .or(call.get("apiKey"))
-        .ok_or(Refusal::WrongApiKey)?;
-    if !state
+        .or(request.parameter("apiKey"))
+        .ok_or(OAuthError::WrongApiKey)?;
+    let is_known_key = state
         .clients
         .iter()
-        .any(|client| client.api_key.as_deref() == Some(key))
-    {
-        return Err(Refusal::WrongApiKey);
+        .any(|client| client.api_key.as_deref() == Some(api_key));
+    if !is_known_key {
+        return Err(OAuthError::WrongApiKey);
     }
-    owner(state, call.bearer.as_deref().or(call.get("access_token")))
+
+    let token = request
+        .bearer_token
+        .as_deref()
+        .or(request.parameter("access_token"));
+    token_owner(state, token)
 }
 
-fn owner<'a>(state: &'a State, token: Option<&str>) -> Result<&'a Account, Refusal> {
+/// Returns the account that an access token belongs to. An application's own token has none, and
+/// neither has the token of a deleted account.
+fn token_owner<'a>(
+    state: &'a EmulatorState,
+    token: Option<&str>,
+) -> Result<&'a Account, OAuthError> {
+    let credential = valid_access_token(state, token)?;
     state
-        .account(access_token(state, token)?.login.as_deref())
-        .ok_or(Refusal::DeadAccessToken)
+        .account(credential.login.as_deref())
+        .ok_or(OAuthError::InvalidAccessToken)
 }
 
-fn access_token<'a>(state: &'a State, token: Option<&str>) -> Result<&'a Credential, Refusal> {
-    let found = token.filter(|_| !state.dialect.refuse_access_tokens);
-    let found = found.and_then(|token| state.live(token).ok());
-    found
-        .filter(|found| matches!(found.kind, Kind::Access))
-        .ok_or(Refusal::DeadAccessToken)
+/// Checks that `token` is a valid access token. A code or a refresh token does not pass for one.
+fn valid_access_token<'a>(
+    state: &'a EmulatorState,
+    token: Option<&str>,
+) -> Result<&'a Credential, OAuthError> {
+    if state.dialect.refuse_access_tokens {
+        return Err(OAuthError::InvalidAccessToken);
+    }
+
+    let token = token.ok_or(OAuthError::InvalidAccessToken)?;
+    match state.valid_credential(token) {
+        Ok(credential) if credential.kind == CredentialKind::AccessToken => Ok(credential),
+        _ => Err(OAuthError::InvalidAccessToken),
+    }
 }
 
+/// Formats a time as `/check-token` does, with no zone. That the zone is Tomsk's is inferred.
 fn tomsk_time(time: SystemTime) -> Option<String> {
     let format = format_description!("[year]-[month]-[day] [hour]:[minute]:[second]");
     OffsetDateTime::from(time)

@@ -1,133 +1,177 @@
-//! Everything that the emulator remembers.
+//! Everything that the emulator remembers. It is all in memory, behind one lock.
 
 use std::{
     collections::HashMap,
-    time::{Duration, SystemTime},
+    sync::Arc,
+    time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use crate::{Account, Application, Calls, Config, Dialect, Fault, error::Death};
+use parking_lot::Mutex;
 
-pub(crate) struct State {
+use crate::{
+    Account, Application, Calls, Config, Dialect, Fault, error::InvalidReason, sso_cookie,
+};
+
+/// The random bytes in a code or token. In hex they make 600 characters, about as many as TPU's
+/// seem to have, so a test notices a database column or a cookie that is too small.
+const CREDENTIAL_BYTES: usize = 300;
+
+pub(crate) type SharedState = Arc<Mutex<EmulatorState>>;
+
+pub(crate) struct EmulatorState {
     pub clients: Vec<Application>,
+    /// The accounts, by login.
     pub accounts: HashMap<String, Account>,
-    /// The logins that the form offers: those from the configuration.
-    pub listed: Vec<String>,
+    /// The logins that the form lists. Accounts that tests add later are not among them.
+    pub configured_logins: Vec<String>,
     pub dialect: Dialect,
-    /// It has the port in it, because emulators on one host share a browser's cookies.
-    pub cookie_name: String,
-    /// Single-sign-on cookie to login.
-    pub sessions: HashMap<String, String>,
+
+    pub sso_cookie_name: String,
+    /// The login of each single-sign-on session, by session id.
+    pub sso_sessions: HashMap<String, String>,
+    /// Every code and token ever issued, by its value.
     pub credentials: HashMap<String, Credential>,
+
+    /// The faults that tests have set, oldest first.
     pub faults: Vec<Fault>,
-    /// By login; calls that name nobody are under `None`.
-    pub calls: HashMap<Option<String>, Calls>,
+    /// The counts of calls. Calls that belong to no account are under `None`.
+    pub calls_by_login: HashMap<Option<String>, Calls>,
+    /// How far tests have moved the clock forward.
     pub clock_offset: Duration,
 }
 
-/// A code or a token.
+/// An authorization code, an access token or a refresh token.
 #[derive(Clone)]
 pub(crate) struct Credential {
-    pub kind: Kind,
+    pub kind: CredentialKind,
     pub client_id: String,
-    /// `None` for a system token.
+    /// The owner. It is `None` for an application's own token, which TPU calls a system token.
     pub login: Option<String>,
-    pub created: SystemTime,
-    pub expires: SystemTime,
-    pub spent: bool,
-    pub revoked: bool,
+    pub created_at: SystemTime,
+    pub expires_at: SystemTime,
+    /// Whether an exchange or a refresh has used it up.
+    pub is_spent: bool,
+    /// Whether a test has revoked it.
+    pub is_revoked: bool,
 }
 
-#[derive(Clone)]
-pub(crate) enum Kind {
-    Code {
-        redirect_uri: String,
-        state: String,
-        challenge: Option<String>,
-    },
-    Access,
-    Refresh {
+#[derive(Clone, PartialEq)]
+pub(crate) enum CredentialKind {
+    Code(CodeBinding),
+    AccessToken,
+    RefreshToken {
+        /// The access token that stops working when this refresh token is used.
         access_token: String,
     },
 }
 
-impl State {
+/// The parameters of the authorization request that a code was issued for. The exchange of that
+/// code must agree with them.
+#[derive(Clone, PartialEq)]
+pub(crate) struct CodeBinding {
+    pub redirect_uri: String,
+    pub state: String,
+    pub code_challenge: Option<String>,
+}
+
+impl EmulatorState {
     pub fn new(config: Config, port: u16) -> Self {
-        let by_login = |account: Account| (account.login.clone(), account);
+        let mut accounts = HashMap::new();
+        let mut configured_logins = Vec::new();
+        for account in config.accounts {
+            configured_logins.push(account.login.clone());
+            accounts.insert(account.login.clone(), account);
+        }
+
         Self {
             clients: config.clients,
-            listed: config
-                .accounts
-                .iter()
-                .map(|account| account.login.clone())
-                .collect(),
-            accounts: config.accounts.into_iter().map(by_login).collect(),
+            accounts,
+            configured_logins,
             dialect: config.dialect,
-            cookie_name: format!("emulator_sso_{port}"),
-            sessions: HashMap::new(),
+            sso_cookie_name: sso_cookie::name(port),
+            sso_sessions: HashMap::new(),
             credentials: HashMap::new(),
             faults: Vec::new(),
-            calls: HashMap::new(),
+            calls_by_login: HashMap::new(),
             clock_offset: Duration::ZERO,
         }
     }
 
-    pub fn now(&self) -> SystemTime {
-        SystemTime::now() + self.clock_offset
+    /// Creates and stores a code or token, and returns its value.
+    pub fn issue(&mut self, kind: CredentialKind, client_id: &str, login: Option<&str>) -> String {
+        let now = self.now();
+        let lifetime = Duration::from_secs(self.lifetime_seconds(&kind, login).into());
+        let credential = Credential {
+            kind,
+            client_id: client_id.into(),
+            login: login.map(String::from),
+            created_at: now,
+            expires_at: now + lifetime,
+            is_spent: false,
+            is_revoked: false,
+        };
+
+        let value = random_hex(CREDENTIAL_BYTES);
+        self.credentials.insert(value.clone(), credential);
+        value
+    }
+
+    /// Returns the code or token with this value, or the reason why it is not valid.
+    pub fn valid_credential(&self, value: &str) -> Result<&Credential, InvalidReason> {
+        let credential = self.credentials.get(value).ok_or(InvalidReason::Unknown)?;
+        if self.now() >= credential.expires_at {
+            return Err(InvalidReason::Expired);
+        }
+        if credential.is_spent || credential.is_revoked {
+            return Err(InvalidReason::Revoked);
+        }
+        Ok(credential)
+    }
+
+    /// Marks a code or token as used up. It stays stored, so that a second use can be counted.
+    pub fn spend(&mut self, value: &str) {
+        if let Some(credential) = self.credentials.get_mut(value) {
+            credential.is_spent = true;
+        }
+    }
+
+    /// Returns how long a new code or token of this account stays valid.
+    pub fn lifetime_seconds(&self, kind: &CredentialKind, login: Option<&str>) -> u32 {
+        match kind {
+            CredentialKind::Code(_) => self.dialect.code_seconds,
+            CredentialKind::AccessToken => self
+                .account(login)
+                .and_then(|account| account.access_token_seconds)
+                .unwrap_or(self.dialect.access_token_seconds),
+            CredentialKind::RefreshToken { .. } => self.dialect.refresh_token_seconds,
+        }
     }
 
     pub fn client(&self, id: &str) -> Option<&Application> {
         self.clients.iter().find(|client| client.id == id)
     }
 
+    /// Returns the account of a credential's owner, if it has an owner who still exists.
     pub fn account(&self, login: Option<&str>) -> Option<&Account> {
         self.accounts.get(login?)
     }
 
-    pub fn lifetime(&self, kind: &Kind, login: Option<&str>) -> u32 {
-        let own = self
-            .account(login)
-            .and_then(|account| account.access_token_seconds);
-        match kind {
-            Kind::Code { .. } => self.dialect.code_seconds,
-            Kind::Access => own.unwrap_or(self.dialect.access_token_seconds),
-            Kind::Refresh { .. } => self.dialect.refresh_token_seconds,
-        }
+    /// Returns the time on the emulator's clock, which a test can move forward.
+    pub fn now(&self) -> SystemTime {
+        SystemTime::now() + self.clock_offset
     }
 
-    pub fn issue(&mut self, kind: Kind, client_id: &str, login: Option<&str>) -> String {
-        // As long as the real ones, so that a column or a cookie that is too small shows.
-        let value = random_hex::<300>();
-        let credential = Credential {
-            created: self.now(),
-            expires: self.now() + Duration::from_secs(self.lifetime(&kind, login).into()),
-            kind,
-            client_id: client_id.into(),
-            login: login.map(String::from),
-            spent: false,
-            revoked: false,
-        };
-        self.credentials.insert(value.clone(), credential);
-        value
-    }
-
-    pub fn live(&self, value: &str) -> Result<&Credential, Death> {
-        match self.credentials.get(value) {
-            None => Err(Death::Unknown),
-            Some(found) if self.now() >= found.expires => Err(Death::Expired),
-            Some(found) if found.spent || found.revoked => Err(Death::Revoked),
-            Some(found) => Ok(found),
-        }
-    }
-
-    pub fn spend(&mut self, value: &str) {
-        if let Some(credential) = self.credentials.get_mut(value) {
-            credential.spent = true;
-        }
+    /// Returns [`Self::now`] in whole seconds since 1970.
+    pub fn unix_time(&self) -> u64 {
+        let since_epoch = self.now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        since_epoch.as_secs()
     }
 }
 
-pub(crate) fn random_hex<const BYTES: usize>() -> String {
-    let mut bytes = [0; BYTES];
+/// Returns a value that nobody can guess, as
+/// [RFC 6749 §10.10](https://www.rfc-editor.org/rfc/rfc6749#section-10.10) requires of tokens.
+pub(crate) fn random_hex(byte_count: usize) -> String {
+    let mut bytes = vec![0; byte_count];
     getrandom::fill(&mut bytes).expect("the operating system has a random source");
     hex::encode(bytes)
 }

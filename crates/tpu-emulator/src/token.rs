@@ -1,166 +1,232 @@
-//! The three grants of `/access_token`.
+//! The three grant types of the token endpoint, `/access_token`.
 
-use std::{collections::BTreeMap, time::UNIX_EPOCH};
+use std::collections::BTreeMap;
 
-use aws_lc_rs::{
-    digest::{SHA256, digest},
-    hmac,
-};
-use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
+use aws_lc_rs::hmac;
 use serde_json::{Value, json};
-use url::form_urlencoded::Serializer;
+use url::{Url, form_urlencoded};
 
 use crate::{
-    Application, ErrorStyle, Pkce,
-    error::{Death, Refusal},
-    request::Call,
-    state::{Credential, Kind, State},
+    Application, Dialect, ErrorStyle, Pkce,
+    error::{InvalidReason, OAuthError},
+    pkce,
+    request::ClientRequest,
+    state::{CodeBinding, Credential, CredentialKind, EmulatorState},
 };
 
+/// How far the `timestamp` of a signed request may be from the emulator's clock.
 const MAX_CLOCK_SKEW_SECONDS: u64 = 300;
 
-pub(crate) fn exchange(state: &mut State, call: &Call) -> Result<Value, Refusal> {
-    let client = authenticate(state, call, state.dialect.allow_code_grant)?;
-    // league 8 checks this with the client, before it reads the code.
-    let is_trusted = |uri: &str| uri.parse().is_ok_and(|uri| client.trusts(&uri));
-    if state.dialect.errors != ErrorStyle::League9
-        && !call.get("redirect_uri").is_none_or(is_trusted)
-    {
-        return Err(Refusal::WrongClient);
+/// Exchanges an authorization code for tokens ([RFC 6749 §4.1.3]).
+///
+/// [RFC 6749 §4.1.3]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.3
+pub(crate) fn exchange_code(
+    state: &mut EmulatorState,
+    request: &ClientRequest,
+) -> Result<Value, OAuthError> {
+    let client = authenticate_client(state, request, state.dialect.allow_code_grant)?;
+    // league/oauth2-server 8 checks this together with the client, before it reads the code.
+    if state.dialect.errors != ErrorStyle::League9 {
+        check_redirect_uri_is_trusted(&client, request)?;
     }
-    let code = call.require("code")?;
-    let Credential { kind, login, .. } = owned(state, &client, code).map_err(Refusal::DeadCode)?;
-    let Kind::Code {
-        redirect_uri,
-        state: sent,
-        challenge,
-    } = kind
-    else {
-        return Err(Refusal::DeadCode(Death::Unknown));
+
+    let code = request.required_parameter("code")?;
+    let credential = find_credential(state, &client, code).map_err(OAuthError::InvalidCode)?;
+    let CredentialKind::Code(binding) = &credential.kind else {
+        return Err(OAuthError::InvalidCode(InvalidReason::Unknown));
     };
-    if call.require("redirect_uri")? != redirect_uri {
-        return Err(Refusal::BadParameter("redirect_uri"));
+    check_code_binding(binding, request, state.dialect)?;
+
+    let login = credential.login.as_deref();
+    if state.account(login).is_none() {
+        return Err(OAuthError::DeletedUser);
     }
-    if state.dialect.require_state && call.require("state")? != sent {
-        return Err(Refusal::BadParameter("state"));
-    }
-    if state.dialect.pkce != Pkce::Ignored {
-        verify_pkce(challenge.as_deref(), call.get("code_verifier"))?;
-    }
-    state
-        .account(login.as_deref())
-        .ok_or(Refusal::DeletedUser)?;
+
+    // A code works once: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2
+    // It is spent only here, so a failed exchange can be tried again.
     state.spend(code);
-    Ok(issue_pair(state, &client.id, login.as_deref()))
+    Ok(issue_token_pair(state, &client.id, login))
 }
 
-fn verify_pkce(challenge: Option<&str>, verifier: Option<&str>) -> Result<(), Refusal> {
-    match (challenge, verifier) {
-        (None, None) => Ok(()),
-        (None, Some(_)) => Err(Refusal::BadParameter("code_challenge")),
-        (Some(challenge), Some(verifier)) if is_pkce_value(verifier) => {
-            let hash = BASE64_URL_SAFE_NO_PAD.encode(digest(&SHA256, verifier.as_bytes()));
-            if hash == challenge {
-                Ok(())
-            } else {
-                Err(Refusal::WrongVerifier)
-            }
-        }
-        (Some(_), _) => Err(Refusal::BadParameter("code_verifier")),
-    }
-}
+/// Exchanges a refresh token for new tokens ([RFC 6749 §6]). The old access token stops working
+/// at once.
+///
+/// [RFC 6749 §6]: https://www.rfc-editor.org/rfc/rfc6749#section-6
+pub(crate) fn refresh(
+    state: &mut EmulatorState,
+    request: &ClientRequest,
+) -> Result<Value, OAuthError> {
+    let client = authenticate_client(state, request, state.dialect.allow_refresh_grant)?;
 
-/// The form that RFC 7636 gives verifiers and challenges.
-pub(crate) fn is_pkce_value(value: &str) -> bool {
-    let is_unreserved = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
-    (43..=128).contains(&value.len()) && value.bytes().all(is_unreserved)
-}
-
-pub(crate) fn refresh(state: &mut State, call: &Call) -> Result<Value, Refusal> {
-    let client = authenticate(state, call, state.dialect.allow_refresh_grant)?;
-    let presented = call.require("refresh_token")?;
-    let Credential { kind, login, .. } =
-        owned(state, &client, presented).map_err(Refusal::DeadRefreshToken)?;
-    let Kind::Refresh { access_token } = kind else {
-        return Err(Refusal::DeadRefreshToken(Death::Unknown));
+    let refresh_token = request.required_parameter("refresh_token")?;
+    let credential =
+        find_credential(state, &client, refresh_token).map_err(OAuthError::InvalidRefreshToken)?;
+    let CredentialKind::RefreshToken {
+        access_token: old_access_token,
+    } = &credential.kind
+    else {
+        return Err(OAuthError::InvalidRefreshToken(InvalidReason::Unknown));
     };
-    state
-        .account(login.as_deref())
-        .ok_or(Refusal::DeletedUser)?;
-    state.spend(&access_token);
-    if state.dialect.rotate_refresh_tokens {
-        state.spend(presented);
-        return Ok(issue_pair(state, &client.id, login.as_deref()));
+
+    let login = credential.login.as_deref();
+    if state.account(login).is_none() {
+        return Err(OAuthError::DeletedUser);
     }
-    let (access_token, reply) = issue_access(state, &client.id, login.as_deref());
-    if let Some(kept) = state.credentials.get_mut(presented) {
-        kept.kind = Kind::Refresh { access_token };
+
+    state.spend(old_access_token);
+
+    // With rotation, a refresh token works once:
+    // https://www.rfc-editor.org/rfc/rfc9700#section-4.14.2
+    if state.dialect.rotate_refresh_tokens {
+        state.spend(refresh_token);
+        return Ok(issue_token_pair(state, &client.id, login));
+    }
+
+    // Without rotation, the same refresh token now belongs with the new access token.
+    let access_token = state.issue(CredentialKind::AccessToken, &client.id, login);
+    let reply = token_reply(state, &access_token, login);
+    if let Some(stored) = state.credentials.get_mut(refresh_token) {
+        stored.kind = CredentialKind::RefreshToken { access_token };
     }
     Ok(reply)
 }
 
-pub(crate) fn app_token(state: &mut State, call: &Call) -> Result<Value, Refusal> {
-    let client = authenticate(state, call, true)?;
-    let key = client.signing_key.ok_or(Refusal::UnsupportedGrant)?;
-    let now = state
-        .now()
-        .duration_since(UNIX_EPOCH)
-        .unwrap_or_default()
-        .as_secs();
-    let timestamp = call.require("timestamp")?.parse::<u64>();
-    if !timestamp.is_ok_and(|timestamp| timestamp.abs_diff(now) <= MAX_CLOCK_SKEW_SECONDS) {
-        return Err(Refusal::BadParameter("timestamp"));
+/// Issues a token for the application itself, with no user ([RFC 6749 §4.4]). TPU adds two
+/// parameters to the standard request: `timestamp`, and the signature `sig`.
+///
+/// [RFC 6749 §4.4]: https://www.rfc-editor.org/rfc/rfc6749#section-4.4
+pub(crate) fn app_token(
+    state: &mut EmulatorState,
+    request: &ClientRequest,
+) -> Result<Value, OAuthError> {
+    // No switch of the dialect forbids this grant type. A client needs only a signing key for it.
+    let is_grant_allowed = true;
+    let client = authenticate_client(state, request, is_grant_allowed)?;
+    let signing_key = client.signing_key.ok_or(OAuthError::UnsupportedGrantType)?;
+
+    let timestamp: u64 = request
+        .required_parameter("timestamp")?
+        .parse()
+        .map_err(|_| OAuthError::BadParameter("timestamp"))?;
+    if timestamp.abs_diff(state.unix_time()) > MAX_CLOCK_SKEW_SECONDS {
+        return Err(OAuthError::BadParameter("timestamp"));
     }
-    let sorted: BTreeMap<_, _> = call
+    check_signature(request, &signing_key)?;
+
+    let access_token = state.issue(CredentialKind::AccessToken, &client.id, None);
+    Ok(token_reply(state, &access_token, None))
+}
+
+/// Finds the request's client, and checks its secret ([RFC 6749 §2.3.1]).
+///
+/// [RFC 6749 §2.3.1]: https://www.rfc-editor.org/rfc/rfc6749#section-2.3.1
+fn authenticate_client(
+    state: &EmulatorState,
+    request: &ClientRequest,
+    is_grant_allowed: bool,
+) -> Result<Application, OAuthError> {
+    let client_id = request
+        .client_id()
+        .ok_or(OAuthError::BadParameter("client_id"))?;
+    let client = state.client(client_id).ok_or(OAuthError::InvalidClient)?;
+
+    if !is_grant_allowed {
+        return Err(OAuthError::GrantTypeNotAllowed);
+    }
+    if request.client_secret() != Some(&client.secret) {
+        return Err(OAuthError::InvalidClient);
+    }
+    Ok(client.clone())
+}
+
+/// Refuses a `redirect_uri` that the client does not trust. A missing one is refused later.
+fn check_redirect_uri_is_trusted(
+    client: &Application,
+    request: &ClientRequest,
+) -> Result<(), OAuthError> {
+    let Some(redirect_uri) = request.parameter("redirect_uri") else {
+        return Ok(());
+    };
+    match Url::parse(redirect_uri) {
+        Ok(url) if client.trusts(&url) => Ok(()),
+        _ => Err(OAuthError::InvalidClient),
+    }
+}
+
+/// Checks that the exchange agrees with the authorization request that the code was issued for.
+fn check_code_binding(
+    binding: &CodeBinding,
+    request: &ClientRequest,
+    dialect: Dialect,
+) -> Result<(), OAuthError> {
+    // The two URIs must be identical: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.3
+    if request.required_parameter("redirect_uri")? != binding.redirect_uri {
+        return Err(OAuthError::BadParameter("redirect_uri"));
+    }
+    if dialect.require_state && request.required_parameter("state")? != binding.state {
+        return Err(OAuthError::BadParameter("state"));
+    }
+    if dialect.pkce != Pkce::Ignored {
+        let verifier = request.parameter("code_verifier");
+        pkce::check_verifier(binding.code_challenge.as_deref(), verifier)?;
+    }
+    Ok(())
+}
+
+/// Checks that `sig` is the HMAC-SHA256, in hex, of the other parameters sorted by name.
+///
+/// This algorithm is a guess. It has not been compared with TPU's.
+fn check_signature(request: &ClientRequest, signing_key: &str) -> Result<(), OAuthError> {
+    let wrong_signature = OAuthError::BadParameter("sig");
+    let signature = hex::decode(request.required_parameter("sig")?).map_err(|_| wrong_signature)?;
+
+    let sorted_parameters: BTreeMap<_, _> = request
         .parameters
         .iter()
         .filter(|(name, _)| *name != "sig")
         .collect();
-    let query = Serializer::new(String::new()).extend_pairs(sorted).finish();
-    let signature = hex::decode(call.require("sig")?).unwrap_or_default();
-    hmac::verify(
-        &hmac::Key::new(hmac::HMAC_SHA256, key.as_bytes()),
-        query.as_bytes(),
-        &signature,
-    )
-    .map_err(|_| Refusal::BadParameter("sig"))?;
-    Ok(issue_access(state, &client.id, None).1)
+    let signed_text = form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(sorted_parameters)
+        .finish();
+
+    let key = hmac::Key::new(hmac::HMAC_SHA256, signing_key.as_bytes());
+    hmac::verify(&key, signed_text.as_bytes(), &signature).map_err(|_| wrong_signature)
 }
 
-fn authenticate(state: &State, call: &Call, is_allowed: bool) -> Result<Application, Refusal> {
-    let (basic_id, basic_secret) = call.basic.as_ref().map(|(a, b)| (&**a, &**b)).unzip();
-    let id = call
-        .get("client_id")
-        .or(basic_id)
-        .ok_or(Refusal::BadParameter("client_id"))?;
-    let client = state.client(id).ok_or(Refusal::WrongClient)?;
-    if !is_allowed {
-        return Err(Refusal::GrantNotAllowed);
+/// Finds a valid code or token of this client. One of another client counts as unknown
+/// ([RFC 6749 §4.1.3] for codes, [§6] for refresh tokens).
+///
+/// [RFC 6749 §4.1.3]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.3
+/// [§6]: https://www.rfc-editor.org/rfc/rfc6749#section-6
+fn find_credential(
+    state: &EmulatorState,
+    client: &Application,
+    value: &str,
+) -> Result<Credential, InvalidReason> {
+    let credential = state.valid_credential(value)?;
+    if credential.client_id != client.id {
+        return Err(InvalidReason::Unknown);
     }
-    let is_authentic = call.get("client_secret").or(basic_secret) == Some(&client.secret);
-    is_authentic
-        .then(|| client.clone())
-        .ok_or(Refusal::WrongClient)
+    Ok(credential.clone())
 }
 
-fn owned(state: &State, client: &Application, value: &str) -> Result<Credential, Death> {
-    Some(state.live(value)?)
-        .filter(|it| it.client_id == client.id)
-        .cloned()
-        .ok_or(Death::Unknown)
-}
+/// Issues an access token and a refresh token, and returns the reply that carries both.
+fn issue_token_pair(state: &mut EmulatorState, client_id: &str, login: Option<&str>) -> Value {
+    let access_token = state.issue(CredentialKind::AccessToken, client_id, login);
+    let mut reply = token_reply(state, &access_token, login);
 
-fn issue_access(state: &mut State, client_id: &str, login: Option<&str>) -> (String, Value) {
-    let token = state.issue(Kind::Access, client_id, login);
-    let expires_in = state.lifetime(&Kind::Access, login);
-    let reply = json!({ "token_type": "Bearer", "expires_in": expires_in, "access_token": token });
-    (token, reply)
-}
-
-fn issue_pair(state: &mut State, client_id: &str, login: Option<&str>) -> Value {
-    let (access_token, mut reply) = issue_access(state, client_id, login);
-    reply["refresh_token"] = state
-        .issue(Kind::Refresh { access_token }, client_id, login)
-        .into();
+    let refresh_kind = CredentialKind::RefreshToken { access_token };
+    reply["refresh_token"] = state.issue(refresh_kind, client_id, login).into();
     reply
+}
+
+/// Returns the body of a successful reply ([RFC 6749 §5.1]).
+///
+/// [RFC 6749 §5.1]: https://www.rfc-editor.org/rfc/rfc6749#section-5.1
+fn token_reply(state: &EmulatorState, access_token: &str, login: Option<&str>) -> Value {
+    json!({
+        "token_type": "Bearer",
+        "expires_in": state.lifetime_seconds(&CredentialKind::AccessToken, login),
+        "access_token": access_token,
+    })
 }

@@ -1,42 +1,50 @@
-#![expect(clippy::unwrap_used)]
+//! The emulator as an OAuth client and a browser see it.
+#![expect(clippy::unwrap_used, reason = "a helper fails its test by panicking")]
 
 use std::{process::Command, time::Duration};
 
 use oauth2::{TokenResponse, basic::BasicClient};
-use reqwest::{Method, Url};
+use reqwest::{Method, RequestBuilder, Url};
 use testkit::{Browser, Process, Reply, free_port};
-use tpu_emulator::{Dialect, Emulator, Pkce};
+use tpu_emulator::{Config, Dialect, Emulator, ErrorStyle, Pkce, TokenMethods};
 
 const CALLBACK: &str = "http://localhost/callback";
 
-async fn start() -> (Emulator, Browser) {
-    (
-        Emulator::start(Default::default()).await.unwrap(),
-        Browser::default(),
-    )
+async fn start_emulator() -> Emulator {
+    Emulator::start(Config::default()).await.unwrap()
 }
 
-fn authorize_url(base: &str, client_id: &str, redirect_uri: &str) -> String {
+/// Sets the default dialect with one test's changes.
+fn set_dialect(emulator: &Emulator, change: impl FnOnce(&mut Dialect)) {
+    let mut dialect = Dialect::default();
+    change(&mut dialect);
+    emulator.set_dialect(dialect);
+}
+
+/// Returns a valid authorization URL for the default client.
+fn authorize_url(emulator: &Emulator) -> String {
+    authorize_url_for(emulator, "demo", CALLBACK)
+}
+
+fn authorize_url_for(emulator: &Emulator, client_id: &str, redirect_uri: &str) -> String {
+    let base = format!("{}/authorize?response_type=code&state=s", emulator.url());
     let query = [("client_id", client_id), ("redirect_uri", redirect_uri)];
-    Url::parse_with_params(
-        &format!("{base}/authorize?response_type=code&state=s"),
-        query,
-    )
-    .unwrap()
-    .into()
+    Url::parse_with_params(&base, query).unwrap().into()
 }
 
-fn code_of(back: &str) -> String {
-    back.split_once("code=")
-        .unwrap()
-        .1
-        .split('&')
-        .next()
-        .unwrap()
-        .into()
+fn with_challenge(authorize_url: &str, challenge: &str) -> String {
+    format!("{authorize_url}&code_challenge_method=S256&code_challenge={challenge}")
 }
 
-/// The request of the official text, with `changes`.
+/// Goes through the login form, and returns the authorization code.
+async fn get_code(authorize_url: &str, login: &str) -> String {
+    let callback = Browser::default().authorize(authorize_url, login).await;
+    let (_, from_code) = callback.split_once("code=").unwrap();
+    let (code, _) = from_code.split_once('&').unwrap();
+    code.into()
+}
+
+/// Sends the code exchange of TPU's documentation. `changes` override its parameters.
 async fn exchange(emulator: &Emulator, code: &str, changes: &[(&str, &str)]) -> Reply {
     let query = [
         ("client_id", "demo"),
@@ -48,389 +56,367 @@ async fn exchange(emulator: &Emulator, code: &str, changes: &[(&str, &str)]) -> 
     ];
     let url = format!("{}/access_token", emulator.url());
     Browser::default()
-        .send(Method::GET, &url, |it| it.query(&query).query(changes))
+        .send(Method::GET, &url, |request| {
+            request.query(&query).query(changes)
+        })
         .await
+}
+
+async fn get_with_token(url: &str, access_token: &str) -> Reply {
+    let bearer = format!("Bearer {access_token}");
+    Browser::default()
+        .get_with(url, "authorization", &bearer)
+        .await
+}
+
+fn status_and_error(reply: &Reply) -> (u16, String) {
+    let body = reply.json();
+    let error = body["error"].as_str().unwrap_or_default();
+    (reply.status, error.into())
+}
+
+/// Sends a request for the `oauth2` crate, which is built here with no HTTP client of its own.
+async fn send_for_oauth2(request: oauth2::HttpRequest) -> reqwest::Result<oauth2::HttpResponse> {
+    let (parts, body) = request.into_parts();
+    let reply = reqwest::Client::new()
+        .post(parts.uri.to_string())
+        .headers(parts.headers)
+        .body(body)
+        .send()
+        .await?;
+
+    let mut response = oauth2::HttpResponse::default();
+    *response.status_mut() = reply.status();
+    *response.headers_mut() = reply.headers().clone();
+    *response.body_mut() = reply.bytes().await?.into();
+    Ok(response)
 }
 
 #[tokio::test]
 async fn the_oauth2_crate_completes_the_flow() {
-    let (emulator, browser) = start().await;
-    let http = async |request: oauth2::HttpRequest| {
-        let (parts, body) = request.into_parts();
-        let reply = reqwest::Client::new()
-            .post(parts.uri.to_string())
-            .headers(parts.headers)
-            .body(body)
-            .send()
-            .await?;
-        let mut response = oauth2::HttpResponse::default();
-        (*response.status_mut(), *response.headers_mut()) =
-            (reply.status(), reply.headers().clone());
-        *response.body_mut() = reply.bytes().await?.into();
-        Ok::<_, reqwest::Error>(response)
-    };
+    let emulator = start_emulator().await;
+    let base = emulator.url();
     let client = BasicClient::new(oauth2::ClientId::new("demo".into()))
         .set_client_secret(oauth2::ClientSecret::new("demo-secret".into()))
         .set_auth_type(oauth2::AuthType::RequestBody)
-        .set_auth_uri(oauth2::AuthUrl::new(format!("{}/authorize", emulator.url())).unwrap())
-        .set_token_uri(oauth2::TokenUrl::new(format!("{}/access_token", emulator.url())).unwrap())
+        .set_auth_uri(oauth2::AuthUrl::new(format!("{base}/authorize")).unwrap())
+        .set_token_uri(oauth2::TokenUrl::new(format!("{base}/access_token")).unwrap())
         .set_redirect_uri(oauth2::RedirectUrl::new(CALLBACK.into()).unwrap());
 
     let (challenge, verifier) = oauth2::PkceCodeChallenge::new_random_sha256();
-    let request = client
+    let (url, state) = client
         .authorize_url(oauth2::CsrfToken::new_random)
-        .set_pkce_challenge(challenge);
-    let (url, state) = request.url();
-    let code = code_of(&browser.authorize(url.as_str(), "ivanov").await);
-    let request = client.exchange_code(oauth2::AuthorizationCode::new(code));
-    let request = request
-        .set_pkce_verifier(verifier)
-        .add_extra_param("state", state.secret());
-    let old = request.request_async(&http).await.unwrap();
+        .set_pkce_challenge(challenge)
+        .url();
+    let code = get_code(url.as_str(), "ivanov").await;
 
+    let old_tokens = client
+        .exchange_code(oauth2::AuthorizationCode::new(code))
+        .set_pkce_verifier(verifier)
+        .add_extra_param("state", state.secret())
+        .request_async(&send_for_oauth2)
+        .await
+        .unwrap();
+
+    // The refresh token works once.
     let refresh = || {
         client
-            .exchange_refresh_token(old.refresh_token().unwrap())
-            .request_async(&http)
+            .exchange_refresh_token(old_tokens.refresh_token().unwrap())
+            .request_async(&send_for_oauth2)
     };
-    let new = refresh().await.unwrap();
+    let new_tokens = refresh().await.unwrap();
     assert!(matches!(
         refresh().await,
         Err(oauth2::RequestTokenError::ServerResponse(_))
     ));
     assert_eq!(emulator.calls(Some("ivanov")).spent_refresh, 1);
-    for (tokens, status) in [(&old, 401), (&new, 200)] {
-        let bearer = format!("Bearer {}", tokens.access_token().secret());
-        let user = browser
-            .get_with(
-                &format!("{}/user", emulator.url()),
-                "authorization",
-                &bearer,
-            )
-            .await;
+
+    for (tokens, status) in [(&old_tokens, 401), (&new_tokens, 200)] {
+        let user = get_with_token(&format!("{base}/user"), tokens.access_token().secret()).await;
         assert_eq!(user.status, status);
     }
 }
 
 #[tokio::test]
 async fn a_code_needs_every_parameter_and_works_once_for_ten_minutes() {
-    let (emulator, browser) = start().await;
-    let url = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let code = code_of(&browser.authorize(&url, "kim").await);
+    let emulator = start_emulator().await;
+    let url = authorize_url(&emulator);
+    let code = get_code(&url, "kim").await;
+
     for (change, status) in [
         (("client_secret", "wrong"), 401),
         (("redirect_uri", "http://localhost/other"), 400),
         (("state", ""), 400),
         (("grant_type", "password"), 400),
     ] {
-        assert_eq!(
-            exchange(&emulator, &code, &[change]).await.status,
-            status,
-            "{change:?}"
-        );
+        let reply = exchange(&emulator, &code, &[change]).await;
+        assert_eq!(reply.status, status, "{change:?}");
     }
-    assert_eq!(
-        exchange(&emulator, &code, &[]).await.json()["expires_in"],
-        86_400
-    );
-    assert_eq!(exchange(&emulator, &code, &[]).await.status, 400);
 
-    let late = code_of(&browser.authorize(&url, "kim").await);
+    let first_use = exchange(&emulator, &code, &[]).await;
+    assert_eq!(first_use.json()["expires_in"], 86_400);
+    let second_use = exchange(&emulator, &code, &[]).await;
+    assert_eq!(second_use.status, 400);
+
+    let late_code = get_code(&url, "kim").await;
     emulator.advance(Duration::from_secs(601));
-    assert_eq!(exchange(&emulator, &late, &[]).await.status, 400);
+    assert_eq!(exchange(&emulator, &late_code, &[]).await.status, 400);
 }
 
 #[tokio::test]
 async fn pkce_is_verified_required_or_ignored() {
-    let (emulator, browser) = start().await;
-    let plain = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let challenged = format!(
-        "{plain}&code_challenge_method=S256&code_challenge={}",
-        "a".repeat(43)
-    );
+    let emulator = start_emulator().await;
+    let plain_url = authorize_url(&emulator);
+    let url_with_challenge = with_challenge(&plain_url, &"a".repeat(43));
     let wrong_verifier = "b".repeat(43);
-    for (pkce, statuses) in [
-        (Pkce::Optional, (200, 400)),
-        (Pkce::Required, (400, 400)),
-        (Pkce::Ignored, (200, 200)),
+
+    for (pkce, status_with_no_challenge, status_with_wrong_verifier) in [
+        (Pkce::Optional, 200, 400),
+        (Pkce::Required, 400, 400),
+        (Pkce::Ignored, 200, 200),
     ] {
-        let mut dialect = Dialect::default();
-        dialect.pkce = pkce;
-        emulator.set_dialect(dialect);
-        let code = code_of(&browser.authorize(&challenged, "kim").await);
-        let exchanged = exchange(&emulator, &code, &[("code_verifier", &wrong_verifier)]).await;
-        assert_eq!(
-            (browser.get(&plain).await.status, exchanged.status),
-            statuses,
-            "{pkce:?}"
-        );
+        set_dialect(&emulator, |dialect| dialect.pkce = pkce);
+
+        let form = Browser::default().get(&plain_url).await;
+        assert_eq!(form.status, status_with_no_challenge, "{pkce:?}");
+
+        let code = get_code(&url_with_challenge, "kim").await;
+        let reply = exchange(&emulator, &code, &[("code_verifier", &wrong_verifier)]).await;
+        assert_eq!(reply.status, status_with_wrong_verifier, "{pkce:?}");
     }
 }
 
 #[tokio::test]
 async fn redirects_go_to_trusted_domains_only() {
-    let mut config = tpu_emulator::Config::default();
+    let mut config = Config::default();
     config.clients[0].trusted_domains = vec!["app.uni.example".into()];
-    let (emulator, browser) = (Emulator::start(config).await.unwrap(), Browser::default());
-    for (client_id, target, status) in [
+    let emulator = Emulator::start(config).await.unwrap();
+    let browser = Browser::default();
+
+    for (client_id, redirect_uri, status) in [
         ("demo", "https://other.uni.example/x", 200),
         ("demo", "https://uni.example.evil.example/", 401),
         ("stranger", "https://app.uni.example/", 401),
     ] {
-        assert_eq!(
-            browser
-                .get(&authorize_url(&emulator.url(), client_id, target))
-                .await
-                .status,
-            status
-        );
+        let url = authorize_url_for(&emulator, client_id, redirect_uri);
+        assert_eq!(browser.get(&url).await.status, status);
     }
-    let logout = format!(
-        "{}/auth/logout?redirect=https://evil.example/",
-        emulator.url()
-    );
-    assert_eq!(browser.get(&logout).await.status, 400);
+
+    let base = emulator.url();
+    let logout_url = format!("{base}/auth/logout?redirect=https://evil.example/");
+    assert_eq!(browser.get(&logout_url).await.status, 400);
 }
 
 #[tokio::test]
 async fn single_sign_on_lasts_until_logout() {
-    let (emulator, browser) = start().await;
-    let url = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let wrong = browser
-        .post_form(&url, &[("login", "kim"), ("password", "wrong")])
-        .await;
-    assert!(
-        wrong.text.contains("Wrong login") && wrong.text.contains("Never type a real password")
-    );
+    let emulator = start_emulator().await;
+    let browser = Browser::default();
+    let url = authorize_url(&emulator);
+
+    let wrong_form = [("login", "kim"), ("password", "wrong")];
+    let refused = browser.post_form(&url, &wrong_form).await;
+    assert!(refused.text.contains("Wrong login"));
+    assert!(refused.text.contains("Never type a real password"));
+
     let declined = browser.post_form(&url, &[("decline", "1")]).await;
     assert_eq!(
         declined.location(),
         format!("{CALLBACK}?error=access_denied&state=s")
     );
 
+    let form = [("login", "kim"), ("password", "demo")];
+    let not_remembered = browser.post_form(&url, &form).await;
+    assert!(!not_remembered.header("set-cookie").contains("Max-Age"));
+
     let form = [("login", "kim"), ("password", "demo"), ("remember", "on")];
-    assert!(
-        !browser
-            .post_form(&url, &form[..2])
-            .await
-            .header("set-cookie")
-            .contains("Max-Age")
-    );
-    assert!(
-        browser
-            .post_form(&url, &form)
-            .await
-            .header("set-cookie")
-            .contains("Max-Age")
-    );
+    let remembered = browser.post_form(&url, &form).await;
+    assert!(remembered.header("set-cookie").contains("Max-Age"));
+
+    // The browser now gets a code with no form.
     assert!(browser.get(&url).await.location().contains("code="));
 
-    let copy = browser.snapshot();
-    let logout = browser
-        .get(&format!(
-            "{}/auth/logout?redirect={CALLBACK}",
-            emulator.url()
-        ))
-        .await;
-    assert_eq!(logout.location(), CALLBACK);
-    assert_eq!(copy.get(&url).await.status, 200);
+    // After a logout, even a copy of the cookie gets the form.
+    let browser_with_old_cookie = browser.snapshot();
+    let logout_url = format!("{}/auth/logout?redirect={CALLBACK}", emulator.url());
+    assert_eq!(browser.get(&logout_url).await.location(), CALLBACK);
+    assert_eq!(browser_with_old_cookie.get(&url).await.status, 200);
 }
 
 #[tokio::test]
 async fn the_binary_reads_the_example_file_and_is_controlled_over_http() {
     let port = free_port();
+    let address = format!("127.0.0.1:{port}");
     let mut command = Command::new(env!("CARGO_BIN_EXE_tpu-emulator"));
-    command.args([
-        "--config",
-        "example.toml",
-        "--listen",
-        &format!("127.0.0.1:{port}"),
-    ]);
+    command.args(["--config", "example.toml", "--listen", &address]);
     let _emulator = Process::listening(&mut command, port).await;
-    let (base, browser) = (format!("http://127.0.0.1:{port}"), Browser::default());
+
+    let browser = Browser::default();
     let control = async |name: &str, body: &'static str| {
-        let json =
-            |it: reqwest::RequestBuilder| it.header("content-type", "application/json").body(body);
-        browser
-            .send(Method::POST, &format!("{base}/control/{name}"), json)
-            .await
+        let url = format!("http://{address}/control/{name}");
+        let add_json = |request: RequestBuilder| {
+            request
+                .header("content-type", "application/json")
+                .body(body)
+        };
+        browser.send(Method::POST, &url, add_json).await
     };
 
-    let token = control("token", r#"{"client_id":"my-app","login":"smirnova"}"#)
-        .await
-        .json();
-    let bearer = format!("Bearer {}", token["access_token"].as_str().unwrap());
-    let user = async || {
-        browser
-            .get_with(&format!("{base}/user"), "authorization", &bearer)
-            .await
-    };
-    assert_eq!(user().await.json()["full_name"], "Смирнова Ольга");
+    let issued = control("token", r#"{"client_id":"my-app","login":"smirnova"}"#).await;
+    let token = issued.json()["access_token"].as_str().unwrap().to_owned();
+    let get_user = async || get_with_token(&format!("http://{address}/user"), &token).await;
+    assert_eq!(get_user().await.json()["full_name"], "Смирнова Ольга");
+
     control("fault", r#"{"endpoint":"user","status":503,"times":1}"#).await;
-    assert_eq!((user().await.status, user().await.status), (503, 200));
-    assert_eq!(
-        control("revoke", r#"{"login":"smirnov"}"#).await.status,
-        404
-    );
-    assert_eq!(
-        browser.post(&format!("{base}/control/revoke")).await.status,
-        415
-    );
+    assert_eq!(get_user().await.status, 503);
+    assert_eq!(get_user().await.status, 200);
+
+    let misspelt_login = control("revoke", r#"{"login":"smirnov"}"#).await;
+    assert_eq!(misspelt_login.status, 404);
+    let not_json = browser
+        .post(&format!("http://{address}/control/revoke"))
+        .await;
+    assert_eq!(not_json.status, 415);
+
     control("expire", r#"{"login":"smirnova"}"#).await;
-    assert_eq!(user().await.status, 401);
+    assert_eq!(get_user().await.status, 401);
     assert_eq!(control("calls", "{}").await.json()["user"], 4);
 }
 
 #[test]
 fn a_mistake_in_the_file_is_named_by_its_line() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(
-        &file,
-        "\u{FEFF}[[clients]]\r\nid = 'a'\r\nsecrett = 'hunter2'\r\n",
-    )
-    .unwrap();
+    let text = "\u{FEFF}[[clients]]\r\nid = 'a'\r\nsecrett = 'hunter2'\r\n";
+    std::fs::write(&file, text).unwrap();
+
     let mut command = Command::new(env!("CARGO_BIN_EXE_tpu-emulator"));
     let output = command.arg("--config").arg(file.path()).output().unwrap();
+
     let message = String::from_utf8(output.stderr).unwrap();
     assert!(
-        message.contains("line 3: unknown field `secrett`") && !message.contains("hunter2"),
+        message.contains("line 3: unknown field `secrett`"),
         "{message}"
     );
-}
-
-fn status_and_error(reply: &Reply) -> (u16, String) {
-    (
-        reply.status,
-        reply.json()["error"].as_str().unwrap_or_default().into(),
-    )
+    assert!(!message.contains("hunter2"), "{message}");
 }
 
 /// The expected replies are those of league/oauth2-server 8.
 #[tokio::test]
-async fn it_is_no_kinder_than_league() {
-    let (emulator, browser) = start().await;
-    let plain = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let challenged = |challenge: String| {
-        format!("{plain}&code_challenge_method=S256&code_challenge={challenge}")
-    };
-    let mut replies = Vec::new();
-    for (url, verifier) in [
-        (plain.clone(), "b".repeat(43)),
-        (challenged("a".repeat(43)), "short".into()),
-        (challenged("a".repeat(43)), "!".repeat(43)),
-    ] {
-        let code = code_of(&browser.authorize(&url, "kim").await);
-        replies.push(exchange(&emulator, &code, &[("code_verifier", &verifier)]).await);
-    }
-    replies.push(browser.get(&challenged("!".repeat(43))).await);
-    for reply in replies {
-        assert_eq!(status_and_error(&reply), (400, "invalid_request".into()));
-    }
+async fn it_is_as_strict_as_league() {
+    let emulator = start_emulator().await;
+    let browser = Browser::default();
+    let plain_url = authorize_url(&emulator);
+    let url_with_challenge = with_challenge(&plain_url, &"a".repeat(43));
 
-    let mut dialect = Dialect::default();
-    dialect.token_methods = tpu_emulator::TokenMethods::Post;
-    emulator.set_dialect(dialect);
+    let invalid_request = (400, "invalid_request".to_owned());
+    for (url, verifier) in [
+        (&plain_url, "b".repeat(43)),
+        (&url_with_challenge, "short".into()),
+        (&url_with_challenge, "!".repeat(43)),
+    ] {
+        let code = get_code(url, "kim").await;
+        let reply = exchange(&emulator, &code, &[("code_verifier", &verifier)]).await;
+        assert_eq!(status_and_error(&reply), invalid_request);
+    }
+    let url_with_bad_challenge = with_challenge(&plain_url, &"!".repeat(43));
+    let reply = browser.get(&url_with_bad_challenge).await;
+    assert_eq!(status_and_error(&reply), invalid_request);
+
+    let unsupported_grant_type = (400, "unsupported_grant_type".to_owned());
+    set_dialect(&emulator, |dialect| {
+        dialect.token_methods = TokenMethods::Post;
+    });
     for reply in [
         exchange(&emulator, "code", &[]).await,
-        browser.get(&plain.replace("client_id=demo", "")).await,
-        browser.get(&plain.replace("type=code", "type=token")).await,
+        browser.get(&plain_url.replace("client_id=demo", "")).await,
+        browser
+            .get(&plain_url.replace("type=code", "type=token"))
+            .await,
     ] {
-        assert_eq!(
-            status_and_error(&reply),
-            (400, "unsupported_grant_type".into())
-        );
+        assert_eq!(status_and_error(&reply), unsupported_grant_type);
     }
 }
 
 #[tokio::test]
 async fn client_credentials_may_come_as_http_basic() {
-    let (emulator, browser) = start().await;
-    let url = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let code = code_of(&browser.authorize(&url, "kim").await);
+    let emulator = start_emulator().await;
+    let code = get_code(&authorize_url(&emulator), "kim").await;
+    let url = format!("{}/access_token", emulator.url());
     let form = [
         ("grant_type", "authorization_code"),
         ("code", &code),
         ("state", "s"),
         ("redirect_uri", CALLBACK),
     ];
-    let url = format!("{}/access_token", emulator.url());
+
     for (secret, status) in [("wrong", 401), ("demo-secret", 200)] {
-        let request = |it: reqwest::RequestBuilder| it.basic_auth("demo", Some(secret)).form(&form);
-        assert_eq!(
-            browser.send(Method::POST, &url, request).await.status,
-            status
-        );
+        let fill_in =
+            |request: RequestBuilder| request.basic_auth("demo", Some(secret)).form(&form);
+        let reply = Browser::default().send(Method::POST, &url, fill_in).await;
+        assert_eq!(reply.status, status);
     }
 }
 
 #[tokio::test]
 async fn two_emulators_keep_their_own_sessions_in_one_browser() {
-    let ((first, browser), (second, _)) = (start().await, start().await);
-    let urls = [&first, &second].map(|it| authorize_url(&it.url(), "demo", CALLBACK));
-    for url in &urls {
-        browser
-            .post_form(url, &[("login", "kim"), ("password", "demo")])
-            .await;
+    let emulators = [start_emulator().await, start_emulator().await];
+    let browser = Browser::default();
+
+    for emulator in &emulators {
+        let form = [("login", "kim"), ("password", "demo")];
+        browser.post_form(&authorize_url(emulator), &form).await;
     }
-    for url in &urls {
-        assert!(browser.get(url).await.location().contains("code="));
+    for emulator in &emulators {
+        let reply = browser.get(&authorize_url(emulator)).await;
+        assert!(reply.location().contains("code="));
     }
 }
 
 #[tokio::test]
 async fn each_switch_gives_its_reply() {
-    use tpu_emulator::{ErrorStyle, TokenMethods};
-    let (emulator, browser) = start().await;
-    let url = authorize_url(&emulator.url(), "demo", CALLBACK);
-    let tokens = exchange(
-        &emulator,
-        &code_of(&browser.authorize(&url, "kim").await),
-        &[],
-    )
-    .await;
-    let token = |name: &str| tokens.json()[name].as_str().unwrap().to_owned();
+    let emulator = start_emulator().await;
+    let code = get_code(&authorize_url(&emulator), "kim").await;
+    let tokens = exchange(&emulator, &code, &[]).await.json();
+    let access_token = tokens["access_token"].as_str().unwrap();
+    let refresh_token = tokens["refresh_token"].as_str().unwrap();
+
     let refresh = async || {
         let grant = [
             ("grant_type", "refresh_token"),
-            ("refresh_token", &token("refresh_token")),
+            ("refresh_token", refresh_token),
         ];
         status_and_error(&exchange(&emulator, "", &grant).await)
     };
     let status_of = async |path: &str| {
-        let (url, bearer) = (
-            emulator.url() + path,
-            format!("Bearer {}", token("access_token")),
-        );
-        browser
-            .get_with(&url, "authorization", &bearer)
-            .await
-            .status
-    };
-    let switch = |change: fn(&mut Dialect)| {
-        let mut dialect = Dialect::default();
-        change(&mut dialect);
-        emulator.set_dialect(dialect);
+        let url = emulator.url() + path;
+        get_with_token(&url, access_token).await.status
     };
 
-    switch(|it| it.allow_refresh_grant = false);
+    set_dialect(&emulator, |dialect| dialect.allow_refresh_grant = false);
     assert_eq!(refresh().await, (401, "invalid_client".into()));
-    switch(|it| (it.allow_refresh_grant, it.errors) = (false, ErrorStyle::League9));
+
+    set_dialect(&emulator, |dialect| {
+        dialect.allow_refresh_grant = false;
+        dialect.errors = ErrorStyle::League9;
+    });
     assert_eq!(refresh().await, (400, "unauthorized_client".into()));
-    switch(|it| (it.token_methods, it.refuse_get_with_405) = (TokenMethods::Post, true));
-    assert_eq!(refresh().await.0, 405);
-    switch(|it| it.refuse_access_tokens = true);
-    assert_eq!(
-        (status_of("/user").await, status_of("/v2/auth/user").await),
-        (401, 403)
-    );
-    switch(|it| it.refuse_api_key_with_401 = true);
-    assert_eq!(
-        (status_of("/user").await, status_of("/v2/auth/user").await),
-        (200, 401)
-    );
+
+    set_dialect(&emulator, |dialect| {
+        dialect.token_methods = TokenMethods::Post;
+        dialect.refuse_get_with_405 = true;
+    });
+    let (status, _) = refresh().await;
+    assert_eq!(status, 405);
+
+    // These calls to the REST API have no API key.
+    set_dialect(&emulator, |dialect| dialect.refuse_access_tokens = true);
+    assert_eq!(status_of("/user").await, 401);
+    assert_eq!(status_of("/v2/auth/user").await, 403);
+
+    set_dialect(&emulator, |dialect| dialect.refuse_api_key_with_401 = true);
+    assert_eq!(status_of("/user").await, 200);
+    assert_eq!(status_of("/v2/auth/user").await, 401);
+
     emulator.delete(Some("kim"));
-    assert_eq!(
-        (status_of("/user").await, refresh().await),
-        (401, (404, "Not Found".into()))
-    );
+    assert_eq!(status_of("/user").await, 401);
+    assert_eq!(refresh().await, (404, "Not Found".into()));
 }

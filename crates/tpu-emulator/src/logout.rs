@@ -1,0 +1,56 @@
+//! TPU's logout page, `/auth/logout`. It is TPU's own addition, and not a part of OAuth.
+
+use axum::{
+    Router,
+    extract::{Query, State},
+    http::{HeaderMap, header},
+    response::{IntoResponse, Response},
+    routing::get,
+};
+use serde::Deserialize;
+use url::Url;
+
+use crate::{
+    error::OAuthError,
+    pages, sso_cookie,
+    state::{EmulatorState, SharedState},
+};
+
+pub(crate) fn routes() -> Router<SharedState> {
+    Router::new().route("/auth/logout", get(log_out))
+}
+
+#[derive(Deserialize)]
+struct LogoutRequest {
+    /// Where the browser goes afterwards.
+    redirect: Option<String>,
+}
+
+/// Ends the browser's single-sign-on session, and sends it back to the app. Tokens stay valid.
+async fn log_out(
+    State(state): State<SharedState>,
+    headers: HeaderMap,
+    Query(request): Query<LogoutRequest>,
+) -> Response {
+    let mut state = state.lock();
+    if let Some(session_id) = sso_cookie::read(&state.sso_cookie_name, &headers) {
+        state.sso_sessions.remove(session_id);
+    }
+
+    let reply = match request.trusted_redirect(&state) {
+        Some(url) => pages::redirect(&url),
+        None => OAuthError::BadParameter("redirect").to_response(state.dialect),
+    };
+    let cookie = sso_cookie::remove(&state.sso_cookie_name);
+    ([(header::SET_COOKIE, cookie)], reply).into_response()
+}
+
+impl LogoutRequest {
+    /// Returns the `redirect` URL if it is trusted. The request names no client, so any client's
+    /// trust is enough.
+    fn trusted_redirect(&self, state: &EmulatorState) -> Option<Url> {
+        let url = Url::parse(self.redirect.as_ref()?).ok()?;
+        let is_trusted = state.clients.iter().any(|client| client.trusts(&url));
+        is_trusted.then_some(url)
+    }
+}
