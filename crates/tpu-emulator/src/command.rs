@@ -10,6 +10,14 @@ use anyhow::{Context, Result, anyhow};
 
 use crate::{Config, Emulator, account::MAX_ACCOUNTS_SHOWN};
 
+/// The keys of a study that apps read.
+const STUDY_KEYS: [&str; 4] = [
+    "gruppa",
+    "department",
+    "direction_of_training",
+    "form_of_education",
+];
+
 /// A local stand-in for oauth.tpu.ru, for development and tests.
 #[derive(clap::Parser)]
 #[command(
@@ -65,26 +73,29 @@ pub fn load_config(path: Option<&Path>) -> Result<Config> {
     let Some(path) = path else {
         return Ok(Config::default());
     };
-    read_config(path).with_context(|| format!("cannot use {}", path.display()))
+    let config = read_config(path).with_context(|| format!("cannot use {}", path.display()))?;
+    warn_of_unreadable_studies(&config);
+    Ok(config)
 }
 
-/// Returns a table of the accounts, to print at start. It shows the passwords, because the
-/// accounts are fictitious.
+/// Returns a table of the accounts, to print at start. A team needs the ids to name its admins.
+/// The passwords can be shown, because the accounts are fictitious.
 pub fn list_accounts(config: &Config) -> String {
     if config.accounts.is_empty() {
         return "There is no account yet: add one to the file, or through /control/account.".into();
     }
 
     let mut table = String::from("Sign in as:\n\n");
-    table += &table_row("LOGIN", "PASSWORD", "NAME");
+    table += &table_row("ID", "LOGIN", "PASSWORD", "NAME");
     for account in config.accounts.iter().take(MAX_ACCOUNTS_SHOWN) {
-        table += &table_row(&account.login, &account.password, &account.full_name());
+        let id = account.user_id.to_string();
+        table += &table_row(&id, &account.login, &account.password, &account.full_name());
     }
     table
 }
 
-fn table_row(login: &str, password: &str, name: &str) -> String {
-    format!("  {login:<20} {password:<10} {name}\n")
+fn table_row(id: &str, login: &str, password: &str, name: &str) -> String {
+    format!("  {id:<8} {login:<20} {password:<10} {name}\n")
 }
 
 fn read_config(path: &Path) -> Result<Config> {
@@ -100,6 +111,21 @@ fn read_config(path: &Path) -> Result<Config> {
         .check_for_duplicates()
         .map_err(|problem| anyhow!(problem))?;
     Ok(config)
+}
+
+/// Warns of a study that has none of TPU's keys, such as `{ group = "8К41" }`. To an app, that
+/// looks like a failure at TPU. It is not an error, because a test may want such a reply.
+fn warn_of_unreadable_studies(config: &Config) {
+    for account in &config.accounts {
+        for study in &account.studies {
+            let is_readable = STUDY_KEYS.iter().any(|key| study.get(key).is_some());
+            if !is_readable {
+                let login = &account.login;
+                let keys = STUDY_KEYS.join(", ");
+                eprintln!("warning: a study of {login} has none of TPU's keys: {keys}");
+            }
+        }
+    }
 }
 
 /// Names a mistake by its line number. The parser's own report is not used, because it quotes the
