@@ -122,6 +122,16 @@ test("a student signs in, writes a note and signs out", async ({ page, tpu, djan
   await expectFullLogout(page, django, "Sign out");
 });
 
+test("Django's session ends before the browser leaves for TPU", async ({ page, tpu, django }) => {
+  await tpu.signInAs({}, "/notes/");
+  const csrfToken = await page.locator("header [name=csrfmiddlewaretoken]").inputValue();
+
+  const form = { csrfmiddlewaretoken: csrfToken };
+  const reply = await page.request.post("/logout/", { form, maxRedirects: 0 });
+  expect(reply.status()).toBe(307);
+  expect(django.countSessions()).toBe(0);
+});
+
 test("Back shows no notes after a logout", async ({ page, tpu }) => {
   await tpu.signInAs({}, "/notes/");
   expect((await page.request.get("/notes/")).headers()["cache-control"]).toContain("no-store");
@@ -221,6 +231,20 @@ test("the admin site's own logout ends every session", async ({ page, django }) 
   await expectHeading(page, "Site administration");
 
   await expectFullLogout(page, django, "Log out");
+});
+
+test("under ASGI, Django trusts the same header and no other", ({ django }) => {
+  const statusWith = (header: string): number => {
+    const script = `
+import asyncio
+from django.test import AsyncClient, override_settings
+with override_settings(ALLOWED_HOSTS=["testserver"]):
+    print(asyncio.run(AsyncClient().get("/notes/", headers={"${header}": "7"})).status_code)`;
+    return Number(django.run("shell", "--verbosity=0", `--command=${script}`));
+  };
+
+  expect(statusWith("X-Auth-Request-User")).toBe(200);
+  expect(statusWith("Http-X-Auth-Request-User")).toBe(302);
 });
 
 test("the migrations match the models", ({ django }) => {
