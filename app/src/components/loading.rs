@@ -2,7 +2,7 @@ use leptos::prelude::*;
 
 use crate::site::use_text;
 
-/// Stands in for data that is on its way.
+/// Shows a spinner in place of data that is still loading.
 #[component]
 pub fn Loading() -> impl IntoView {
     view! { <p class="placeholder">{use_text().loading}</p> }

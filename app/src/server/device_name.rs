@@ -1,6 +1,9 @@
+//! Turns a `User-Agent` header into a short name for a device.
+
 use crate::text::Language;
 
-/// Browsers also name the ones that they descend from, so the most particular come first.
+/// Pairs of a text to look for and the name to show. The first match wins, and the order matters:
+/// Edge also calls itself Chrome, and Chrome also calls itself Safari.
 const BROWSERS: &[(&str, &str)] = &[
     ("YaBrowser/", "Yandex Browser"),
     ("Edg", "Edge"),
@@ -22,20 +25,24 @@ const SYSTEMS: &[(&str, &str)] = &[
     ("Linux", "Linux"),
 ];
 
-/// Browser and system, such as "Firefox, Windows". None of the client's own text gets through.
+/// Returns the browser and the system, such as "Firefox, Windows". The result is made of our own
+/// names only, so a client cannot put its text on the page.
 pub fn device_name(user_agent: &str, language: Language) -> String {
-    let names = [BROWSERS, SYSTEMS].into_iter().filter_map(|known| {
-        known
-            .iter()
-            .find(|(mark, _)| user_agent.contains(mark))
-            .map(|(_, name)| *name)
-    });
-    let name = names.collect::<Vec<_>>().join(", ");
-    if name.is_empty() {
-        language.text().unknown_device.into()
-    } else {
-        name
+    let browser = first_match(user_agent, BROWSERS);
+    let system = first_match(user_agent, SYSTEMS);
+
+    match (browser, system) {
+        (Some(browser), Some(system)) => format!("{browser}, {system}"),
+        (Some(name), None) | (None, Some(name)) => name.into(),
+        (None, None) => language.text().unknown_device.into(),
     }
+}
+
+fn first_match(user_agent: &str, known: &[(&str, &'static str)]) -> Option<&'static str> {
+    let (_, name) = known
+        .iter()
+        .find(|(marker, _)| user_agent.contains(marker))?;
+    Some(name)
 }
 
 #[test]

@@ -1,10 +1,12 @@
 use serde::{Deserialize, Serialize};
 
-/// The signed-in person, and all that this crate tells the browser. Only the id is certain.
+/// The signed-in person. It is all that this crate tells the browser.
+///
+/// TPU may leave out any field except the id.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct User {
-    /// The account's id. Key your own data by this: logins and names change.
+    /// The account's id. Use it as the key of your own data, because logins and names change.
     pub user_id: i64,
     /// The id of the person behind the account.
     pub lichnost_id: Option<i64>,
@@ -12,21 +14,23 @@ pub struct User {
     pub login: Option<String>,
     /// The email address.
     pub email: Option<String>,
-    /// Last name, first name and patronymic.
+    /// The last name, first name and patronymic.
     pub full_name: Option<String>,
-    /// Фамилия.
+    /// The last name (фамилия).
     pub last_name: Option<String>,
-    /// Имя.
+    /// The first name (имя).
     pub first_name: Option<String>,
-    /// Отчество.
+    /// The patronymic (отчество).
     pub patronymic: Option<String>,
 }
 
 impl User {
-    /// The full name, or failing that the login or the id.
+    /// Returns a name to show: the full name, or else the login, or else the id.
     pub fn name(&self) -> String {
-        let known = self.full_name.as_ref().or(self.login.as_ref());
-        known.cloned().unwrap_or_else(|| self.user_id.to_string())
+        match self.full_name.as_ref().or(self.login.as_ref()) {
+            Some(name) => name.clone(),
+            None => self.user_id.to_string(),
+        }
     }
 }
 
