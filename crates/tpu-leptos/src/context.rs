@@ -4,73 +4,109 @@ use leptos::{prelude::*, task::spawn_local};
 use leptos_router::{
     NavigateOptions,
     hooks::{use_location, use_navigate},
-    location::Location,
 };
 
-use crate::{AuthError, LOGIN_PATH, User, browser, current_user};
+use crate::{
+    AuthError, LOGIN_PATH, User, browser, current_user,
+    links::{address_of, login_path},
+    logout::{self, LogoutStage},
+};
 
-/// Who is signed in. Get it with [`use_auth`].
+/// Tells who is signed in. Get it with [`use_auth`].
+///
+/// ```
+/// use leptos::prelude::*;
+/// use tpu_leptos::use_auth;
+///
+/// #[component]
+/// fn UserName() -> impl IntoView {
+///     let auth = use_auth();
+///     let name = move || auth.user().map(|user| user.name());
+///     view! { <span translate="no">{name}</span> }
+/// }
+/// ```
 #[derive(Clone, Copy)]
 pub struct AuthContext {
     user: RwSignal<Option<User>>,
+    /// The id has a signal of its own, so that a change of name does not rebuild guarded pages.
     user_id: RwSignal<Option<i64>>,
-    pub(crate) is_logging_out: RwSignal<bool>,
-    /// Counts questions to the server and changes of the user, so that a late answer is dropped.
+    pub(crate) logout_stage: RwSignal<LogoutStage>,
+    /// Grows with each request for the user and each change of the user. An answer that arrives
+    /// after it has grown again is out of date.
     version: StoredValue<u32>,
-    /// Set while the page reacts to the end of the sign-in.
-    has_just_ended: StoredValue<bool>,
+    /// Is true while the effects of the page react to the end of the session.
+    has_session_just_ended: StoredValue<bool>,
     on_error: Option<Callback<AuthError>>,
 }
 
-/// The state that the surrounding [`AuthProvider`] keeps.
+/// Returns the state that the surrounding [`AuthProvider`] keeps.
 ///
 /// # Panics
-/// If there is none.
+/// If the component is not inside an [`AuthProvider`].
 #[track_caller]
 pub fn use_auth() -> AuthContext {
     use_context().expect("put <AuthProvider> directly inside <Router>")
 }
 
-/// Gives its children the current user, and keeps it in step with the server, the other tabs and
-/// the Back button. Put it directly inside `<Router>`.
+/// Gives its children the current user. Put it directly inside `<Router>`.
+///
+/// It keeps the user up to date with the server, the other tabs and the Back button. If hydration
+/// fails or the wasm panics, it lets links and forms work as they do without the wasm.
+///
+/// ```
+/// use leptos::prelude::*;
+/// use leptos_router::{components::*, path};
+/// use tpu_leptos::AuthProvider;
+///
+/// #[component]
+/// fn App() -> impl IntoView {
+///     view! {
+///         <Router>
+///             <AuthProvider>
+///                 <Routes fallback=|| "Page not found.">
+///                     <Route path=path!("") view=|| view! { <h1>"Home"</h1> } />
+///                 </Routes>
+///             </AuthProvider>
+///         </Router>
+///     }
+/// }
+/// ```
 #[component(transparent)]
 pub fn AuthProvider<Children: IntoView + 'static>(
-    /// Hears of a background check that has failed. Such a failure signs nobody out.
+    /// Is called when a background check of the user fails. Such a failure signs nobody out.
     #[prop(optional, into)]
     on_error: Option<Callback<AuthError>>,
-    /// The app.
+    /// The rest of the app.
     children: TypedChildren<Children>,
 ) -> impl IntoView {
-    #[cfg(feature = "ssr")]
-    let first = crate::server::user_to_show;
-    #[cfg(not(feature = "ssr"))]
-    let first = || None::<User>;
-    let user = SharedValue::new(first).into_inner();
-    let auth = AuthContext {
-        user_id: RwSignal::new(user.as_ref().map(|user| user.user_id)),
-        user: RwSignal::new(user),
-        is_logging_out: RwSignal::new(false),
-        version: StoredValue::new(0),
-        has_just_ended: StoredValue::new(false),
-        on_error,
-    };
+    if !cfg!(feature = "ssr") {
+        browser::fallback::install();
+    }
+
+    // The server writes its user into the page, and the wasm reads it from there.
+    let user = SharedValue::new(user_of_request).into_inner();
+    let auth = AuthContext::new(user, on_error);
     provide_context(auth);
+
+    // An effect runs only in the browser.
     Effect::new(move || {
-        browser::keep_in_step(auth);
-        browser::recheck_after_every_401(auth);
+        browser::tabs::keep_user_up_to_date(auth);
+        browser::fetch::recheck_after_every_401(auth);
+        logout::protect_from_interruption(auth);
     });
     follow_navigation(auth);
+
     children.into_inner()()
 }
 
 impl AuthContext {
-    /// The user, if anyone is signed in. Reactive.
+    /// Returns the user, if anyone is signed in. It is reactive.
     pub fn user(self) -> Option<User> {
         self.user_id()?;
         self.user.get()
     }
 
-    /// Their id. Reactive, and changes only when someone signs in or out.
+    /// Returns the user's id. It is reactive, and changes only when someone signs in or out.
     pub fn user_id(self) -> Option<i64> {
         let user_id = self.user_id.get();
         #[cfg(feature = "ssr")]
@@ -80,94 +116,138 @@ impl AuthContext {
         user_id
     }
 
-    /// Whether a [`LogoutForm`](crate::LogoutForm) is waiting for the server. Reactive.
+    /// Tells whether a [`LogoutForm`](crate::LogoutForm) is waiting for the server or for TPU.
+    /// It is reactive.
     pub fn is_logging_out(self) -> bool {
-        self.is_logging_out.get()
+        self.logout_stage.get() != LogoutStage::NotStarted
     }
 
-    /// Asks the server again. That happens by itself after any `fetch` that gets 401.
+    /// Asks the server again who is signed in. This also happens by itself after any `fetch` that
+    /// gets status 401.
     pub fn recheck(self) {
-        self.ask_server(false);
+        let is_activity = false;
+        self.fetch_user(is_activity);
+    }
+
+    fn new(user: Option<User>, on_error: Option<Callback<AuthError>>) -> Self {
+        Self {
+            user_id: RwSignal::new(user.as_ref().map(|user| user.user_id)),
+            user: RwSignal::new(user),
+            logout_stage: RwSignal::new(LogoutStage::NotStarted),
+            version: StoredValue::new(0),
+            has_session_just_ended: StoredValue::new(false),
+            on_error,
+        }
+    }
+
+    pub(crate) fn user_id_untracked(self) -> Option<i64> {
+        self.user_id.get_untracked()
+    }
+
+    pub(crate) fn recheck_if_signed_in(self) {
+        if self.user_id_untracked().is_some() {
+            self.recheck();
+        }
     }
 
     pub(crate) fn set_user(self, user: Option<User>) {
         *self.version.write_value() += 1;
-        // An answer that changes nothing must not rebuild the page, and so move the focus.
+
+        // An answer that changes nothing must not rebuild the page, which would move the focus.
         if *self.user.read_untracked() == user {
             return;
         }
+
         let user_id = user.as_ref().map(|user| user.user_id);
         if user_id.is_none() {
-            self.has_just_ended.set_value(true);
-            browser::after_effects(move || self.has_just_ended.set_value(false));
+            self.has_session_just_ended.set_value(true);
+            browser::after_effects(move || self.has_session_just_ended.set_value(false));
         }
-        if user_id != self.user_id.get_untracked() {
+        if user_id != self.user_id_untracked() {
             self.user_id.set(user_id);
         }
         self.user.set(user);
     }
 
-    fn ask_server(self, is_activity: bool) {
+    /// Leaves the router for `login_link`. During a logout it does nothing, because TPU's session
+    /// is still alive and would sign the user straight back in.
+    pub(crate) fn leave_for_sign_in(self, login_link: String) {
+        if self.logout_stage.get_untracked() == LogoutStage::NotStarted {
+            browser::replace_page(login_link);
+        }
+    }
+
+    fn fetch_user(self, is_activity: bool) {
         *self.version.write_value() += 1;
-        let version = self.version.get_value();
+        let version_at_start = self.version.get_value();
+
         spawn_local(async move {
             let answer = current_user(is_activity).await;
-            match (answer, self.on_error) {
-                _ if version != self.version.get_value() => {}
-                (Ok(user), _) => self.set_user(user),
-                (Err(error), Some(on_error)) => on_error.run(error),
-                (Err(_), None) => {}
+            if self.version.get_value() != version_at_start {
+                return;
+            }
+
+            match answer {
+                Ok(user) => self.set_user(user),
+                Err(error) => {
+                    if let Some(on_error) = self.on_error {
+                        on_error.run(error);
+                    }
+                }
             }
         });
     }
 }
 
-/// A navigation is activity. One to the login must leave the router, which has no such page.
+#[cfg(feature = "ssr")]
+fn user_of_request() -> Option<User> {
+    crate::server::user_to_show()
+}
+
+#[cfg(not(feature = "ssr"))]
+fn user_of_request() -> Option<User> {
+    None
+}
+
+/// Reacts to each navigation inside the router.
+///
+/// A navigation counts as activity, so it keeps the session alive. One that leads to the login
+/// must become a page load, because the router has no such page.
 fn follow_navigation(auth: AuthContext) {
-    let (location, navigate) = (use_location(), use_navigate());
-    Effect::new(move |came_from: Option<String>| {
+    let location = use_location();
+    let navigate = use_navigate();
+
+    // The effect gets the value that it returned last time, and `None` on its first run.
+    Effect::new(move |previous_address: Option<String>| {
         let is_login = *location.pathname.read() == LOGIN_PATH;
-        let here = untrack(|| address_of(&location));
-        match came_from {
-            // A guard has reacted to a logout. TPU's session may still be alive, and would sign
-            // the user straight back in.
-            Some(_) if is_login && auth.has_just_ended.get_value() => {
-                navigate(
-                    "/",
-                    NavigateOptions {
-                        replace: true,
-                        ..Default::default()
-                    },
-                );
+        let address = untrack(|| address_of(&location));
+
+        if !is_login {
+            if previous_address.is_some() && auth.user_id_untracked().is_some() {
+                let is_activity = true;
+                auth.fetch_user(is_activity);
             }
-            Some(page) if here == LOGIN_PATH => browser::sign_in(&login_path(Some(&page), false)),
-            _ if is_login => browser::sign_in(&here),
-            Some(_) if auth.user_id.get_untracked().is_some() => auth.ask_server(true),
-            _ => {}
+            return address;
         }
-        here
+
+        match previous_address {
+            // A `ProtectedRoute` has reacted to a logout. TPU's session may still be alive, and
+            // would sign the user straight back in.
+            Some(_) if auth.has_session_just_ended.get_value() => navigate("/", replace_history()),
+            // The link names no page to return to, so the user returns to where they were.
+            Some(page) if address == LOGIN_PATH => {
+                auth.leave_for_sign_in(login_path(Some(&page), false));
+            }
+            _ => auth.leave_for_sign_in(address.clone()),
+        }
+        address
     });
 }
 
-/// The path, query and fragment.
-pub(crate) fn address_of(location: &Location) -> String {
-    let query = location.search.get();
-    let query = query.trim_start_matches('?');
-    let mark = if query.is_empty() { "" } else { "?" };
-    [&location.pathname.get(), mark, query, &location.hash.get()].concat()
-}
-
-pub(crate) fn login_path(return_to: Option<&str>, remember: bool) -> String {
-    let return_to =
-        return_to.map(|page| ["return_to=", &leptos_router::location::Url::escape(page)].concat());
-    let query: Vec<String> = return_to
-        .into_iter()
-        .chain(remember.then(|| "remember=1".into()))
-        .collect();
-    [
-        LOGIN_PATH,
-        if query.is_empty() { "" } else { "?" },
-        &query.join("&"),
-    ]
-    .concat()
+/// Returns the options for a navigation that replaces the current entry of the history.
+pub(crate) fn replace_history() -> NavigateOptions {
+    NavigateOptions {
+        replace: true,
+        ..Default::default()
+    }
 }

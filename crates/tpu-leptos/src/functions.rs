@@ -1,14 +1,20 @@
-//! The server functions of the flow. Each names one step; the rules, the secret and the tokens are
-//! in `tpu-auth`. Their paths are fixed, so that a tab from an earlier release still finds them.
+//! The server functions of the sign-in flow.
+//!
+//! Each one names a step and calls `tpu-auth`, which has the rules, the secret and the tokens.
+//! Their paths are fixed, so that a tab from an earlier release still finds them.
 
 use leptos::{prelude::*, server_fn::codec::GetUrl};
 
 #[cfg(feature = "ssr")]
 use crate::server::{require_user, respond_with, visitor};
-use crate::{AuthError, User};
+use crate::{AuthError, TimeLimitedClient, User};
 
-/// Starts a sign-in, and returns TPU's page to go to.
-#[server(endpoint = "start_sign_in")]
+/// Starts a sign-in, and returns the address of TPU's login page. This is the authorization request
+/// of [RFC 6749, section 4.1.1](https://www.rfc-editor.org/rfc/rfc6749#section-4.1.1).
+///
+/// # Errors
+/// [`AuthError::Offline`] if the browser cannot reach the server.
+#[server(endpoint = "start_sign_in", client = TimeLimitedClient)]
 pub async fn start_sign_in(
     /// The page to come back to.
     return_to: Option<String>,
@@ -16,56 +22,90 @@ pub async fn start_sign_in(
     #[server(default)]
     remember: bool,
 ) -> Result<String, AuthError> {
-    let (visitor, return_to) = (visitor()?, return_to.as_deref());
-    Ok(match remember {
-        true => visitor.begin_remembered_sign_in(return_to).into(),
-        false => visitor.begin_sign_in(return_to).into(),
-    })
+    let visitor = visitor()?;
+    let return_to = return_to.as_deref();
+
+    let tpu_login_page = if remember {
+        visitor.begin_remembered_sign_in(return_to)
+    } else {
+        visitor.begin_sign_in(return_to)
+    };
+    Ok(tpu_login_page.into())
 }
 
-/// Exchanges the code. TPU sends the browser to `/auth/callback`, which is this function, so it
-/// answers with a redirect or a page.
-#[server(endpoint = "exchange_code", input = GetUrl)]
+/// Exchanges TPU's authorization code for tokens, and creates the session. See
+/// [RFC 6749, section 4.1.3](https://www.rfc-editor.org/rfc/rfc6749#section-4.1.3).
+///
+/// In a Leptos app this function replaces the callback route of `tpu-auth`: `with_sign_in` mounts
+/// it at `/auth/callback`. Both call `Visitor::finish_sign_in`, so their rules are the same.
+///
+/// Your code never calls it. TPU sends the browser here, so it answers with a redirect or a page.
+///
+/// # Errors
+/// [`AuthError::Internal`] if the router lacks `with_sign_in`. A failed sign-in is not an `Err`:
+/// it becomes the response.
+#[server(endpoint = "exchange_code", input = GetUrl, client = TimeLimitedClient)]
 pub async fn exchange_code(
-    /// Present if the user agreed.
+    /// The authorization code. It is present if the user agreed.
     code: Option<String>,
-    /// Ties the callback to the sign-in that this browser started.
+    /// Ties the callback to the sign-in that this browser started
+    /// ([RFC 6749, section 10.12](https://www.rfc-editor.org/rfc/rfc6749#section-10.12)).
     state: Option<String>,
-    /// Present if they did not.
+    /// TPU's reason, if it has issued no code.
     error: Option<String>,
 ) -> Result<(), AuthError> {
-    let (code, state) = (code.map(Into::into), state.map(Into::into));
-    let outcome = visitor()?
-        .finish_sign_in(tpu_auth::Callback { code, state, error })
-        .await;
-    respond_with(outcome.map(|page| axum::response::Redirect::to(&page)));
+    let callback = tpu_auth::Callback {
+        code: code.map(Into::into),
+        state: state.map(Into::into),
+        error,
+    };
+
+    match visitor()?.finish_sign_in(callback).await {
+        Ok(landing_page) => respond_with(axum::response::Redirect::to(&landing_page)),
+        Err(failure) => respond_with(failure),
+    }
     Ok(())
 }
 
-/// Who is signed in, if anyone.
-#[server(endpoint = "current_user")]
+/// Returns the signed-in user, if there is one.
+///
+/// # Errors
+/// [`AuthError::NotAllowed`], or an outage. An outage does not mean that the user is signed out.
+#[server(endpoint = "current_user", client = TimeLimitedClient)]
 pub async fn current_user(
-    /// A call that the user did not cause must not keep an abandoned sign-in alive.
+    /// Whether the user caused this call. Only such a call keeps an idle session alive.
     #[server(default)]
     is_activity: bool,
 ) -> Result<Option<User>, AuthError> {
     let visitor = visitor()?;
+
     let signed_in = if is_activity {
-        visitor.signed_in().await
+        visitor.signed_in().await?
     } else {
-        visitor.peek().await
+        visitor.peek().await?
     };
-    Ok(signed_in?.as_ref().map(User::from))
+    Ok(signed_in.as_ref().map(User::from))
 }
 
-/// Refreshes the token and the profile now. Both also happen by themselves when they are due.
-#[server(endpoint = "renew_sign_in")]
+/// Refreshes the access token and the profile now. Both also happen by themselves when they are
+/// due. See [RFC 6749, section 6](https://www.rfc-editor.org/rfc/rfc6749#section-6).
+///
+/// # Errors
+/// [`AuthError::SignedOut`] if the session has ended, or an outage.
+#[server(endpoint = "renew_sign_in", client = TimeLimitedClient)]
 pub async fn renew_sign_in() -> Result<User, AuthError> {
-    Ok(User::from(&require_user().await?.renew().await?))
+    let signed_in = require_user().await?;
+    let renewed = signed_in.renew().await?;
+    Ok(User::from(&renewed))
 }
 
-/// Ends the sign-in, and returns TPU's logout page to go to.
-#[server(endpoint = "log_out")]
+/// Ends the session, and returns the address of TPU's logout page. Send the browser there, or
+/// TPU's own session stays alive.
+///
+/// # Errors
+/// [`AuthError::Unavailable`] if the database fails. The user is then still signed in.
+#[server(endpoint = "log_out", client = TimeLimitedClient)]
 pub async fn log_out() -> Result<String, AuthError> {
-    Ok(visitor()?.sign_out().await?.into())
+    let tpu_logout_page = visitor()?.sign_out().await?;
+    Ok(tpu_logout_page.into())
 }

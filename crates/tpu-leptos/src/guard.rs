@@ -2,39 +2,62 @@
 
 use std::fmt::Debug;
 
-use leptos::prelude::*;
+use leptos::{either::Either, prelude::*};
 use leptos_router::{
-    MatchNestedRoutes, NavigateOptions, PossibleRouteMatch, SsrMode,
+    MatchNestedRoutes, PossibleRouteMatch, SsrMode,
     components::{ParentRoute, Redirect, Route, RouteChildren},
     hooks::use_location,
 };
 
 use crate::{
-    AuthContext, AuthError, LOGIN_PATH, User, browser,
-    context::{address_of, login_path},
+    AuthContext, AuthError, LOGIN_PATH, User,
+    context::replace_history,
+    links::{address_of, login_path},
     use_auth,
 };
 
-/// A `<Route>` for signed-in users. Anyone else is led through sign-in and back: by a real redirect
-/// with an empty body on a page load, and by the browser on a click.
+/// A `<Route>` for signed-in users. Anyone else is sent to sign in, and then comes back. On a page
+/// load that is an HTTP redirect with an empty body.
 ///
 /// It guards the page only. Guard the page's data with `require_user` in its server functions.
+///
+/// ```
+/// use leptos::prelude::*;
+/// use leptos_router::{components::Routes, path};
+/// use tpu_leptos::{GuardedRoute, User};
+///
+/// #[component]
+/// fn Pages() -> impl IntoView {
+///     view! {
+///         <Routes fallback=|| "Page not found.">
+///             <GuardedRoute path=path!("grades") view=|| view! { <h1>"Grades"</h1> } />
+///             <GuardedRoute
+///                 path=path!("admin")
+///                 view=|| view! { <h1>"Admin"</h1> }
+///                 allow=|user: User| user.user_id == 1004
+///                 forbidden=|| view! { <h1>"This page is for admins"</h1> }
+///             />
+///         </Routes>
+///     }
+/// }
+/// ```
 #[component(transparent)]
 pub fn GuardedRoute<Segments, Page, View>(
-    /// As for `<Route>`.
+    /// The path, as for `<Route>`.
     path: Segments,
-    /// As for `<Route>`. It is built anew for another user.
+    /// The page. It is built anew when another user signs in.
     view: Page,
-    /// What takes its place when the sign-in ends while it is open. Default: go to `/`.
+    /// Replaces the page if the session ends while it is open. The default is to go to `/`.
     #[prop(optional, into)]
     signed_out: Option<ViewFn>,
-    /// Which of the signed-in users may see it. Default: all.
+    /// Decides which signed-in users may see the page. By default, all of them may.
     #[prop(optional, into)]
     allow: Option<Callback<User, bool>>,
-    /// What the others see, with status 403 on a page load. Default: one line in English.
+    /// Is shown to the other users, with status 403 on a page load. The default is one line in
+    /// English.
     #[prop(optional, into)]
     forbidden: Option<ViewFn>,
-    /// As for `<Route>`.
+    /// The rendering mode, as for `<Route>`.
     #[prop(optional)]
     ssr: SsrMode,
 ) -> impl MatchNestedRoutes + Clone + Send + 'static
@@ -55,20 +78,20 @@ where
 /// A `<ParentRoute>` that guards a layout and every page in it, as [`GuardedRoute`] guards one.
 #[component(transparent)]
 pub fn GuardedParentRoute<Segments, Layout, View, Children>(
-    /// As for `<ParentRoute>`.
+    /// The path, as for `<ParentRoute>`.
     path: Segments,
     /// The layout, with its `<Outlet>`.
     view: Layout,
-    /// As for `<GuardedRoute>`.
+    /// See [`GuardedRoute`].
     #[prop(optional, into)]
     signed_out: Option<ViewFn>,
-    /// As for `<GuardedRoute>`.
+    /// See [`GuardedRoute`].
     #[prop(optional, into)]
     allow: Option<Callback<User, bool>>,
-    /// As for `<GuardedRoute>`.
+    /// See [`GuardedRoute`].
     #[prop(optional, into)]
     forbidden: Option<ViewFn>,
-    /// As for `<ParentRoute>`.
+    /// The rendering mode, as for `<ParentRoute>`.
     #[prop(optional)]
     ssr: SsrMode,
     /// The routes inside.
@@ -97,9 +120,9 @@ struct Guard {
     forbidden: Option<ViewFn>,
 }
 
-/// The view is built anew when this changes, and only then.
+/// What the current user may see. The view is built anew when this changes, and only then.
 #[derive(Clone, Copy, PartialEq)]
-enum Verdict {
+enum Access {
     Allowed { user_id: i64 },
     Forbidden,
     SignedOut,
@@ -107,55 +130,79 @@ enum Verdict {
 
 impl Guard {
     fn view(self) -> AnyView {
-        let (auth, allow) = (use_auth(), self.allow);
+        let auth = use_auth();
         if untrack(|| auth.user_id()).is_none() {
-            return lead_to_sign_in();
+            return redirect_to_sign_in(auth);
         }
-        let verdict = Memo::new(move |_| judge(auth, allow));
-        let shown = move || {
-            let verdict = verdict.get();
-            untrack(|| self.show(verdict))
-        };
-        shown.into_any()
-    }
 
-    fn show(&self, verdict: Verdict) -> AnyView {
-        match verdict {
-            Verdict::Allowed { .. } => self.page.run(),
-            Verdict::Forbidden => {
-                #[cfg(feature = "ssr")]
-                crate::server::forbid_page();
-                let plain = || AuthError::NotAllowed.to_string().into_any();
-                self.forbidden.as_ref().map_or_else(plain, ViewFn::run)
+        let allow = self.allow;
+        let access = Memo::new(move |_| check_access(auth, allow));
+
+        // Leptos would reuse the elements of one user's page for the next user. They may hold the
+        // first user's input, or a translation of their data. When an `Either` changes sides,
+        // Leptos builds new elements.
+        let mut is_left = false;
+        let content = move || {
+            let access = access.get();
+            let view = untrack(|| self.view_for(access));
+            is_left = !is_left;
+            if is_left {
+                Either::Left(view)
+            } else {
+                Either::Right(view)
             }
-            Verdict::SignedOut => self.signed_out.as_ref().map_or_else(go_home, ViewFn::run),
+        };
+        content.into_any()
+    }
+
+    fn view_for(&self, access: Access) -> AnyView {
+        match access {
+            Access::Allowed { .. } => self.page.run(),
+            Access::Forbidden => self.forbidden_view(),
+            Access::SignedOut => self.signed_out_view(),
+        }
+    }
+
+    fn forbidden_view(&self) -> AnyView {
+        #[cfg(feature = "ssr")]
+        crate::server::forbid_page();
+
+        match &self.forbidden {
+            Some(forbidden) => forbidden.run(),
+            // The text needs an element: Leptos cannot remove a bare text that was translated.
+            None => view! { <span>{AuthError::NotAllowed.to_string()}</span> }.into_any(),
+        }
+    }
+
+    fn signed_out_view(&self) -> AnyView {
+        match &self.signed_out {
+            Some(signed_out) => signed_out.run(),
+            None => view! { <Redirect path="/" options=replace_history() /> }.into_any(),
         }
     }
 }
 
-fn judge(auth: AuthContext, allow: Option<Callback<User, bool>>) -> Verdict {
-    let Some(user @ User { user_id, .. }) = auth.user() else {
-        return Verdict::SignedOut;
+fn check_access(auth: AuthContext, allow: Option<Callback<User, bool>>) -> Access {
+    let Some(user) = auth.user() else {
+        return Access::SignedOut;
     };
-    match allow.is_none_or(|allow| allow.run(user)) {
-        true => Verdict::Allowed { user_id },
-        false => Verdict::Forbidden,
+
+    let user_id = user.user_id;
+    let is_allowed = allow.is_none_or(|allow| allow.run(user));
+    if is_allowed {
+        Access::Allowed { user_id }
+    } else {
+        Access::Forbidden
     }
 }
 
-fn lead_to_sign_in() -> AnyView {
+fn redirect_to_sign_in(auth: AuthContext) -> AnyView {
+    // On the server, `with_sign_in` adds the page to return to.
     if cfg!(feature = "ssr") {
         return view! { <Redirect path=LOGIN_PATH /> }.into_any();
     }
-    let here = untrack(|| address_of(&use_location()));
-    browser::sign_in(&login_path(Some(&here), false));
-    ().into_any()
-}
 
-fn go_home() -> AnyView {
-    let options = NavigateOptions {
-        replace: true,
-        ..Default::default()
-    };
-    view! { <Redirect path="/" options /> }.into_any()
+    let address = untrack(|| address_of(&use_location()));
+    auth.leave_for_sign_in(login_path(Some(&address), false));
+    ().into_any()
 }

@@ -2,22 +2,27 @@
 #![warn(missing_docs)]
 
 mod browser;
+mod client;
 mod context;
-mod controls;
 mod error;
 mod functions;
 mod guard;
+mod links;
+mod logout;
 #[cfg(feature = "ssr")]
 mod server;
+mod sign_in_link;
 mod user;
 
+pub use client::TimeLimitedClient;
 pub use context::{AuthContext, AuthProvider, use_auth};
-pub use controls::{LogoutForm, SignInLink};
 pub use error::AuthError;
 pub use functions::*;
 pub use guard::{GuardedParentRoute, GuardedRoute};
+pub use logout::LogoutForm;
 #[cfg(feature = "ssr")]
 pub use server::{WithSignIn, require_user, respond_with};
+pub use sign_in_link::SignInLink;
 #[cfg(feature = "ssr")]
 pub use tpu_auth as auth;
 pub use user::User;

@@ -1,0 +1,98 @@
+//! Gives links and forms back to the browser when the wasm has failed.
+//!
+//! Leptos cancels a click on a link, and the sending of a form, in order to do that work itself.
+//! Its listeners stay in place after a panic, so they would cancel every click and then do nothing.
+//! Such panics are common: hydration fails if a translator or an extension has changed the page.
+
+use std::cell::{Cell, RefCell};
+
+use leptos::prelude::*;
+use wasm_bindgen::JsCast;
+use web_sys::{Event, js_sys::WebAssembly::RuntimeError};
+
+use super::{intercept_links_and_forms, listen_first, property};
+
+thread_local! {
+    static HAS_CRASHED: Cell<bool> = const { Cell::new(false) };
+    /// The path and query of the last page that was rendered.
+    static SHOWN_ADDRESS: RefCell<String> = const { RefCell::new(String::new()) };
+}
+
+/// Starts to watch for a failure. Call it while the view is built, which is before hydration.
+///
+/// The listeners use no signal, because a panic may leave the reactive system locked.
+pub fn install() {
+    SHOWN_ADDRESS.set(current_address());
+    listen_first("error", note_crash);
+    listen_first("unhandledrejection", note_crash);
+
+    let is_hydration_unfinished = hydration_check();
+    let has_failed = move || HAS_CRASHED.get() || is_hydration_unfinished();
+
+    intercept_links_and_forms({
+        let has_failed = has_failed.clone();
+        move |event| {
+            if has_failed() {
+                // No listener of Leptos sees the event now, so the browser handles it.
+                event.stop_immediate_propagation();
+            }
+        }
+    });
+
+    // Back and Forward may lead to an address that only the router has visited. The browser then
+    // loads nothing, and expects the router to show that page.
+    listen_first("popstate", move |event| {
+        if has_failed() {
+            event.stop_immediate_propagation();
+            load_page_if_address_changed();
+        }
+    });
+}
+
+/// Records that the wasm has crashed. The error still goes on to the console.
+///
+/// A panic in wasm ends in a trap, as does a lack of memory, and the browser reports each trap as a
+/// `WebAssembly.RuntimeError`. So this needs no panic hook, and leaves the app's own hook alone.
+fn note_crash(event: Event) {
+    // An `error` event has the first of these properties, and `unhandledrejection` the second.
+    let is_trap = ["error", "reason"]
+        .iter()
+        .any(|name| property(&event, name).is_instance_of::<RuntimeError>());
+
+    if is_trap && !HAS_CRASHED.get() {
+        HAS_CRASHED.set(true);
+        SHOWN_ADDRESS.set(current_address());
+    }
+}
+
+/// Returns a function that tells whether hydration has yet to reach its end. An exception from
+/// JavaScript can stop hydration without a panic.
+#[cfg(feature = "hydrate")]
+fn hydration_check() -> impl Fn() -> bool + Clone {
+    let context = Owner::current_shared_context();
+    move || {
+        context
+            .as_ref()
+            .is_some_and(|context| context.during_hydration())
+    }
+}
+
+#[cfg(not(feature = "hydrate"))]
+fn hydration_check() -> impl Fn() -> bool + Clone {
+    || false
+}
+
+/// A link to a fragment of the same page also causes `popstate`, and needs no page load.
+fn load_page_if_address_changed() {
+    let address = current_address();
+    if SHOWN_ADDRESS.with_borrow(|shown| *shown != address) {
+        let _ = window().location().reload();
+    }
+}
+
+fn current_address() -> String {
+    let location = window().location();
+    let path = location.pathname().unwrap_or_default();
+    let query = location.search().unwrap_or_default();
+    path + &query
+}
