@@ -1,10 +1,10 @@
-//! Everything that touches the window. None of it runs on the server.
+//! The code that uses the browser's APIs. None of it runs on the server.
 //!
-//! A browser that refuses one of these calls loses a nicety, so their errors are dropped.
+//! The page works without any of these calls, so their errors are ignored.
 
-use leptos::prelude::*;
-use wasm_bindgen::{JsCast, closure::Closure};
-use web_sys::HtmlElement;
+use leptos::{prelude::*, task::spawn_local};
+use wasm_bindgen::JsCast;
+use web_sys::{HtmlElement, js_sys::futures::JsFuture};
 
 pub fn reload() {
     let _ = window().location().reload();
@@ -16,15 +16,18 @@ pub fn focus_heading() {
     }
 }
 
-/// Tells `report` whether it has worked.
-pub fn copy(value: &str, report: impl Fn(bool) + Copy + 'static) {
-    let say = |is_copied: bool| Closure::once(move |_| report(is_copied));
-    let (copied, failed) = (say(true), say(false));
-    let _ = window()
-        .navigator()
-        .clipboard()
-        .write_text(value)
-        .then2(&copied, &failed);
-    copied.forget();
-    failed.forget();
+/// Copies `value` to the clipboard, and then tells `report` whether that has worked.
+pub fn copy(value: &str, report: impl FnOnce(bool) + 'static) {
+    // A browser has no clipboard API on a page that it does not consider secure.
+    let clipboard = window().navigator().clipboard();
+    if clipboard.is_undefined() {
+        report(false);
+        return;
+    }
+
+    let writing = JsFuture::from(clipboard.write_text(value));
+    spawn_local(async move {
+        let is_copied = writing.await.is_ok();
+        report(is_copied);
+    });
 }

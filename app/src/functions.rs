@@ -1,12 +1,18 @@
-//! The server functions that belong to no page. Like all of ours, they have fixed paths, so that a
-//! tab from an earlier release still finds them.
+//! The server functions that belong to no page.
+//!
+//! Every server function of the portal has a fixed path, so that a tab from an earlier release
+//! still finds it. Each also has a time limit, so that no button waits for ever.
 
 use leptos::prelude::*;
-use tpu_leptos::AuthError;
 pub use tpu_leptos::ExchangeCode;
+use tpu_leptos::{AuthError, TimeLimitedClient};
 
-/// How an open tab learns that it is out of date. This signature must never change.
-#[server(endpoint = "current_build")]
+/// Returns the version of the server's assets, by which an open tab learns that it is out of date.
+/// Tabs of every release call this, so its signature must never change.
+///
+/// # Errors
+/// Only if the browser cannot reach the server.
+#[server(endpoint = "current_build", client = TimeLimitedClient)]
 pub async fn current_build() -> Result<String, AuthError> {
     Ok(crate::Site::current().build)
 }

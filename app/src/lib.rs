@@ -1,4 +1,6 @@
-//! The portal's pages, and the server functions that only they need. Sign-in is `tpu-leptos`.
+//! The portal's pages, and the server functions that only they need.
+//!
+//! The sign-in itself is in the crate `tpu-leptos`.
 #![recursion_limit = "256"]
 
 mod browser;
@@ -25,13 +27,14 @@ use crate::{
     pages::{NotFound, SignedOut, devices::Devices, home::Home, profile::Profile},
 };
 
-/// Where a sign-in lands if it names no page.
+/// The page that the user sees after a sign-in that names no page to return to.
 pub const LANDING_PATH: &str = "/profile";
 
-/// Every page is `Async`: it is sent whole, because streaming into a page needs scripts.
+/// The portal's routes. With `Async`, the server sends a page only when its data is ready. Leptos's
+/// default is to stream the data in later, which does not work without scripts.
 #[component]
 pub fn App() -> impl IntoView {
-    view! {
+    let app = view! {
         <Layout>
             <FlatRoutes fallback=NotFound>
                 <Route path=path!("") view=Home ssr=Async />
@@ -39,5 +42,11 @@ pub fn App() -> impl IntoView {
                 <GuardedRoute path=path!("sessions") view=Devices signed_out=SignedOut ssr=Async />
             </FlatRoutes>
         </Layout>
-    }
+    };
+
+    // `generate_route_list` repeats this view's type in very long symbol names, as explained in
+    // `server/document.rs`. The wasm has no such symbols, and is smaller with the type kept.
+    #[cfg(feature = "ssr")]
+    let app = app.into_any();
+    app
 }

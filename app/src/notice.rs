@@ -1,4 +1,4 @@
-//! The one line that reports on what the user has just done.
+//! The line at the bottom of the page that reports on what the user has just done.
 
 use leptos::{prelude::*, server_fn::ServerFn, task::spawn_local};
 use serde::{Deserialize, Serialize};
@@ -18,7 +18,7 @@ pub enum Notice {
 }
 
 impl Notice {
-    pub fn words(self, text: &Text) -> String {
+    pub fn message(self, text: &Text) -> String {
         match self {
             Self::Copied => text.copied.into(),
             Self::NotCopied => text.not_copied.into(),
@@ -26,36 +26,40 @@ impl Notice {
             Self::Saved => text.saved.into(),
             Self::Ended => text.ended.into(),
             Self::EndedOthers => text.ended_others.into(),
-            Self::Failed(error) => text.describe(error).join(". "),
+            Self::Failed(error) => text.describe(error).in_one_line(),
         }
     }
 
-    /// `success`, unless the action has failed. What was to be ended and is not found has ended.
-    pub fn of<T>(outcome: &Result<T, AuthError>, success: Self) -> Self {
-        match outcome {
+    /// Returns `success` or the failure. It treats `NotFound` as success, because the session that
+    /// the user wanted to end is already gone.
+    pub fn for_result<T>(result: &Result<T, AuthError>, success: Self) -> Self {
+        match result {
             Ok(_) | Err(AuthError::NotFound) => success,
             Err(error) => Self::Failed(*error),
         }
     }
 }
 
+/// Returns the signal that holds the current notice. The layout provides it.
 pub fn use_notice() -> RwSignal<Option<Notice>> {
     expect_context()
 }
 
-/// An action whose outcome is announced.
-pub fn announced_action<F>(success: Notice) -> ServerAction<F>
+/// Creates an action that shows `success`, or its failure, as a notice.
+pub fn action_with_notice<F>(success: Notice) -> ServerAction<F>
 where
     F: ServerFn<Error = AuthError, Output: Send + Sync> + Clone + Send + Sync + 'static,
 {
     let action = ServerAction::<F>::new();
-    let (notice, site) = (use_notice(), Site::current());
+    let notice = use_notice();
+    let site = Site::current();
+
     Effect::new(move || {
-        let outcome = action
-            .value()
-            .read()
-            .as_ref()
-            .map(|it| Notice::of(it, success));
+        let outcome = action.value().with(|result| {
+            let result = result.as_ref()?;
+            Some(Notice::for_result(result, success))
+        });
+
         if action.pending().get() {
             notice.set(None);
         } else if let Some(outcome) = outcome {
@@ -68,25 +72,28 @@ where
     action
 }
 
-/// For data that could not be loaded.
-pub fn recover_from_load(error: AuthError) {
+/// Calls [`recover`] from a view whose data could not be loaded. It does nothing on the server.
+pub fn recover_from_failed_load(error: AuthError) {
     let site = Site::current();
     Effect::new(move || recover(error, &site));
 }
 
-/// Does what a failed call asks of the page, beyond telling the user.
+/// Reloads the page after the errors that a reload helps with.
 pub fn recover(error: AuthError, site: &Site) {
     match error {
-        // The server has a page for this.
+        // The server has a page that explains the refusal.
         AuthError::NotAllowed => browser::reload(),
-        AuthError::Unreadable => {
-            let ours = site.build.clone();
-            spawn_local(async move {
-                if current_build().await.is_ok_and(|theirs| theirs != ours) {
-                    browser::reload();
-                }
-            });
-        }
+        // The server may have been updated, so that this tab no longer understands it.
+        AuthError::Unreadable => spawn_local(reload_if_outdated(site.build.clone())),
         _ => {}
+    }
+}
+
+async fn reload_if_outdated(page_build: String) {
+    let Ok(server_build) = current_build().await else {
+        return;
+    };
+    if server_build != page_build {
+        browser::reload();
     }
 }

@@ -1,3 +1,5 @@
+//! What the pages need to know about the request and the settings.
+
 use leptos::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -6,33 +8,36 @@ use crate::{
     text::{Language, Text},
 };
 
-/// What the layout needs to know of the request and the settings. The server provides it as context.
+/// The server provides this as Leptos context for each request.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Site {
     pub language: Language,
+    /// The version of the assets that this page was rendered with.
     pub build: String,
     pub is_demo: bool,
     pub has_study_card: bool,
-    /// Whether students choose if they stay signed in.
+    /// Whether users may choose to stay signed in after they close the browser.
     pub asks_to_remember: bool,
-    /// What a plain form has left for this page to say.
+    /// The outcome of the plain form that has led to this page.
     pub notice: Option<Notice>,
 }
 
 impl Site {
-    /// Passes the server's context on to the wasm.
-    pub(crate) fn share() {
-        provide_context(SharedValue::new(Self::current).into_inner());
+    /// On the server this writes the context into the page. In the wasm it reads it from there.
+    pub(crate) fn share_with_wasm() {
+        let site = SharedValue::new(Self::current).into_inner();
+        provide_context(site);
     }
 
-    /// There is none while Leptos only lists the routes.
+    /// Returns the context. At start-up Leptos renders the app with no request, to list its routes,
+    /// and then this returns the default.
     pub(crate) fn current() -> Self {
         use_context().unwrap_or_default()
     }
 }
 
+/// Returns the interface's text in the reader's language.
 pub(crate) fn use_text() -> &'static Text {
-    with_context(|site: &Site| site.language)
-        .unwrap_or_default()
-        .text()
+    let language = with_context(|site: &Site| site.language);
+    language.unwrap_or_default().text()
 }

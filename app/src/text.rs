@@ -1,4 +1,4 @@
-//! Every word of the interface. A line without both languages does not compile.
+//! All text of the interface, in Russian and English. An entry that lacks one does not compile.
 
 use serde::{Deserialize, Serialize};
 use tpu_leptos::AuthError;
@@ -26,28 +26,42 @@ impl Language {
     }
 }
 
-impl Text {
-    /// A title and an explanation.
-    pub fn describe(&self, error: AuthError) -> [&'static str; 2] {
-        match error {
-            AuthError::SignedOut => [self.signed_out, self.signed_out_why],
-            AuthError::NotAllowed => [self.not_allowed, self.not_allowed_why],
-            AuthError::CrossOrigin => [self.cross_origin, self.cross_origin_why],
-            AuthError::Declined => [self.declined, self.declined_why],
-            AuthError::LinkExpired => [self.link_expired, self.link_expired_why],
-            AuthError::CookiesRefused => [self.cookies_refused, self.cookies_refused_why],
-            AuthError::NotFound => [self.not_found, self.not_found_why],
-            AuthError::Busy => [self.busy, self.try_in_a_minute],
-            AuthError::TpuUnavailable => [self.tpu_unavailable, self.try_in_a_minute],
-            AuthError::Misconfigured => [self.misconfigured, self.misconfigured_why],
-            AuthError::Unavailable => [self.unavailable, self.unavailable_why],
-            AuthError::Unreadable => [self.unreadable, self.unreadable_why],
-            AuthError::Offline => [self.offline, self.offline_why],
-            _ => [self.internal, self.internal_why],
-        }
+/// What the user is told about an error or a question.
+#[derive(Clone, Copy)]
+pub struct Description {
+    pub title: &'static str,
+    pub explanation: &'static str,
+}
+
+impl Description {
+    pub fn in_one_line(self) -> String {
+        [self.title, self.explanation].join(". ")
     }
 }
 
+impl Text {
+    pub fn describe(&self, error: AuthError) -> Description {
+        let (title, explanation) = match error {
+            AuthError::SignedOut => (self.signed_out, self.signed_out_why),
+            AuthError::NotAllowed => (self.not_allowed, self.not_allowed_why),
+            AuthError::CrossOrigin => (self.cross_origin, self.cross_origin_why),
+            AuthError::Declined => (self.declined, self.declined_why),
+            AuthError::LinkExpired => (self.link_expired, self.link_expired_why),
+            AuthError::CookiesRefused => (self.cookies_refused, self.cookies_refused_why),
+            AuthError::NotFound => (self.not_found, self.not_found_why),
+            AuthError::Busy => (self.busy, self.try_in_a_minute),
+            AuthError::TpuUnavailable => (self.tpu_unavailable, self.try_in_a_minute),
+            AuthError::Misconfigured => (self.misconfigured, self.misconfigured_why),
+            AuthError::Unavailable => (self.unavailable, self.unavailable_why),
+            AuthError::Unreadable => (self.unreadable, self.unreadable_why),
+            AuthError::Offline => (self.offline, self.offline_why),
+            _ => (self.internal, self.internal_why),
+        };
+        Description { title, explanation }
+    }
+}
+
+/// Defines the struct `Text` with a field for each entry, and one value of it for each language.
 macro_rules! catalogue {
     ($($name:ident: $russian:literal, $english:literal;)*) => {
         pub struct Text { $(pub $name: &'static str),* }
@@ -110,6 +124,7 @@ catalogue! {
     token_why: "Хранится на сервере и обновляется сам. Время томское.",
         "It stays on the server and renews itself. Times are Tomsk time.";
     token_unknown: "ТПУ пока не сообщил сведения о токене.", "TPU has not reported on this token yet.";
+    token_failed: "Сейчас не удалось загрузить сведения о токене.", "We could not load the token’s details just now.";
     token_kind: "Тип", "Type";
     personal: "Личный", "Personal";
     system: "Системный", "System";
@@ -170,6 +185,6 @@ catalogue! {
     internal_why: "Ошибка на нашей стороне. Если она повторится, сообщите администратору.",
         "The fault is ours. If it happens again, please tell the administrator.";
     request_id: "Номер запроса", "Request ID";
-    offline: "Нет соединения", "You are offline";
-    offline_why: "Проверьте подключение к сети.", "Check your connection.";
+    offline: "Нет связи с сервером", "You are offline, or the server did not answer";
+    offline_why: "Проверьте подключение и попробуйте снова.", "Check your connection and try again.";
 }

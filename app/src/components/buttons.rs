@@ -6,7 +6,9 @@ use crate::{
     notice::{Notice, recover, use_notice},
 };
 
-/// While `pending`, it is marked as such but not disabled, which would drop the keyboard focus.
+/// A button that sends its form, and ignores presses while the form is `pending`.
+///
+/// It uses `aria-disabled`, because a button that becomes `disabled` loses the keyboard focus.
 #[component]
 pub fn SubmitButton(
     label: &'static str,
@@ -21,6 +23,7 @@ pub fn SubmitButton(
             event.prevent_default();
         }
     };
+
     view! {
         <button
             class=class
@@ -35,14 +38,19 @@ pub fn SubmitButton(
 
 #[component]
 pub fn LogoutButton(label: &'static str, class: &'static str) -> impl IntoView {
-    let (auth, notice, site) = (use_auth(), use_notice(), Site::current());
+    let auth = use_auth();
+    let notice = use_notice();
+    let site = Site::current();
+
+    let pending = Signal::derive(move || auth.is_logging_out());
     let on_error = move |error| {
         notice.set(Some(Notice::Failed(error)));
         recover(error, &site);
     };
+
     view! {
         <LogoutForm on_error>
-            <SubmitButton label class pending=Signal::derive(move || auth.is_logging_out()) />
+            <SubmitButton label class pending />
         </LogoutForm>
     }
 }

@@ -1,6 +1,7 @@
-//! The rows of a `dl`.
+//! The rows of a description list (`<dl>`): a label and a value.
 
 use leptos::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::{
     browser,
@@ -8,10 +9,7 @@ use crate::{
     site::use_text,
 };
 
-/// A time, already worded in the reader's language: how far off it is, and the exact date.
-pub type Moment = (String, String);
-
-/// A row with no value is left out.
+/// Shows one row. A row with no value is left out.
 #[component]
 pub fn Fact(
     label: &'static str,
@@ -19,33 +17,84 @@ pub fn Fact(
     /// Small print below the value.
     #[prop(optional_no_strip)]
     detail: Option<String>,
-    /// Whether it has a button to copy the value.
+    /// Adds a button that copies the value.
     #[prop(optional)]
-    copy: bool,
+    can_copy: bool,
+    /// Lets the browser's translator translate the value. Names, logins and ids must stay as they
+    /// are, so this is off by default.
+    #[prop(optional)]
+    can_translate: bool,
 ) -> impl IntoView {
-    let (text, notice) = (use_text(), use_notice());
     let row = value.map(|value| {
-        let button = copy.then(|| value.clone()).map(|value| {
-            let report = move |is_copied| notice.set(Some(if is_copied { Notice::Copied } else { Notice::NotCopied }));
-            let click = move |_| {
-                notice.set(None);
-                browser::copy(&value, report);
-            };
-            view! { <button class="copy" aria-label=[text.copy, label].join(": ") on:click=click /> }
-        });
+        let translate = if can_translate { "yes" } else { "no" };
+        let value_class = can_copy.then_some("copyable");
+        let layout_class = detail.is_some().then_some("stacked");
+        let detail = detail.map(|detail| view! { <small>{detail}</small> });
+        let button = can_copy.then(|| view! { <CopyButton label value=value.clone() /> });
+
         view! {
             <div>
                 <dt>{label}</dt>
-                <dd><span>{value}</span> {detail.map(|it| view! { <small>{it}</small> })} {button}</dd>
+                <dd class=layout_class>
+                    <span class=value_class translate=translate>{value}</span>
+                    {detail}
+                    {button}
+                </dd>
             </div>
         }
     });
-    // Erased, so that the wasm has this code once and not in every list.
+
+    // With the type erased, the wasm has this code once and not for every list.
     row.into_any()
 }
 
 #[component]
-pub fn MomentFact(label: &'static str, value: Option<Moment>) -> impl IntoView {
-    let (value, detail) = value.unzip();
-    view! { <Fact label value detail /> }
+fn CopyButton(label: &'static str, value: String) -> impl IntoView {
+    let notice = use_notice();
+    let report = move |is_copied| {
+        let outcome = if is_copied {
+            Notice::Copied
+        } else {
+            Notice::NotCopied
+        };
+        notice.set(Some(outcome));
+    };
+    let on_click = move |_| {
+        notice.set(None);
+        browser::copy(&value, report);
+    };
+
+    let aria_label = [use_text().copy, label].join(": ");
+    view! { <button class="copy" aria-label=aria_label on:click=on_click /> }
+}
+
+/// A time that the server has written out in the reader's language.
+///
+/// It is sent as a pair of strings, which is the form that tabs of earlier releases read.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "(String, String)", into = "(String, String)")]
+pub struct TimeInWords {
+    /// For example, "5 minutes ago".
+    pub relative: String,
+    /// For example, "21 July 2025, 09:32:26".
+    pub exact: String,
+}
+
+impl From<(String, String)> for TimeInWords {
+    fn from((relative, exact): (String, String)) -> Self {
+        Self { relative, exact }
+    }
+}
+
+impl From<TimeInWords> for (String, String) {
+    fn from(time: TimeInWords) -> Self {
+        (time.relative, time.exact)
+    }
+}
+
+/// Shows a row with a relative time, and the exact time below it.
+#[component]
+pub fn TimeFact(label: &'static str, time: Option<TimeInWords>) -> impl IntoView {
+    let (relative, exact) = time.map(Into::into).unzip();
+    view! { <Fact label value=relative detail=exact can_translate=true /> }
 }

@@ -4,20 +4,24 @@ use leptos_meta::Title;
 use super::layout::use_is_hydrated;
 use crate::{browser, site::use_text};
 
-/// A page's title and `h1`. When it replaces another, it takes the focus, so that screen readers
-/// follow.
+/// Sets a page's title, and shows its `<h1>`.
+///
+/// After a navigation inside the router it takes the focus, so that screen readers read it out.
 #[component]
 pub fn Heading(
     title: &'static str,
-    /// What the `h1` says, if not the title.
+    /// A person's name to show in place of the title. It is marked as not to be translated.
     #[prop(optional)]
-    words: Option<String>,
+    name: Option<String>,
 ) -> impl IntoView {
     if use_is_hydrated().get_untracked() {
         request_animation_frame(browser::focus_heading);
     }
+
+    let translate = name.is_some().then_some("no");
+    let heading = name.unwrap_or_else(|| title.into());
     view! {
         <Title text=[title, use_text().portal].join(" · ") />
-        <h1 tabindex="-1">{words.unwrap_or_else(|| title.into())}</h1>
+        <h1 tabindex="-1" translate=translate>{heading}</h1>
     }
 }

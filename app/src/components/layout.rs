@@ -1,11 +1,11 @@
-//! What surrounds every page.
+//! The header, the notice line and the footer, which surround every page.
 
-use leptos::{ev, prelude::*};
+use leptos::{ev, html, prelude::*};
 use leptos_meta::provide_meta_context;
 use leptos_router::{components::Router, hooks::use_location};
 use tpu_leptos::{AuthError, AuthProvider, use_auth};
 
-use super::LogoutButton;
+use super::{LogoutButton, rebuild_on_change};
 use crate::{
     Site,
     notice::{Notice, recover, use_notice},
@@ -21,17 +21,25 @@ pub(super) fn use_is_hydrated() -> RwSignal<bool> {
 
 #[component]
 pub fn Layout<Page: IntoView + 'static>(
-    /// Where the language switch comes back to, if not to the router's page.
+    /// The address that the language switch returns to. The default is the router's page.
     #[prop(optional)]
     address: Option<String>,
     children: TypedChildren<Page>,
 ) -> impl IntoView {
     provide_meta_context();
-    Site::share();
-    let (is_hydrated, text, site) = (RwSignal::new(false), use_text(), Site::current());
-    provide_context(RwSignal::new(site.notice));
+    Site::share_with_wasm();
+    let site = Site::current();
+    let text = use_text();
+
+    let notice = RwSignal::new(site.notice);
+    provide_context(notice);
+
+    // The footer is the last element, so hydration reaches it only if all else has worked.
+    let footer = NodeRef::<html::Footer>::new();
+    let is_hydrated = RwSignal::new(false);
     provide_context(IsHydrated(is_hydrated));
-    Effect::new(move || is_hydrated.set(true));
+    Effect::new(move || is_hydrated.set(footer.get().is_some()));
+
     view! {
         <Router>
             <AuthProvider on_error=move |error| recover(error, &site)>
@@ -40,7 +48,7 @@ pub fn Layout<Page: IntoView + 'static>(
                     {children.into_inner()()}
                     <NoticeLine />
                 </main>
-                <footer>{text.footer}</footer>
+                <footer node_ref=footer>{text.footer}</footer>
             </AuthProvider>
         </Router>
     }
@@ -48,63 +56,90 @@ pub fn Layout<Page: IntoView + 'static>(
 
 #[component]
 fn Header(address: Option<String>) -> impl IntoView {
-    let (site, text, auth) = (Site::current(), use_text(), use_auth());
-    let (path, other) = (use_location().pathname, site.language.other().text());
-    let tab = move |href: &'static str, label: &'static str| {
-        let current = move || (*path.read() == href).then_some("page");
-        view! { <a href=href aria-current=current>{label}</a> }
-    };
-    let menu = move || {
-        view! {
-            <nav aria-label=text.sections>
-                {tab("/profile", text.profile)} {tab("/sessions", text.devices)}
-                <LogoutButton label=text.log_out class="quiet" />
-            </nav>
-        }
-    };
+    let text = use_text();
+    let auth = use_auth();
+
+    let is_demo = Site::current().is_demo;
+    let demo_banner = is_demo.then(|| view! { <p class="demo">{text.demo}</p> });
+    let menu = move || auth.user_id().map(|_| view! { <Menu /> });
+
     view! {
         <header>
             <a class="skip" href="#content" rel="external">{text.skip}</a>
-            {site.is_demo.then(|| view! { <p class="demo">{text.demo}</p> })}
+            {demo_banner}
             <div class="bar">
                 <a class="brand" href="/">{text.portal}</a>
-                <form class="language" method="post" action="/auth/language">
-                    <input
-                        type="hidden"
-                        name="return_to"
-                        value=move || address.clone().unwrap_or_else(|| path.get())
-                    />
-                    <button class="quiet" name="language" value=other.code lang=other.code>
-                        {other.language_name}
-                    </button>
-                </form>
-                {move || auth.user_id().map(|_| menu())}
+                <LanguageSwitch address />
+                {menu}
             </div>
         </header>
     }
 }
 
 #[component]
+fn LanguageSwitch(address: Option<String>) -> impl IntoView {
+    let other = Site::current().language.other().text();
+    let current_path = use_location().pathname;
+    let return_to = move || address.clone().unwrap_or_else(|| current_path.get());
+
+    view! {
+        <form class="language" method="post" action="/auth/language" translate="no">
+            <input type="hidden" name="return_to" value=return_to />
+            <button class="quiet" name="language" value=other.code lang=other.code>
+                {other.language_name}
+            </button>
+        </form>
+    }
+}
+
+#[component]
+fn Menu() -> impl IntoView {
+    let text = use_text();
+    view! {
+        <nav aria-label=text.sections>
+            <MenuLink href="/profile" label=text.profile />
+            <MenuLink href="/sessions" label=text.devices />
+            <LogoutButton label=text.log_out class="quiet" />
+        </nav>
+    }
+}
+
+#[component]
+fn MenuLink(href: &'static str, label: &'static str) -> impl IntoView {
+    let current_path = use_location().pathname;
+    let aria_current = move || (*current_path.read() == href).then_some("page");
+    view! { <a href=href aria-current=aria_current>{label}</a> }
+}
+
+#[component]
 fn NoticeLine() -> impl IntoView {
-    let (notice, text, path) = (use_notice(), use_text(), use_location().pathname);
-    Effect::new(move |has_run: Option<()>| {
-        path.track();
-        if has_run.is_some() {
-            return notice.set(None);
+    let notice = use_notice();
+    let text = use_text();
+
+    // A notice is about one page, so a navigation removes it.
+    let current_path = use_location().pathname;
+    Effect::new(move |previous_run: Option<()>| {
+        current_path.track();
+        if previous_run.is_some() {
+            notice.set(None);
         }
+    });
+
+    Effect::new(move || {
         let offline = Notice::Failed(AuthError::Offline);
         window_event_listener(ev::offline, move |_| notice.set(Some(offline)));
         window_event_listener(ev::online, move |_| notice.set(None));
     });
-    let line = move || {
-        notice.get().map(|notice| {
-            let class = if matches!(notice, Notice::Failed(_)) {
-                "failed"
-            } else {
-                "said"
-            };
-            view! { <p class=class>{notice.words(text)}</p> }
-        })
-    };
+
+    let line = rebuild_on_change(move || {
+        let Some(notice) = notice.get() else {
+            return ().into_any();
+        };
+        let class = match notice {
+            Notice::Failed(_) => "failed",
+            _ => "done",
+        };
+        view! { <p class=class>{notice.message(text)}</p> }.into_any()
+    });
     view! { <div class="notice" role="status">{line}</div> }
 }

@@ -1,11 +1,15 @@
+//! The parts that several pages use.
+
 mod buttons;
 mod facts;
 mod heading;
 mod layout;
 mod loading;
+mod rebuild;
 
 pub use buttons::{LogoutButton, SubmitButton};
-pub use facts::{Fact, Moment, MomentFact};
+pub use facts::{Fact, TimeFact, TimeInWords};
 pub use heading::Heading;
 pub use layout::Layout;
 pub use loading::Loading;
+pub use rebuild::rebuild_on_change;

@@ -1,38 +1,45 @@
+//! The page that lists the user's sessions, one for each device, and lets the user end them.
+
 use leptos::prelude::*;
 use serde::{Deserialize, Serialize};
-use tpu_leptos::AuthError;
 #[cfg(feature = "ssr")]
 use tpu_leptos::require_user;
+use tpu_leptos::{AuthError, TimeLimitedClient};
 
 #[cfg(feature = "ssr")]
-use crate::server::{device_name, forms::report, moment};
+use crate::server::{device_name, forms::finish_action, time_in_words};
 use crate::{
     Site, browser,
-    components::{Fact, Heading, Loading, Moment, MomentFact, SubmitButton},
-    notice::{Notice, announced_action, recover_from_load},
+    components::{Fact, Heading, Loading, SubmitButton, TimeFact, TimeInWords, rebuild_on_change},
+    notice::{Notice, action_with_notice, recover_from_failed_load},
     site::use_text,
 };
+
+const THIS_PAGE: &str = "/sessions";
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Device {
     id: String,
     name: String,
     address: Option<String>,
-    first_seen: Moment,
-    last_seen: Moment,
+    first_seen: TimeInWords,
+    last_seen: TimeInWords,
     is_current: bool,
-    /// Known for the current device only.
+    /// The server knows this for the current device only.
     is_remembered: bool,
 }
 
-#[server(endpoint = "list_devices")]
+#[server(endpoint = "list_devices", client = TimeLimitedClient)]
 async fn list_devices() -> Result<Vec<Device>, AuthError> {
-    let (signed_in, language) = (require_user().await?, Site::current().language);
-    let devices = signed_in.devices().await?.into_iter().map(|device| Device {
+    let signed_in = require_user().await?;
+    let language = Site::current().language;
+
+    let devices = signed_in.devices().await?;
+    let devices = devices.into_iter().map(|device| Device {
         name: device_name(&device.user_agent, language),
         address: device.address.map(|address| address.to_string()),
-        first_seen: moment::from_system(device.first_seen, language),
-        last_seen: moment::from_system(device.last_seen, language),
+        first_seen: time_in_words::from_system(device.first_seen, language),
+        last_seen: time_in_words::from_system(device.last_seen, language),
         is_current: device.is_current,
         is_remembered: device.is_current && signed_in.is_remembered(),
         id: device.id,
@@ -40,147 +47,184 @@ async fn list_devices() -> Result<Vec<Device>, AuthError> {
     Ok(devices.collect())
 }
 
-#[server(endpoint = "end_device")]
+#[server(endpoint = "end_device", client = TimeLimitedClient)]
 async fn end_device(id: String) -> Result<(), AuthError> {
-    report(
-        require_user().await?.end_device(&id).await,
-        Notice::Ended,
-        "/sessions",
-    )
-    .await
+    let signed_in = require_user().await?;
+    let result = signed_in.end_device(&id).await;
+    finish_action(result, Notice::Ended, THIS_PAGE).await
 }
 
-#[server(endpoint = "end_other_devices")]
+#[server(endpoint = "end_other_devices", client = TimeLimitedClient)]
 async fn end_other_devices() -> Result<u64, AuthError> {
-    report(
-        require_user().await?.end_other_devices().await,
-        Notice::EndedOthers,
-        "/sessions",
-    )
-    .await
+    let signed_in = require_user().await?;
+    let result = signed_in.end_other_devices().await;
+    finish_action(result, Notice::EndedOthers, THIS_PAGE).await
 }
 
-#[server(endpoint = "remember_device")]
+/// Sets whether this device stays signed in after its browser closes, and returns the new value.
+#[server(endpoint = "remember_device", client = TimeLimitedClient)]
 async fn remember_device(remember: bool) -> Result<bool, AuthError> {
     let visitor: tpu_leptos::auth::Visitor = leptos_axum::extract().await?;
-    report(
-        visitor.remember(remember).await.map(|()| remember),
-        Notice::Saved,
-        "/sessions",
-    )
-    .await
+    let result = visitor.remember(remember).await;
+    finish_action(result, Notice::Saved, THIS_PAGE).await?;
+    Ok(remember)
 }
 
 #[component]
 pub fn Devices() -> impl IntoView {
     let text = use_text();
-    let end = announced_action::<EndDevice>(Notice::Ended);
-    let end_others = announced_action::<EndOtherDevices>(Notice::EndedOthers);
-    let changes = move || end.version().get() + end_others.version().get();
-    let devices = Resource::new(changes, |_| list_devices());
-    // The button that had the focus is about to go.
-    Effect::watch(changes, |_, _, _| browser::focus_heading(), false);
+    let end_one = action_with_notice::<EndDevice>(Notice::Ended);
+    let end_others = action_with_notice::<EndOtherDevices>(Notice::EndedOthers);
 
-    let list = move || {
-        devices.get().map(|devices| match devices {
-            Ok(devices) => {
-                let end_all = (devices.len() > 1).then(|| {
-                    view! {
-                        <ActionForm action=end_others>
-                            <SubmitButton label=text.end_others class="primary" pending=end_others.pending() />
-                        </ActionForm>
-                    }
-                });
-                let card = |device| view! { <DeviceCard device end /> };
-                view! { <ul>{devices.into_iter().map(card).collect_view()}</ul> {end_all} }.into_any()
-            }
-            Err(error) => view! { <ListFailure error /> }.into_any(),
-        })
+    // The list is loaded again after each action.
+    let finished_actions = move || end_one.version().get() + end_others.version().get();
+    let devices = Resource::new(finished_actions, |_| list_devices());
+
+    // The new list will not have the button that was pressed, so the focus needs another place.
+    Effect::watch(finished_actions, |_, _, _| browser::focus_heading(), false);
+
+    let list = move || match devices.get() {
+        Some(Ok(devices)) => view! { <DeviceList devices end_one end_others /> }.into_any(),
+        Some(Err(error)) => view! { <ListFailure error /> }.into_any(),
+        None => ().into_any(),
     };
+
     view! {
         <div class="devices">
             <Heading title=text.devices />
             <p class="muted">{text.devices_lead}</p>
-            <Transition fallback=Loading>{list}</Transition>
+            <Transition fallback=Loading>{rebuild_on_change(list)}</Transition>
             <p class="panel muted">{text.devices_caveat}</p>
         </div>
     }
 }
 
 #[component]
-fn DeviceCard(device: Device, end: ServerAction<EndDevice>) -> impl IntoView {
-    let (
-        text,
-        Device {
-            id,
-            name,
-            is_current,
-            is_remembered,
-            ..
-        },
-    ) = (use_text(), device.clone());
-    let corner = if is_current {
-        view! { <span class="badge">{text.this_device}</span> }.into_any()
-    } else {
-        let ours = id.clone();
-        let pending =
-            Signal::derive(move || end.input().read().as_ref().is_some_and(|it| it.id == ours));
+fn DeviceList(
+    devices: Vec<Device>,
+    end_one: ServerAction<EndDevice>,
+    end_others: ServerAction<EndOtherDevices>,
+) -> impl IntoView {
+    let text = use_text();
+
+    let has_other_devices = devices.len() > 1;
+    let end_others_form = has_other_devices.then(|| {
         view! {
-            <ActionForm action=end>
-                <input type="hidden" name="id" value=id />
-                <SubmitButton label=text.end class="secondary" pending subject=name />
+            <ActionForm action=end_others>
+                <SubmitButton label=text.end_others class="primary" pending=end_others.pending() />
             </ActionForm>
         }
-        .into_any()
+    });
+    let cards = devices
+        .into_iter()
+        .map(|device| view! { <DeviceCard device end_one /> })
+        .collect_view();
+
+    view! {
+        <ul>{cards}</ul>
+        {end_others_form}
+    }
+}
+
+#[component]
+fn DeviceCard(device: Device, end_one: ServerAction<EndDevice>) -> impl IntoView {
+    let text = use_text();
+
+    let badge_or_button = if device.is_current {
+        view! { <span class="badge">{text.this_device}</span> }.into_any()
+    } else {
+        view! { <EndDeviceForm id=device.id name=device.name.clone() end_one /> }.into_any()
     };
-    let has_choice = is_current && Site::current().asks_to_remember;
+
+    let has_choice = device.is_current && Site::current().asks_to_remember;
+    let choice = has_choice.then(|| view! { <RememberChoice at_first=device.is_remembered /> });
+
     view! {
         <li class="card">
-            <div class="title"><h2>{device.name}</h2> {corner}</div>
+            <div class="title">
+                <h2 translate="no">{device.name}</h2>
+                {badge_or_button}
+            </div>
             <dl>
                 <Fact label=text.address value=device.address />
-                <MomentFact label=text.first_seen value=Some(device.first_seen) />
-                <MomentFact label=text.last_seen value=Some(device.last_seen) />
+                <TimeFact label=text.first_seen time=Some(device.first_seen) />
+                <TimeFact label=text.last_seen time=Some(device.last_seen) />
             </dl>
-            {has_choice.then(|| view! { <RememberChoice is_remembered /> })}
+            {choice}
         </li>
     }
 }
 
 #[component]
-fn RememberChoice(is_remembered: bool) -> impl IntoView {
-    let (text, choose) = (
-        use_text(),
-        announced_action::<RememberDevice>(Notice::Saved),
-    );
-    let is_remembered = Memo::new(move |before| match choose.value().get() {
-        Some(Ok(now)) => now,
-        _ => before.copied().unwrap_or(is_remembered),
+fn EndDeviceForm(id: String, name: String, end_one: ServerAction<EndDevice>) -> impl IntoView {
+    // All cards share one action, so its input tells which card is waiting.
+    let this_id = id.clone();
+    let pending = Signal::derive(move || {
+        let input = end_one.input().read();
+        input.as_ref().is_some_and(|input| input.id == this_id)
     });
-    let either = move |yes, no| move || if is_remembered.get() { yes } else { no };
+
+    view! {
+        <ActionForm action=end_one>
+            <input type="hidden" name="id" value=id />
+            <SubmitButton label=use_text().end class="secondary" pending subject=name />
+        </ActionForm>
+    }
+}
+
+/// Says whether this device stays signed in, and has a button that changes it.
+#[component]
+fn RememberChoice(
+    /// Whether the device was remembered when the list was loaded.
+    at_first: bool,
+) -> impl IntoView {
+    let text = use_text();
+    let choose = action_with_notice::<RememberDevice>(Notice::Saved);
+
+    // A failed call leaves the previous value in place.
+    let is_remembered = Memo::new(move |previous| match choose.value().get() {
+        Some(Ok(saved)) => saved,
+        _ => previous.copied().unwrap_or(at_first),
+    });
+
+    // Only a `<span>` is rebuilt, so the button around it keeps the focus.
+    let text_by_choice = move |if_remembered: &'static str, if_not: &'static str| {
+        rebuild_on_change(move || {
+            let shown = if is_remembered.get() {
+                if_remembered
+            } else {
+                if_not
+            };
+            view! { <span>{shown}</span> }.into_any()
+        })
+    };
+
+    // The value is not on the button, because Safari before 15.4 hides that from `ActionForm`.
+    let opposite_choice = move || if is_remembered.get() { "false" } else { "true" };
+
     view! {
         <div class="title choice">
-            <p>{either(text.is_remembered, text.is_not_remembered)}</p>
+            <p>{text_by_choice(text.is_remembered, text.is_not_remembered)}</p>
             <ActionForm action=choose>
-                <button class="secondary" name="remember" value=either("false", "true")>
-                    {either(text.forget, text.remember)}
-                </button>
+                <input type="hidden" name="remember" value=opposite_choice />
+                <button class="secondary">{text_by_choice(text.forget, text.remember)}</button>
             </ActionForm>
         </div>
     }
 }
 
-/// On a page load the server's error page takes its place, with a true status and a request id.
 #[component]
 fn ListFailure(error: AuthError) -> impl IntoView {
+    // On a page load the server sends its error page instead, with a status and a request id.
     #[cfg(feature = "ssr")]
     tpu_leptos::respond_with(error);
-    recover_from_load(error);
+    recover_from_failed_load(error);
+
     let text = use_text();
     view! {
         <div class="card" role="alert">
-            <p>{text.describe(error).join(". ")}</p>
-            <a class="secondary" href="/sessions" rel="external">{text.try_again}</a>
+            <p>{text.describe(error).in_one_line()}</p>
+            <a class="secondary" href=THIS_PAGE rel="external">{text.try_again}</a>
         </div>
     }
 }

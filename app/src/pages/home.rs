@@ -1,43 +1,64 @@
-use leptos::{
-    either::Either::{Left, Right},
-    prelude::*,
-};
+//! The public home page.
+
+use leptos::{either::Either, prelude::*};
 use tpu_leptos::{SignInLink, use_auth};
 
 use crate::{LANDING_PATH, Site, components::Heading, site::use_text};
 
 #[component]
 pub fn Home() -> impl IntoView {
-    let (text, auth) = (use_text(), use_auth());
+    let text = use_text();
+    let auth = use_auth();
+
+    let next_step = move || {
+        if auth.user_id().is_some() {
+            Either::Left(view! { <a class="primary" href=LANDING_PATH>{text.open_profile}</a> })
+        } else {
+            Either::Right(view! { <SignIn /> })
+        }
+    };
+
     view! {
         <div class="hero">
             <Heading title=text.home />
             <p>{text.home_lead}</p>
-            {move || match auth.user_id() {
-                Some(_) => Left(view! { <a class="primary" href=LANDING_PATH>{text.open_profile}</a> }),
-                None => Right(view! { <SignIn /> }),
-            }}
+            {next_step}
         </div>
     }
 }
 
-/// The style shows one of two links, by the checkbox. So the choice needs no script.
+/// Shows the sign-in link, below the checkbox "Stay signed in" if the settings offer that choice.
+///
+/// There is a link for each state of the checkbox, and the style shows one of them, so the choice
+/// needs no script. The checkbox must come first: CSS can select only the siblings that follow it.
+///
+/// A form would not do. The policy `form-action` also applies to the redirects after a form, so the
+/// browser would stop the sign-in if TPU's login page redirected to another host.
 #[component]
 fn SignIn() -> impl IntoView {
     let text = use_text();
+
+    // The `hidden` attribute is for a page whose style has not loaded. The style overrides it.
     let link = move |class: &'static str, remember: bool| {
-        // `hidden` is for a page whose style has not loaded; the style overrides it.
-        view! { <SignInLink remember attr:class=class attr:hidden=remember>{text.sign_in}</SignInLink> }
+        view! {
+            <SignInLink remember attr:class=class attr:hidden=remember>{text.sign_in}</SignInLink>
+        }
     };
+
     let choice = Site::current().asks_to_remember.then(|| {
         view! {
-            {link("primary remembered", true)}
-            <label>
-                <input type="checkbox" autocomplete="off" aria-describedby="remember-caution" />
-                {text.remember_on_device}
-            </label>
-            <small id="remember-caution">{text.remember_caution}</small>
+            <input id="remember" type="checkbox" autocomplete="off" aria-describedby="caution" />
+            <label for="remember">{text.remember_on_device}</label>
+            <small id="caution">{text.remember_caution}</small>
         }
     });
-    view! { <div class="sign-in">{link("primary", false)} {choice}</div> }
+    let remembering_link = choice.is_some().then(|| link("primary remembered", true));
+
+    view! {
+        <div class="sign-in">
+            {choice}
+            {link("primary", false)}
+            {remembering_link}
+        </div>
+    }
 }

@@ -1,17 +1,18 @@
+//! The pages that only tell the user something.
+
 use leptos::prelude::*;
 use leptos_router::hooks::use_location;
 use tpu_leptos::AuthError;
 
-use crate::{components::Heading, site::use_text};
+use crate::{components::Heading, site::use_text, text::Description};
 
-/// A page of a title, a sentence and what to do next.
+/// Shows a title and an explanation. The children are what the user can do next.
 #[component]
-pub fn Message(words: [&'static str; 2], children: Children) -> impl IntoView {
-    let [title, explanation] = words;
+pub fn Message(description: Description, children: Children) -> impl IntoView {
     view! {
         <div class="card message">
-            <Heading title />
-            <p>{explanation}</p>
+            <Heading title=description.title />
+            <p>{description.explanation}</p>
             <div class="actions">{children()}</div>
         </div>
     }
@@ -21,23 +22,30 @@ pub fn Message(words: [&'static str; 2], children: Children) -> impl IntoView {
 pub fn NotFound() -> impl IntoView {
     let text = use_text();
     view! {
-        <Message words=text.describe(AuthError::NotFound)>
+        <Message description=text.describe(AuthError::NotFound)>
             <a class="primary" href="/">{text.go_home}</a>
         </Message>
     }
 }
 
-/// Takes a guarded page's place when the sign-in ends. Loading that page again leads back in.
+/// Replaces a guarded page when the session ends. Its link loads that page again, which starts a
+/// sign-in.
 #[component]
 pub fn SignedOut() -> impl IntoView {
-    let (text, location) = (use_text(), use_location());
-    let here = move || match location.search.read().trim_start_matches('?') {
-        "" => location.pathname.get(),
-        query => [&location.pathname.read(), query].join("?"),
+    let text = use_text();
+    let location = use_location();
+
+    let this_page = move || {
+        let path = location.pathname.get();
+        match location.search.read().trim_start_matches('?') {
+            "" => path,
+            query => [&path, query].join("?"),
+        }
     };
+
     view! {
-        <Message words=text.describe(AuthError::SignedOut)>
-            <a class="primary" href=here rel="external">{text.sign_in_again}</a>
+        <Message description=text.describe(AuthError::SignedOut)>
+            <a class="primary" href=this_page rel="external">{text.sign_in_again}</a>
         </Message>
     }
 }

@@ -1,10 +1,12 @@
-//! The half of the app that only the server has.
+//! The part of the app that only the server has.
 
 mod device_name;
 mod document;
 pub(crate) mod forms;
-pub(crate) mod moment;
+mod plain_pages;
+pub(crate) mod time_in_words;
 
 pub use device_name::device_name;
-pub use document::{Links, PlainPage, plain_document, shell};
+pub use document::{Links, plain_document, shell};
 pub use forms::deliver_notice;
+pub use plain_pages::PlainPage;

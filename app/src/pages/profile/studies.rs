@@ -1,19 +1,23 @@
-//! The study card. TPU's REST API may be slow, and Leptos hydrates only once a page's stream has
-//! ended. So the server waits for the card only when the link in it asks; otherwise the wasm loads
-//! it. The browser test "the page does not wait for a slow study card" holds this.
+//! The card that shows the user's group and programme, from TPU's REST API.
+//!
+//! That API may be slow, and Leptos hydrates a page only after the server has sent all of it. So
+//! the server leaves the card's data out, and the wasm loads it afterwards. Without the wasm the
+//! card has a link to `/profile?studies`, and for that address the server does wait.
 
 use std::time::Duration;
 
 use leptos::{either::Either, ev::MouseEvent, prelude::*};
 use leptos_router::hooks::use_location;
 use serde::{Deserialize, Serialize};
-use tpu_leptos::AuthError;
+use tpu_leptos::{AuthError, TimeLimitedClient};
 
 use crate::{
-    components::{Fact, Loading},
-    notice::recover_from_load,
+    components::{Fact, Loading, rebuild_on_change},
+    notice::recover_from_failed_load,
     site::use_text,
 };
+
+const PAGE_WITH_STUDIES: &str = "/profile?studies#studies";
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Study {
@@ -23,14 +27,16 @@ pub struct Study {
     form: Option<String>,
 }
 
-#[server(endpoint = "list_studies")]
+#[server(endpoint = "list_studies", client = TimeLimitedClient)]
 async fn list_studies() -> Result<Vec<Study>, AuthError> {
-    let studies = tpu_leptos::require_user().await?.studies().await?;
-    let studies = studies.into_iter().map(|it| Study {
-        group: it.group,
-        school: it.school,
-        programme: it.programme,
-        form: it.form,
+    let signed_in = tpu_leptos::require_user().await?;
+
+    let studies = signed_in.studies().await?;
+    let studies = studies.into_iter().map(|study| Study {
+        group: study.group,
+        school: study.school,
+        programme: study.programme,
+        form: study.form,
     });
     Ok(studies.collect())
 }
@@ -38,22 +44,27 @@ async fn list_studies() -> Result<Vec<Study>, AuthError> {
 #[component]
 pub fn StudyCard() -> impl IntoView {
     let text = use_text();
-    let is_asked_for = use_location()
-        .search
-        .get_untracked()
-        .trim_start_matches('?')
-        == "studies";
-    let is_wanted = RwSignal::new(is_asked_for);
-    if !is_asked_for {
-        // Hydration is a long task already, so the card gets one of its own.
-        Effect::new(move || set_timeout(move || _ = is_wanted.try_set(true), Duration::ZERO));
-    }
-    let content = move || match is_wanted.get() {
-        true => Either::Left(view! { <Studies /> }),
-        false => Either::Right(
-            view! { <LoadLink label=text.show_studies load=move || is_wanted.set(true) /> },
-        ),
+
+    let query = use_location().search.get_untracked();
+    let is_in_query = query.trim_start_matches('?') == "studies";
+    let should_load = RwSignal::new(is_in_query);
+    let load = move || {
+        should_load.try_set(true);
     };
+
+    if !is_in_query {
+        // Hydration already keeps the browser busy for long, so the card gets a task of its own.
+        Effect::new(move || set_timeout(load, Duration::ZERO));
+    }
+
+    let content = move || {
+        if should_load.get() {
+            Either::Left(view! { <Studies /> })
+        } else {
+            Either::Right(view! { <LoadLink label=text.show_studies load /> })
+        }
+    };
+
     view! {
         <section class="card studies" aria-labelledby="studies">
             <h2 id="studies">{text.studies}</h2>
@@ -62,53 +73,70 @@ pub fn StudyCard() -> impl IntoView {
     }
 }
 
-/// Apart from the card, so that a page which does not wait has no resource to render.
+/// Loads and shows the studies. The server waits for every resource of a page, so the resource is
+/// created here and not in [`StudyCard`].
 #[component]
 fn Studies() -> impl IntoView {
-    let (text, studies) = (use_text(), Resource::new(|| (), |()| list_studies()));
-    let content = move || {
-        studies.get().map(|outcome| match outcome {
-            Ok(list) if list.is_empty() => view! { <p>{text.no_studies}</p> }.into_any(),
-            Ok(list) => list
-                .into_iter()
-                .map(|study| view! { <Facts study /> })
-                .collect_view()
-                .into_any(),
-            Err(error) => {
-                recover_from_load(error);
-                view! {
-                    <p>{text.studies_failed}</p>
-                    <LoadLink label=text.try_again load=move || studies.refetch() />
-                }
-                .into_any()
-            }
-        })
+    let studies = Resource::new(|| (), |()| list_studies());
+    let retry = move || studies.refetch();
+
+    let content = move || match studies.get() {
+        Some(Ok(studies)) => view! { <StudyList studies /> }.into_any(),
+        Some(Err(error)) => view! { <StudiesFailure error retry /> }.into_any(),
+        None => ().into_any(),
     };
-    view! { <Suspense fallback=Loading>{content}</Suspense> }
+    view! { <Suspense fallback=Loading>{rebuild_on_change(content)}</Suspense> }
 }
 
 #[component]
-fn LoadLink(label: &'static str, load: impl Fn() + 'static) -> impl IntoView {
-    let click = move |event: MouseEvent| {
-        event.prevent_default();
-        load();
+fn StudyList(studies: Vec<Study>) -> impl IntoView {
+    let text = use_text();
+    if studies.is_empty() {
+        return view! { <p>{text.no_studies}</p> }.into_any();
+    }
+
+    let facts = |study: Study| {
+        view! {
+            <dl>
+                <Fact label=text.group value=study.group />
+                <Fact label=text.school value=study.school can_translate=true />
+                <Fact label=text.programme value=study.programme can_translate=true />
+                <Fact label=text.form_of_study value=study.form can_translate=true />
+            </dl>
+        }
     };
+    studies.into_iter().map(facts).collect_view().into_any()
+}
+
+#[component]
+fn StudiesFailure(error: AuthError, retry: impl Fn() + Send + 'static) -> impl IntoView {
+    recover_from_failed_load(error);
+    let text = use_text();
+
+    // TPU may need longer than the wasm's time limit. A page load has no such limit.
+    let link = if error == AuthError::Offline {
+        Either::Left(view! {
+            <a class="secondary" href=PAGE_WITH_STUDIES rel="external">{text.try_again}</a>
+        })
+    } else {
+        Either::Right(view! { <LoadLink label=text.try_again load=retry /> })
+    };
+
     view! {
-        <a class="secondary" href="/profile?studies#studies" rel="external" on:click=click>
-            {label}
-        </a>
+        <p>{text.studies_failed}</p>
+        {link}
     }
 }
 
+/// A link to the page with the studies. With the wasm, a click calls `load` instead.
 #[component]
-fn Facts(study: Study) -> impl IntoView {
-    let text = use_text();
+fn LoadLink(label: &'static str, load: impl Fn() + 'static) -> impl IntoView {
+    let on_click = move |event: MouseEvent| {
+        event.prevent_default();
+        load();
+    };
+
     view! {
-        <dl>
-            <Fact label=text.group value=study.group />
-            <Fact label=text.school value=study.school />
-            <Fact label=text.programme value=study.programme />
-            <Fact label=text.form_of_study value=study.form />
-        </dl>
+        <a class="secondary" href=PAGE_WITH_STUDIES rel="external" on:click=on_click>{label}</a>
     }
 }

@@ -1,10 +1,17 @@
-use leptos::{either::Either, prelude::*};
-use serde::{Deserialize, Serialize};
-use tpu_leptos::{AuthError, use_auth};
+//! The panel that describes the access token, and has a button to refresh it.
 
+use leptos::prelude::*;
+use serde::{Deserialize, Serialize};
+use tpu_leptos::{AuthError, TimeLimitedClient, use_auth};
+
+#[cfg(feature = "ssr")]
 use crate::{
-    components::{Fact, Moment, MomentFact, SubmitButton},
-    notice::{Notice, announced_action},
+    Site,
+    server::{forms::finish_action, time_in_words},
+};
+use crate::{
+    components::{Fact, SubmitButton, TimeFact, TimeInWords, rebuild_on_change},
+    notice::{Notice, action_with_notice},
     site::use_text,
 };
 
@@ -12,68 +19,80 @@ use crate::{
 #[derive(Clone, Serialize, Deserialize)]
 pub struct TokenFacts {
     kind: Option<String>,
-    issued: Option<Moment>,
-    expires: Option<Moment>,
+    issued: Option<TimeInWords>,
+    expires: Option<TimeInWords>,
 }
 
-#[server(endpoint = "token_status")]
+#[server(endpoint = "token_status", client = TimeLimitedClient)]
 async fn token_status() -> Result<Option<TokenFacts>, AuthError> {
-    use crate::{Site, server::moment};
-    let (signed_in, language) = (tpu_leptos::require_user().await?, Site::current().language);
-    Ok(signed_in.token_info().map(|info| TokenFacts {
-        kind: match info.kind.as_deref() {
-            Some("personal") => Some(language.text().personal.into()),
-            Some("system") => Some(language.text().system.into()),
-            other => other.map(String::from),
-        },
-        issued: info
-            .created
-            .as_deref()
-            .map(|time| moment::from_tpu(time, language)),
-        expires: info
-            .expired
-            .as_deref()
-            .map(|time| moment::from_tpu(time, language)),
+    let signed_in = tpu_leptos::require_user().await?;
+    let Some(info) = signed_in.token_info() else {
+        return Ok(None);
+    };
+
+    let language = Site::current().language;
+    let kind = match info.kind.as_deref() {
+        Some("personal") => Some(language.text().personal),
+        Some("system") => Some(language.text().system),
+        other => other,
+    };
+    let in_words = |time: &str| time_in_words::from_tpu(time, language);
+
+    Ok(Some(TokenFacts {
+        kind: kind.map(String::from),
+        issued: info.created.as_deref().map(in_words),
+        expires: info.expired.as_deref().map(in_words),
     }))
 }
 
-#[server(endpoint = "renew_token")]
+#[server(endpoint = "renew_token", client = TimeLimitedClient)]
 async fn renew_token() -> Result<(), AuthError> {
-    let outcome = tpu_leptos::renew_sign_in().await.map(drop);
-    crate::server::forms::report(outcome, Notice::Renewed, "/profile#token").await
+    let result = tpu_leptos::renew_sign_in().await;
+    finish_action(result, Notice::Renewed, "/profile#token").await?;
+    Ok(())
 }
 
 #[component]
 pub fn TokenPanel() -> impl IntoView {
-    let (text, auth) = (use_text(), use_auth());
-    let renew = announced_action::<RenewToken>(Notice::Renewed);
+    let text = use_text();
+    let auth = use_auth();
+    let renew = action_with_notice::<RenewToken>(Notice::Renewed);
     let status = Resource::new(move || renew.version().get(), |_| token_status());
-    // A refresh also brings the profile up to date.
+
+    // A refresh also updates the profile on the server, so the page asks for the user again.
     Effect::new(move || {
         if matches!(*renew.value().read(), Some(Ok(()))) {
             auth.recheck();
         }
     });
-    let facts = move || {
-        Some(match status.get()? {
-            Ok(Some(token)) => Either::Left(view! {
-                <dl>
-                    <Fact label=text.token_kind value=token.kind />
-                    <MomentFact label=text.issued value=token.issued />
-                    <MomentFact label=text.expires value=token.expires />
-                </dl>
-            }),
-            _ => Either::Right(view! { <p>{text.token_unknown}</p> }),
-        })
+
+    let facts = move || match status.get() {
+        Some(Ok(Some(token))) => view! { <TokenFactList token /> }.into_any(),
+        Some(Ok(None)) => view! { <p>{text.token_unknown}</p> }.into_any(),
+        Some(Err(_)) => view! { <p>{text.token_failed}</p> }.into_any(),
+        None => ().into_any(),
     };
+
     view! {
         <section class="panel" aria-labelledby="token">
             <h2 id="token">{text.token}</h2>
             <p class="muted">{text.token_why}</p>
-            <Transition>{facts}</Transition>
+            <Transition>{rebuild_on_change(facts)}</Transition>
             <ActionForm action=renew>
                 <SubmitButton label=text.renew class="secondary" pending=renew.pending() />
             </ActionForm>
         </section>
+    }
+}
+
+#[component]
+fn TokenFactList(token: TokenFacts) -> impl IntoView {
+    let text = use_text();
+    view! {
+        <dl>
+            <Fact label=text.token_kind value=token.kind can_translate=true />
+            <TimeFact label=text.issued time=token.issued />
+            <TimeFact label=text.expires time=token.expires />
+        </dl>
     }
 }
