@@ -15,6 +15,7 @@ pub fn shell(options: LeptosOptions) -> impl IntoView {
             <head>
                 <meta charset="utf-8" />
                 <meta name="viewport" content="width=device-width, initial-scale=1" />
+                <meta name="format-detection" content="telephone=no" />
                 <link rel="icon" href="data:," />
                 <AutoReload options=options.clone() />
                 <HydrationScripts options />
@@ -54,7 +55,7 @@ fn HomePage() -> impl IntoView {
     view! {
         <h1>"A public page"</h1>
         <ShowLet some=move || auth.user() let:user fallback=sign_in> // sign-in
-            <p>"Hello, " {user.name()}</p> // sign-in
+            <p>"Hello, " <span translate="no">{user.name()}</span></p> // sign-in
             <LogoutForm><button>"Sign out"</button></LogoutForm> // sign-in
         </ShowLet> // sign-in
         <p><a href="/private">"The private page"</a></p>
@@ -66,14 +67,21 @@ fn HomePage() -> impl IntoView {
 #[component]
 fn PrivatePage() -> impl IntoView {
     let number = Resource::new(|| (), |()| locker_number());
+    let locker = move || {
+        Suspend::new(async move {
+            let number = number.await;
+            number.map(|number| view! { <p>{format!("Locker {number}")}</p> })
+        })
+    };
+
     view! {
         <h1>"A private page"</h1>
-        <Suspense>{move || Suspend::new(async move { number.await.map(|it| format!("Locker {it}")) })}</Suspense>
+        <Suspense>{locker}</Suspense>
     }
 }
 
 #[server]
 async fn locker_number() -> Result<i64, ServerFnError> {
-    let signed_in = tpu_leptos::require_user().await?; // sign-in
-    Ok(signed_in.user().user_id % 1000) // sign-in
+    let user_id = tpu_leptos::require_user().await?.user().user_id; // sign-in
+    Ok(user_id % 1000)
 }

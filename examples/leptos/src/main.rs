@@ -1,6 +1,8 @@
 #[cfg(feature = "ssr")]
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    use std::net::SocketAddr;
+
     use axum::Router;
     use example_leptos::app::{App, shell};
     use leptos::prelude::*;
@@ -9,21 +11,54 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let options = get_configuration(None)?.leptos_options;
     let address = options.site_addr;
-    let auth = Auth::from_env().await?; // sign-in
-
-    let app = Router::new()
+    let router = Router::new()
         .leptos_routes(&options, generate_route_list(App), {
             let options = options.clone();
             move || shell(options.clone())
         })
         .fallback(leptos_axum::file_and_error_handler(shell))
-        .with_state(options)
-        .with_sign_in(&auth); // sign-in
+        .with_state(options);
 
+    let auth = Auth::from_env().await?; // sign-in
+    let app = router.with_sign_in(&auth); // sign-in
+
+    // With connect info, a session records the address of its device.
+    let service = app.into_make_service_with_connect_info::<SocketAddr>();
+    let stop_signal = stop_signal()?;
     let listener = tokio::net::TcpListener::bind(address).await?;
-    axum::serve(listener, app.into_make_service()).await?;
+    axum::serve(listener, service)
+        .with_graceful_shutdown(stop_signal)
+        .await?;
+
+    // This waits for running token refreshes. One that is cut off would sign its user out.
+    auth.shutdown().await; // sign-in
     Ok(())
 }
 
+/// Returns a future that ends on Ctrl-C, or on the SIGTERM that systemd and Docker send.
+#[cfg(all(feature = "ssr", unix))]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// Returns a future that ends on Ctrl-C.
+#[cfg(all(feature = "ssr", windows))]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    let mut ctrl_c = tokio::signal::windows::ctrl_c()?;
+    Ok(async move {
+        ctrl_c.recv().await;
+    })
+}
+
+/// The wasm starts at `hydrate` in `lib.rs`, and needs no `main`.
 #[cfg(not(feature = "ssr"))]
 fn main() {}

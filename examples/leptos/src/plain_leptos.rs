@@ -29,20 +29,32 @@ pub fn PlainLeptosRoutes() -> impl MatchNestedRoutes + Clone {
 
 #[component]
 fn PlainPage() -> impl IntoView {
-    let (ask, go) = (ServerAction::<WhoAmI>::new(), ServerAction::<GoTo>::new());
+    let who_am_i = ServerAction::<WhoAmI>::new();
+    let go_to = ServerAction::<GoTo>::new();
+
+    let identity = move || match who_am_i.value().get()? {
+        Ok(identity) => Some(identity),
+        Err(error) => Some(error.to_string()),
+    };
+    let navigation_error = move || {
+        let error = go_to.value().get()?.err()?;
+        Some(error.to_string())
+    };
+
     view! {
         <h1>"Plain Leptos"</h1>
         <p><a href="/auth/login">"A plain link to the login"</a></p>
         <p><a href="/plain/protected">"A ProtectedRoute"</a></p>
-        <ActionForm action=ask><button>"Who am I?"</button></ActionForm>
-        <ActionForm action=go>
-            <button name="page" value="home">"Go home"</button>
-            <button name="page" value="nowhere">"Go nowhere"</button>
+        <ActionForm action=who_am_i><button>"Who am I?"</button></ActionForm>
+        <ActionForm action=go_to>
+            <input type="hidden" name="page" value="home" />
+            <button>"Go home"</button>
         </ActionForm>
-        <output>
-            {move || ask.value().get().map(|it| it.unwrap_or_else(|error| error.to_string()))}
-            {move || go.value().get().and_then(Result::err).map(|error| error.to_string())}
-        </output>
+        <ActionForm action=go_to>
+            <input type="hidden" name="page" value="nowhere" />
+            <button>"Go nowhere"</button>
+        </ActionForm>
+        <output>{identity} {navigation_error}</output>
     }
 }
 
@@ -52,10 +64,12 @@ async fn who_am_i() -> Result<String, ServerFnError> {
     Ok(format!("User {}", signed_in.user().user_id))
 }
 
+/// Shows that a server function can still set a header, fail and redirect, as in any Leptos app.
 #[server(endpoint = "go_to")]
 async fn go_to(page: String) -> Result<(), ServerFnError> {
     let response = expect_context::<leptos_axum::ResponseOptions>();
     response.insert_header("x-example".parse()?, "set by a server function".parse()?);
+
     if page != "home" {
         return Err(ServerFnError::new("there is no such page"));
     }

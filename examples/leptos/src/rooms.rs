@@ -10,9 +10,9 @@ use leptos_router::{
 };
 #[cfg(feature = "ssr")]
 use tpu_leptos::{AuthError, require_user};
-use tpu_leptos::{GuardedParentRoute, GuardedRoute, SignInLink, User};
+use tpu_leptos::{GuardedParentRoute, GuardedRoute, SignInLink, TimeLimitedClient, User};
 
-/// The emulator's `petrova`. Go by ids: logins change.
+/// User 1004 is the emulator's `petrova`. Compare ids and not logins, because a login can change.
 fn is_admin(user: User) -> bool {
     user.user_id == 1004
 }
@@ -22,7 +22,13 @@ pub fn RoomRoutes() -> impl MatchNestedRoutes + Clone {
     view! {
         <GuardedParentRoute path=path!("rooms") view=Layout signed_out=SignedOut>
             <Route path=path!("") view=|| view! { <h1>"Choose a room"</h1> } />
-            <GuardedRoute path=path!("admin") view=Admin allow=is_admin forbidden=Forbidden signed_out=SignedOut />
+            <GuardedRoute
+                path=path!("admin")
+                view=Admin
+                allow=is_admin
+                forbidden=Forbidden
+                signed_out=SignedOut
+            />
             <Route path=path!(":room") view=Room />
         </GuardedParentRoute>
     }
@@ -58,36 +64,55 @@ fn Forbidden() -> impl IntoView {
 
 #[component]
 fn Room() -> impl IntoView {
-    let (params, book) = (use_params_map(), ServerAction::<Book>::new());
+    let params = use_params_map();
     let room = move || params.read().get("room");
+
+    let book = ServerAction::<Book>::new();
+    let outcome = move || match book.value().get()? {
+        Ok(confirmation) => Some(confirmation),
+        Err(error) => Some(error.to_string()),
+    };
+
+    // A translator would freeze the texts that change, and the confirmation has a name in it.
     view! {
-        <h1>"Room " {room}</h1>
+        <h1>"Room " <span translate="no">{room}</span></h1>
         <ActionForm action=book>
-            <button name="room" value=room>"Book it"</button>
+            <input type="hidden" name="room" value=room />
+            <button>"Book it"</button>
         </ActionForm>
-        <output>{move || book.value().get().map(|it| it.unwrap_or_else(|error| error.to_string()))}</output>
+        <output translate="no">{outcome}</output>
     }
 }
 
-#[server(endpoint = "book")]
+#[server(endpoint = "book", client = TimeLimitedClient)]
 async fn book(room: u16) -> Result<String, ServerFnError> {
-    let user = User::from(&require_user().await?);
+    let signed_in = require_user().await?;
+    let user = User::from(&signed_in);
     Ok(format!("Room {room} is booked for {}", user.name()))
 }
 
 #[component]
 fn Admin() -> impl IntoView {
     let code = Resource::new(|| (), |()| door_code());
+    let door = move || {
+        Suspend::new(async move {
+            let code = code.await;
+            code.map(|code| view! { <p>{format!("Door code {code}")}</p> })
+        })
+    };
+
     view! {
         <h1>"Admin"</h1>
-        <Suspense>{move || Suspend::new(async move { code.await.map(|it| format!("Door code {it}")) })}</Suspense>
+        <Suspense>{door}</Suspense>
     }
 }
 
-/// Anyone can call a server function, so this check, and not the route's, guards the data.
-#[server(endpoint = "door_code")]
+/// The route's guard only hides the page. Anyone can call a server function, so the check that
+/// protects the data is here.
+#[server(endpoint = "door_code", client = TimeLimitedClient)]
 async fn door_code() -> Result<u16, ServerFnError> {
-    if !is_admin(User::from(&require_user().await?)) {
+    let signed_in = require_user().await?;
+    if !is_admin(User::from(&signed_in)) {
         return Err(AuthError::NotAllowed.into());
     }
     Ok(7305)
