@@ -84,8 +84,6 @@ test("someone not on the list can switch account", async ({ page, tpu, portal, w
   await tpu.signInAs();
   await expectHeading(page, "You do not have access");
   await page.getByRole("button", { name: "Switch account" }).click();
-  await expect(page).toHaveURL("/");
-  await page.getByRole("link", { name: "Sign in with TPU" }).click();
   await page.getByLabel("Login").fill("kim");
   await page.getByLabel("Password").fill("demo");
   await page.keyboard.press("Enter");
