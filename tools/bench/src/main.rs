@@ -1,6 +1,7 @@
 //! The benchmark and the soak test. Run them with `scripts/bench` and `scripts/soak`.
 //!
-//! They are one program, so that the slow link-time optimisation runs only once.
+//! Paths are relative to the project's root, so start it there.
+//! The two are one program, so that the slow link-time optimisation runs only once.
 #![expect(clippy::unwrap_used, reason = "a failed step spoils the measurement")]
 
 mod bare;
@@ -35,7 +36,7 @@ enum Command {
     /// Measure the portal's memory when very many people are signed in
     LargeCrowd(large_crowd::Options),
     /// Measure the effects of a failing or slow provider, and of clients that leave
-    Trouble,
+    Trouble(trouble::Options),
     /// Look for wrong sign-outs and memory leaks, for ten minutes
     Soak,
     /// Serve one JSON reply with no session. `throughput` starts this itself
@@ -50,7 +51,7 @@ async fn main() {
     match arguments.command {
         Command::Throughput(options) => throughput::run(portal, &options).await,
         Command::LargeCrowd(options) => large_crowd::run(portal, &options).await,
-        Command::Trouble => trouble::run(portal).await,
+        Command::Trouble(options) => trouble::run(portal, &options).await,
         Command::Soak => soak::run(portal).await,
         Command::Bare { address } => bare::serve(address).await,
     }

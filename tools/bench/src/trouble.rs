@@ -14,23 +14,31 @@ use tpu_emulator::{Endpoint, Fault};
 use crate::{deployment::Deployment, memory};
 
 const MINUTE: Duration = Duration::from_secs(60);
-const PEOPLE: u32 = 500;
 const CLICKS_A_MINUTE: u32 = 12;
 const NEWCOMERS: u32 = 40;
 /// This is longer than the counted minute, so nobody is rechecked twice in it.
 const RECHECK_INTERVAL: Duration = Duration::from_secs(90);
 
-pub async fn run(portal: &Path) {
-    let healthy = None;
-    let asks_to_wait = Some(Fault::status(429).retry_after(60));
-    let limits_the_rate = Some(Fault::status(429).beyond_per_second(10));
-    let down = Some(Fault::status(503));
-    let scenarios = [
-        Scenario::prepare(portal, "Healthy", healthy).await,
-        Scenario::prepare(portal, "429 beyond 10 calls a second", limits_the_rate).await,
-        Scenario::prepare(portal, "429 with `Retry-After: 60`", asks_to_wait).await,
-        Scenario::prepare(portal, "Down: 503", down).await,
+#[derive(clap::Args)]
+pub struct Options {
+    /// How many people keep clicking while the provider fails
+    #[arg(long, default_value_t = 500)]
+    people: u32,
+}
+
+pub async fn run(portal: &Path, options: &Options) {
+    let limits_the_rate = Fault::status(429).beyond_per_second(10);
+    let asks_to_wait = Fault::status(429).retry_after(60);
+    let faults = [
+        ("Healthy", None),
+        ("429 beyond 10 calls a second", Some(limits_the_rate)),
+        ("429 with `Retry-After: 60`", Some(asks_to_wait)),
+        ("Down: 503", Some(Fault::status(503))),
     ];
+    let mut scenarios = Vec::new();
+    for (name, fault) in faults {
+        scenarios.push(Scenario::prepare(portal, options.people, name, fault).await);
+    }
 
     // The scenarios are idle until their rechecks fall due, so the other two use that time.
     let other_measurements = async {
@@ -54,11 +62,11 @@ struct Scenario {
 }
 
 impl Scenario {
-    async fn prepare(portal: &Path, name: &'static str, fault: Option<Fault>) -> Self {
+    async fn prepare(portal: &Path, people: u32, name: &'static str, fault: Option<Fault>) -> Self {
         let mut deployment = Deployment::new(portal, Engine::Sqlite, 1).await;
         deployment.set_recheck_interval(RECHECK_INTERVAL.as_secs());
         let process = deployment.start(0).await;
-        let browsers = deployment.sign_in(PEOPLE as usize).await;
+        let browsers = deployment.sign_in(people as usize).await;
 
         Self {
             name,
@@ -77,7 +85,7 @@ impl Scenario {
             self.deployment.provider.inject(fault.clone());
         }
 
-        let clicking = join_all((0..PEOPLE).map(|number| self.count_refused_clicks(number)));
+        let clicking = join_all((0..self.people()).map(|number| self.count_refused_clicks(number)));
         let arriving = join_all((0..NEWCOMERS).map(|number| self.newcomer_gets_in(number)));
         let (refusals, arrivals) = tokio::join!(clicking, arriving);
 
@@ -96,7 +104,7 @@ impl Scenario {
         let browser = &self.browsers[number as usize];
         let url = self.deployment.url(0, "/auth/verify");
         let time_between_clicks = MINUTE / CLICKS_A_MINUTE;
-        sleep(time_between_clicks * number / PEOPLE).await;
+        sleep(time_between_clicks * number / self.people()).await;
 
         let mut refused = 0;
         for _ in 0..CLICKS_A_MINUTE {
@@ -116,6 +124,10 @@ impl Scenario {
         let site = self.deployment.url(0, "");
         let callback = browser.callback_url(&site, "kim").await;
         browser.get(&callback).await.status == 303
+    }
+
+    fn people(&self) -> u32 {
+        self.browsers.len() as u32
     }
 
     fn provider_calls(&self) -> u64 {

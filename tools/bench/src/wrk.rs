@@ -9,7 +9,7 @@ use tempfile::NamedTempFile;
 use testkit::Browser;
 
 const CONNECTIONS: usize = 32;
-const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/rotate.lua");
+const SCRIPT: &str = "tools/bench/rotate.lua";
 
 /// Where the requests go, and the cookies that they carry in rotation.
 pub struct Target {

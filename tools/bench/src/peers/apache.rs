@@ -68,9 +68,12 @@ impl Server {
         fs::set_permissions(&root, Permissions::from_mode(0o755)).unwrap();
         fs::write(root.path().join("me"), r#"{"user_id":1001}"#).unwrap();
 
+        // Apache would look for a relative path in its own folder.
+        let config = fs::canonicalize(format!("{FOLDER}/apache.conf")).unwrap();
         let mut command = Command::new("/usr/sbin/apache2");
         command
-            .args(["-DFOREGROUND", "-f", &format!("{FOLDER}/apache.conf")])
+            .args(["-DFOREGROUND", "-f"])
+            .arg(config)
             .env("ISSUER", format!("http://localhost:{provider_port}"))
             .env("PORT", port.to_string())
             .env("ROOT", root.path())

@@ -7,4 +7,4 @@ pub use apache::Apache;
 pub use oauth2_proxy::Oauth2Proxy;
 
 /// The folder with the peers' configuration files.
-const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/peers");
+const FOLDER: &str = "tools/bench/peers";
