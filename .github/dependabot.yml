@@ -10,6 +10,9 @@ updates:
     cooldown:
       default-days: 7
     groups:
+      # The wasm's library and the tool that processes the wasm must have the same version.
+      wasm-bindgen:
+        patterns: [wasm-bindgen*, js-sys, web-sys]
       crates:
         update-types: [minor, patch]
     ignore:
