@@ -3,7 +3,7 @@
 use reqwest::{Method, header::HeaderValue};
 use serde_json::Value;
 
-use crate::{Cause, Client, Error, Secret, client::below, json, refusal::Presented};
+use crate::{Cause, Client, Error, Secret, client::below, json, reply::Presented};
 
 /// Where REST calls carry the API key and the user's token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

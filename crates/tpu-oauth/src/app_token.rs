@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use tokio::{sync::Mutex, time::Instant};
 
-use crate::{Client, Error, Secret, Signer, Tokens, refusal::Presented};
+use crate::{Client, Error, Secret, Signer, Tokens, reply::Presented};
 
 /// How long a failure is repeated from memory, so that queued callers do not each wait it out.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);

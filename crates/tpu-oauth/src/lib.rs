@@ -8,7 +8,7 @@ mod client;
 mod error;
 mod json;
 mod network;
-mod refusal;
+mod reply;
 mod secret;
 mod signer;
 mod token;

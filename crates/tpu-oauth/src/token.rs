@@ -4,7 +4,7 @@ use std::{sync::atomic::Ordering::Relaxed, time::Duration};
 
 use serde_json::Value;
 
-use crate::{Attempt, Cause, Client, Error, Secret, json, refusal::Presented, token_method};
+use crate::{Attempt, Cause, Client, Error, Secret, json, reply::Presented, token_method};
 
 /// The shorter of the two lifetimes that TPU documents.
 const ASSUMED_LIFETIME: Duration = Duration::from_secs(30 * 60);

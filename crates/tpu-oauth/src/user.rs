@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Cause, Client, Error, Secret, json, refusal::Presented};
+use crate::{Cause, Client, Error, Secret, json, reply::Presented};
 
 /// A person, as `/user` describes them. Only the id is certain; blank values are `None`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
