@@ -1,139 +1,134 @@
-//! TPU's REST API. Known only from what public integrations send.
+//! Calls to TPU's REST API. Its protocol is known only from what public integrations send.
 
-use reqwest::{Method, header::HeaderValue};
+use std::mem;
+
+use reqwest::{Method, RequestBuilder, header::HeaderValue};
 use serde_json::Value;
 
-use crate::{Cause, Client, Error, Secret, client::below, json, reply::Presented};
+use crate::{Cause, Client, Error, Secret, client::append_path, reply::Credential};
+
+const NO_API_KEY: Error = Error::Misconfigured(Cause::Setting("there is no usable API key"));
 
 /// Where REST calls carry the API key and the user's token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ApiCredentials {
-    /// In `apiKey` and `Authorization` headers.
+    /// In the `apiKey` and `Authorization` headers
+    /// ([RFC 6750, section 2.1](https://www.rfc-editor.org/rfc/rfc6750#section-2.1)).
     Headers,
-    /// As `apiKey` and `access_token` in the query, where the server may log them.
+    /// As `apiKey` and `access_token` in the query. Use this only if headers do not work, because
+    /// the server may log the URL
+    /// ([RFC 6750, section 2.3](https://www.rfc-editor.org/rfc/rfc6750#section-2.3)).
     Query,
 }
 
-/// The answer of a REST method.
+/// The reply of a REST method.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ApiReply {
-    /// A success, or a 4xx other than 401. An error inside a 200 gives that error's status.
+    /// A 2xx, or a 4xx other than 401. If a 200 has an error in its body, this is the status of
+    /// that error.
     pub status: u16,
-    /// The body, with any echo of the key or the token blanked out.
+    /// The body. If it repeats the API key or the token, they are replaced with `[hidden]`.
     pub body: Value,
 }
 
-/// One course of study, from `student/info`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Study {
-    /// `gruppa`.
-    pub group: Option<String>,
-    /// `department`.
-    pub school: Option<String>,
-    /// `direction_of_training`.
-    pub programme: Option<String>,
-    /// `form_of_education`.
-    pub form: Option<String>,
-}
-
 impl Client {
-    /// Calls a REST method such as `auth/user` for the owner of `access_token`.
+    /// Calls a REST method, such as `auth/user`, on behalf of the owner of `access_token`.
+    ///
+    /// ```
+    /// # use tpu_oauth::{Client, Error, Secret};
+    /// # async fn example(client: Client, access_token: Secret) -> Result<(), Error> {
+    /// let reply = client.api_get("auth/user", &[], &access_token).await?;
+    /// if reply.status == 200 {
+    ///     println!("Hello, user {}", reply.body["user_id"]);
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
     ///
     /// # Errors
-    /// [`Error::Rejected`] on a 401: refresh and try once more. [`Error::Misconfigured`] without
-    /// an API key.
+    /// [`Error::Rejected`] on a 401: refresh the token, and try once more.
+    /// [`Error::Misconfigured`] if there is no [API key](crate::Config::api_key).
     pub async fn api_get(
         &self,
         path: &str,
         query: &[(String, String)],
         access_token: &Secret,
     ) -> Result<ApiReply, Error> {
-        let no_key = Error::Misconfigured(Cause::Setting("there is no usable API key"));
-        let key = self.config.api_key.as_ref().ok_or(no_key)?.expose();
-        let token = access_token.expose();
-        let request = self
-            .http
-            .request(Method::GET, below(&self.config.api_url, path))
-            .query(query);
-        let request = match self.config.api_credentials {
-            ApiCredentials::Query => request.query(&[("apiKey", key), ("access_token", token)]),
-            ApiCredentials::Headers => {
-                let mut key = HeaderValue::from_str(key).map_err(|_| no_key)?;
-                key.set_sensitive(true);
-                request.header("apiKey", key).bearer_auth(token)
-            }
-        };
-        let reply = self.http.send(request).await?;
+        let api_key = self.config.api_key.as_ref().ok_or(NO_API_KEY)?;
+
+        let url = append_path(&self.config.api_url, path);
+        let request = self.transport.request(Method::GET, url).query(query);
+        let request = self.add_api_credentials(request, api_key, access_token)?;
+        let reply = self.transport.send(request).await?;
+
+        // A 4xx is the method's own answer, such as "not found", so the caller gets it as a reply.
+        // A 401 is about the token, and becomes an error.
         let status = reply.effective_status();
         let mut body = match reply.json {
             Some(body) if matches!(status, 400 | 402..500) => body,
-            _ => reply.accept(Presented::AccessToken)?,
+            _ => reply.into_body(Credential::AccessToken)?,
         };
-        blank_out(&mut body, &[key, token]);
+
+        redact(&mut body, &[api_key.expose(), access_token.expose()]);
         Ok(ApiReply { status, body })
     }
 
-    /// What the owner of `access_token` studies. Staff have no studies.
-    ///
-    /// # Errors
-    /// As [`Client::api_get`], and [`Error::Unavailable`] for a reply of an unknown shape.
-    pub async fn studies(&self, access_token: &Secret) -> Result<Vec<Study>, Error> {
-        let reply = self.api_get("student/info", &[], access_token).await?;
-        match reply.status {
-            200..=299 => {
-                parse_studies(&reply.body).ok_or(Error::Unavailable(Cause::MissingField("studies")))
+    fn add_api_credentials(
+        &self,
+        request: RequestBuilder,
+        api_key: &Secret,
+        access_token: &Secret,
+    ) -> Result<RequestBuilder, Error> {
+        let api_key = api_key.expose();
+        let access_token = access_token.expose();
+
+        match self.config.api_credentials {
+            ApiCredentials::Headers => {
+                let mut key_header = HeaderValue::from_str(api_key).map_err(|_| NO_API_KEY)?;
+                key_header.set_sensitive(true);
+                Ok(request
+                    .header("apiKey", key_header)
+                    .bearer_auth(access_token))
             }
-            403 => Err(Error::Misconfigured(Cause::Forbidden(403))),
-            status => Err(Error::Unavailable(Cause::ServerError(status))),
+            ApiCredentials::Query => {
+                Ok(request.query(&[("apiKey", api_key), ("access_token", access_token)]))
+            }
         }
     }
 }
 
-fn blank_out(value: &mut Value, secrets: &[&str]) {
-    let clean = |text: &str| {
-        secrets.iter().fold(text.to_owned(), |text, secret| {
-            text.replace(secret, "[hidden]")
-        })
-    };
+/// Removes the secrets from every name and value, because the caller may pass the body on to a
+/// browser.
+fn redact(value: &mut Value, secrets: &[&str]) {
     match value {
-        Value::String(text) => *text = clean(text),
-        Value::Array(items) => items.iter_mut().for_each(|item| blank_out(item, secrets)),
-        Value::Object(fields) => {
-            for (name, mut field) in std::mem::take(fields) {
-                blank_out(&mut field, secrets);
-                fields.insert(clean(&name), field);
+        Value::String(text) => *text = redact_text(text, secrets),
+        Value::Number(number) => {
+            let digits = number.to_string();
+            if secrets.contains(&digits.as_str()) {
+                *value = Value::Null;
             }
         }
-        Value::Number(number) if secrets.contains(&&*number.to_string()) => *value = Value::Null,
-        _ => {}
+        Value::Array(items) => {
+            for item in items {
+                redact(item, secrets);
+            }
+        }
+        Value::Object(fields) => {
+            for (name, mut field) in mem::take(fields) {
+                redact(&mut field, secrets);
+                fields.insert(redact_text(&name, secrets), field);
+            }
+        }
+        Value::Null | Value::Bool(_) => {}
     }
 }
 
-fn parse_studies(body: &Value) -> Option<Vec<Study>> {
-    let holder = body
-        .get("data")
-        .filter(|_| body.get("studies").is_none())
-        .unwrap_or(body);
-    let entries: Vec<&Value> = match holder.get("studies") {
-        Some(Value::Array(entries)) => entries.iter().collect(),
-        // PHP writes an array with gaps as an object.
-        Some(Value::Object(entries)) => entries.values().collect(),
-        Some(Value::Null) => Vec::new(),
-        None if holder.as_array().is_some_and(Vec::is_empty) => Vec::new(),
-        _ => return None,
-    };
-    let parse = |entry: &Value| {
-        let study = Study {
-            group: json::text(&entry["gruppa"]),
-            school: json::text(&entry["department"]),
-            programme: json::text(&entry["direction_of_training"]),
-            form: json::text(&entry["form_of_education"]),
-        };
-        (study != Study::default()).then_some(study)
-    };
-    let studies: Vec<Study> = entries.iter().copied().filter_map(parse).collect();
-    (entries.is_empty() || !studies.is_empty()).then_some(studies)
+fn redact_text(text: &str, secrets: &[&str]) -> String {
+    let mut text = text.to_owned();
+    for secret in secrets {
+        text = text.replace(secret, "[hidden]");
+    }
+    text
 }

@@ -4,38 +4,59 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use tokio::{sync::Mutex, time::Instant};
 
-use crate::{Client, Error, Secret, Signer, Tokens, reply::Presented};
+use crate::{Client, Error, Secret, Signer, Tokens, reply::Credential};
 
-/// How long a failure is repeated from memory, so that queued callers do not each wait it out.
-const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+/// A token is renewed when this share of its lifetime has passed.
+const RENEW_AFTER_SHARE: f64 = 0.9;
 
-/// Gets the application's own (`system`) token, and renews it when nine tenths of its life are over.
+/// How long a failure is cached. Without this, each waiting caller would repeat the failing
+/// request in turn.
+const BACKOFF: Duration = Duration::from_secs(1);
+
+/// Gets and caches the application's own token, which TPU calls a `system` token.
+///
+/// This is OAuth's client credentials grant
+/// ([RFC 6749, section 4.4](https://www.rfc-editor.org/rfc/rfc6749#section-4.4)), to which TPU adds
+/// a timestamp and a [signature](Signer). The token is renewed after nine tenths of its lifetime.
+///
+/// ```
+/// use tpu_oauth::{AppTokens, Client, Error, HmacSha256, Secret};
+///
+/// async fn example(client: Client, signing_key: Secret) -> Result<(), Error> {
+///     let app_tokens = AppTokens::new(client.clone(), HmacSha256::new(&signing_key));
+///
+///     let token = app_tokens.token().await?;
+///     let info = client.check_token(&token).await?;
+///     println!("The token's kind is {:?}", info.kind);
+///     Ok(())
+/// }
+/// ```
 pub struct AppTokens {
     client: Client,
     signer: Box<dyn Signer>,
     grant_type: String,
-    cached: Mutex<Option<Cached>>,
+    cache: Mutex<Option<CacheEntry>>,
 }
 
-struct Cached {
+struct CacheEntry {
+    /// What [`AppTokens::token`] returns until `renew_at`.
     outcome: Result<Secret, Error>,
     renew_at: Instant,
     expires_at: Instant,
 }
 
 impl AppTokens {
-    /// Uses the grant type `client_credentials`.
+    /// Prepares to get tokens with the grant type `client_credentials`. This does not call TPU.
     pub fn new(client: Client, signer: impl Signer) -> Self {
-        let grant_type = "client_credentials".into();
         Self {
             client,
             signer: Box::new(signer),
-            grant_type,
-            cached: Mutex::default(),
+            grant_type: "client_credentials".into(),
+            cache: Mutex::default(),
         }
     }
 
-    /// Uses another grant type. The dashboard lists those that your application is allowed.
+    /// Uses another grant type. The dashboard lists those that your application may use.
     #[must_use]
     pub fn with_grant_type(self, grant_type: impl Into<String>) -> Self {
         Self {
@@ -44,51 +65,77 @@ impl AppTokens {
         }
     }
 
-    /// A token that has not expired. Concurrent callers share one request, and a failed renewal
-    /// falls back to the old token while that lasts.
+    /// Returns a token that has not expired, from the cache if possible.
+    ///
+    /// Concurrent callers share one request. If a renewal fails, they get the old token for as long
+    /// as it is valid.
     ///
     /// # Errors
-    /// [`Error::Misconfigured`] if the signature, the grant type or the credentials are refused.
+    /// [`Error::Misconfigured`] if TPU refuses the signature, the grant type or the credentials.
     pub async fn token(&self) -> Result<Secret, Error> {
-        let mut cached = self.cached.lock().await;
-        let asked_at = Instant::now();
-        if let Some(cached) = cached.as_ref().filter(|cached| asked_at < cached.renew_at) {
-            return cached.outcome.clone();
+        // The lock is held during the request, so other callers wait for its result.
+        let mut cache = self.cache.lock().await;
+
+        let requested_at = Instant::now();
+        if let Some(entry) = cache.as_ref()
+            && requested_at < entry.renew_at
+        {
+            return entry.outcome.clone();
         }
-        let result = self.request().await;
+
+        let entry = match self.request_token().await {
+            Ok(tokens) => CacheEntry::for_tokens(tokens, requested_at),
+            Err(error) => CacheEntry::for_failure(error, cache.take()),
+        };
+
+        let outcome = entry.outcome.clone();
+        *cache = Some(entry);
+        outcome
+    }
+
+    async fn request_token(&self) -> Result<Tokens, Error> {
+        let unix_time = SystemTime::now()
+            .duration_since(UNIX_EPOCH)
+            .unwrap_or_default();
+        let timestamp = unix_time.as_secs().to_string();
+
+        let mut parameters = self.client.grant_parameters(&self.grant_type);
+        parameters.push(("timestamp", &timestamp));
+        parameters.sort_unstable();
+
+        let signature = self.signer.sign(&parameters)?;
+        parameters.push(("sig", &signature));
+
+        self.client
+            .request_tokens(&parameters, Credential::Signature)
+            .await
+    }
+}
+
+impl CacheEntry {
+    fn for_tokens(tokens: Tokens, requested_at: Instant) -> Self {
+        Self {
+            outcome: Ok(tokens.access_token),
+            renew_at: requested_at + tokens.expires_in.mul_f64(RENEW_AFTER_SHARE),
+            expires_at: requested_at + tokens.expires_in,
+        }
+    }
+
+    /// Keeps the previous token if it is still valid, and the error otherwise.
+    fn for_failure(error: Error, previous: Option<Self>) -> Self {
         let now = Instant::now();
-        let retry_at = now + PAUSE_AFTER_FAILURE;
-        let next = match (result, cached.take()) {
-            (Ok(tokens), _) => Cached {
-                outcome: Ok(tokens.access_token),
-                renew_at: asked_at + tokens.expires_in.mul_f64(0.9),
-                expires_at: asked_at + tokens.expires_in,
+        let retry_at = now + BACKOFF;
+
+        match previous {
+            Some(previous) if now < previous.expires_at => Self {
+                renew_at: retry_at.min(previous.expires_at),
+                ..previous
             },
-            (Err(_), Some(old)) if now < old.expires_at => Cached {
-                renew_at: retry_at.min(old.expires_at),
-                ..old
-            },
-            (Err(error), _) => Cached {
+            _ => Self {
                 outcome: Err(error),
                 renew_at: retry_at,
                 expires_at: now,
             },
-        };
-        cached.insert(next).outcome.clone()
-    }
-
-    async fn request(&self) -> Result<Tokens, Error> {
-        let now = SystemTime::now()
-            .duration_since(UNIX_EPOCH)
-            .unwrap_or_default();
-        let timestamp = now.as_secs().to_string();
-        let mut parameters = self.client.grant(&self.grant_type);
-        parameters.push(("timestamp", &timestamp));
-        parameters.sort_unstable();
-        let signature = self.signer.sign(&parameters)?;
-        parameters.push(("sig", &signature));
-        self.client
-            .request_tokens(&parameters, Presented::Signature)
-            .await
+        }
     }
 }

@@ -1,73 +1,55 @@
+//! The [`Client`] type. Each call to TPU is a method of it, in the module named after that call.
+
 use std::{
     sync::{Arc, OnceLock, atomic::AtomicBool},
     time::{Duration, SystemTime},
 };
 
-use url::{Host, Url};
+use url::Url;
 
-use crate::{ApiCredentials, Cause, Error, Secret, TokenMethod, transport::Transport};
+use crate::{Config, Error, TokenMethod, check_url, transport::Transport};
 
-/// The settings of a [`Client`]. Start with [`Config::new`] and change the fields that you need.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Config {
-    /// From the application's OAuth settings in TPU's dashboard.
-    pub client_id: String,
-    /// From the same place.
-    pub client_secret: Secret,
-    /// The provider. Default: `https://oauth.tpu.ru`.
-    pub oauth_url: Url,
-    /// How to call `/access_token`. Default: [`TokenMethod::Auto`].
-    pub token_method: TokenMethod,
-    /// Whether to use PKCE ([RFC 7636](https://www.rfc-editor.org/rfc/rfc7636)). Default: yes.
-    pub pkce: bool,
-    /// The longest that one request may take; a refresh gets three times this. Default: 10 s.
-    pub timeout: Duration,
-    /// The REST API. Default: `https://api.tpu.ru/v2`.
-    pub api_url: Url,
-    /// The key of the application's version. Without it there are no REST calls.
-    pub api_key: Option<Secret>,
-    /// Where REST calls carry the key and the token. Default: [`ApiCredentials::Headers`].
-    pub api_credentials: ApiCredentials,
-}
-
-impl Config {
-    /// The default settings for an application with these credentials.
-    pub fn new(client_id: impl Into<String>, client_secret: impl Into<Secret>) -> Self {
-        let constant = |url: &str| Url::parse(url).expect("a valid constant");
-        Self {
-            client_id: client_id.into(),
-            client_secret: client_secret.into(),
-            oauth_url: constant("https://oauth.tpu.ru"),
-            token_method: TokenMethod::Auto,
-            pkce: true,
-            timeout: Duration::from_secs(10),
-            api_url: constant("https://api.tpu.ru/v2"),
-            api_key: None,
-            api_credentials: ApiCredentials::Headers,
-        }
-    }
-}
-
-/// Talks to TPU. Clones are cheap. Each call has a connection of its own.
+/// Makes the calls to TPU. Create one at startup; clones are cheap.
 ///
-/// `https` calls honour `HTTPS_PROXY`, `NO_PROXY` and the system's certificate store.
+/// A sign-in uses [`authorize_url`](Self::authorize_url), [`exchange`](Self::exchange) and
+/// [`user`](Self::user), in that order. [The crate's guide](crate) shows each step.
+///
+/// ```no_run
+/// use tpu_oauth::{Client, Config, Secret};
+///
+/// # async fn example(access_token: Secret) -> Result<(), Box<dyn std::error::Error>> {
+/// let mut config = Config::new("demo", "demo-secret");
+/// config.oauth_url = "http://127.0.0.1:4000".parse()?; // The emulator.
+/// let client = Client::new(config)?;
+///
+/// let user = client.user(&access_token).await?;
+/// println!("Hello, user {}", user.user_id);
+/// # Ok(())
+/// # }
+/// ```
+///
+/// # The network
+///
+/// Each call opens a connection of its own. `https` calls honour `HTTPS_PROXY`, `NO_PROXY` and the
+/// system's certificate store.
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) config: Arc<Config>,
-    pub(crate) http: Transport,
+    pub(crate) transport: Transport,
     pub(crate) learned: Arc<Learned>,
 }
 
-/// What the replies of `/access_token` have shown since the client was made.
+/// What the client has learned from the replies of `/access_token`. All clones share it.
 #[derive(Debug, Default)]
 pub(crate) struct Learned {
+    /// The HTTP method that the server has understood.
     pub token_method: OnceLock<TokenMethod>,
-    pub has_got_tokens: AtomicBool,
+    /// Whether the server has issued tokens to us, which proves our client id and secret.
+    pub credentials_have_worked: AtomicBool,
 }
 
 impl Client {
-    /// Makes a client, without calling the provider.
+    /// Makes a client. This does not call TPU.
     ///
     /// # Errors
     /// [`Error::Misconfigured`] if a URL fails [`check_url`], a proxy variable does not parse, or
@@ -75,12 +57,13 @@ impl Client {
     pub fn new(config: Config) -> Result<Self, Error> {
         check_url(&config.oauth_url).map_err(Error::Misconfigured)?;
         check_url(&config.api_url).map_err(Error::Misconfigured)?;
-        let needs_https = [&config.oauth_url, &config.api_url]
-            .iter()
-            .any(|it| it.scheme() == "https");
+
+        let base_urls = [&config.oauth_url, &config.api_url];
+        let transport = Transport::new(config.timeout, &base_urls).map_err(Error::Misconfigured)?;
+
         Ok(Self {
-            http: Transport::new(config.timeout, needs_https).map_err(Error::Misconfigured)?,
             config: Arc::new(config),
+            transport,
             learned: Arc::default(),
         })
     }
@@ -94,62 +77,52 @@ impl Client {
     ///
     /// It is as cheap as any clone, and shares everything else with this client. Use it when calls
     /// run at the same time, so that one call cannot read the `Retry-After` of another.
+    ///
+    /// ```
+    /// # async fn example(client: tpu_oauth::Client, access_token: tpu_oauth::Secret) {
+    /// let call = client.for_one_call();
+    /// if call.user(&access_token).await.is_err() {
+    ///     println!("TPU asks us to wait for {:?}", call.retry_after());
+    /// }
+    /// # }
+    /// ```
     #[must_use]
     pub fn for_one_call(&self) -> Client {
         let mut client = self.clone();
-        client.http.retry_after = Arc::default();
+        client.transport.retry_after = Arc::default();
         client
     }
 
     /// How long the latest error reply asked us to wait, if it was a 429 or 5xx that said so. Ask
-    /// after a call has failed with [`Cause::ServerError`].
+    /// after a call has failed with [`Cause::ServerError`](crate::Cause::ServerError).
     ///
     /// Clones share this value, except for those made by [`Client::for_one_call`].
     pub fn retry_after(&self) -> Option<Duration> {
-        *self.http.retry_after.lock()
+        *self.transport.retry_after.lock()
     }
 
-    /// Reaches the provider without credentials and returns its clock, if it sends a `Date`.
+    /// Reads the server's clock from the `Date` header of a reply, if it has one.
+    ///
+    /// The request carries no credentials, so this is also a safe test of the connection.
     ///
     /// # Errors
     /// [`Error::Unavailable`] if no HTTP reply comes.
     pub async fn server_time(&self) -> Result<Option<SystemTime>, Error> {
-        self.http.server_time(self.endpoint("check-token")).await
+        let url = self.endpoint("check-token");
+        self.transport.server_time(url).await
     }
 
+    /// The URL of one of the OAuth server's endpoints.
     pub(crate) fn endpoint(&self, path: &str) -> Url {
-        below(&self.config.oauth_url, path)
+        append_path(&self.config.oauth_url, path)
     }
 }
 
-/// Appends `path` to `base`, with or without its trailing slash.
-pub(crate) fn below(base: &Url, path: &str) -> Url {
+/// Appends `path` to `base`. Unlike [`Url::join`], it keeps a last segment such as `/v2`.
+pub(crate) fn append_path(base: &Url, path: &str) -> Url {
+    let base_path = base.path().trim_end_matches('/');
+
     let mut url = base.clone();
-    url.set_path(&format!("{}/{path}", base.path().trim_end_matches('/')));
+    url.set_path(&format!("{base_path}/{path}"));
     url
-}
-
-/// Checks that secrets may travel to a base URL: `https`, or plain `http` on loopback.
-///
-/// # Errors
-/// A [`Cause::Setting`] that says what is wrong.
-pub fn check_url(url: &Url) -> Result<(), Cause> {
-    let is_loopback = match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
-    };
-    if !(url.scheme() == "https" || url.scheme() == "http" && is_loopback) {
-        return Err(Cause::Setting(
-            "the URL must be https (plain http is for loopback only)",
-        ));
-    }
-    let has_user = !url.username().is_empty() || url.password().is_some();
-    if has_user || url.query().is_some() || url.fragment().is_some() {
-        return Err(Cause::Setting(
-            "the URL must have no user, query or fragment",
-        ));
-    }
-    Ok(())
 }

@@ -1,69 +1,35 @@
-//! Reads JSON the way PHP writes it: any scalar may be a string, and "nothing" has many spellings.
+//! Reads JSON values the way PHP writes them. A number may come as a string, and a missing value
+//! may come as `null`, `false`, `""` or `[]`.
 
 use serde_json::Value;
 
-/// A non-blank string, or a number as text.
+/// A float holds every whole number with up to this many digits exactly.
+const MAX_EXACT_DIGITS: usize = 15;
+
+/// A string that is not blank, without the spaces around it; or a number, as text.
 pub(crate) fn text(value: &Value) -> Option<String> {
     match value {
-        Value::String(text) => Some(text.trim().to_owned()).filter(|text| !text.is_empty()),
+        Value::String(text) if !text.trim().is_empty() => Some(text.trim().to_owned()),
         Value::Number(number) => Some(number.to_string()),
         _ => None,
     }
 }
 
-/// A number, quoted or not.
+/// A finite number, with or without quotes.
 pub(crate) fn number(value: &Value) -> Option<f64> {
-    text(value)?
-        .parse()
-        .ok()
-        .filter(|number: &f64| number.is_finite())
+    let number: f64 = text(value)?.parse().ok()?;
+    number.is_finite().then_some(number)
 }
 
-/// A positive integer that fits a database column. Never rounded: that could name another user.
+/// A positive integer that fits a database column. It is never rounded, because a rounded id
+/// would name another user.
 pub(crate) fn id(value: &Value) -> Option<i64> {
     let text = text(value)?;
-    let digits = text
-        .strip_suffix(".0")
-        .filter(|digits| digits.len() < 16)
-        .unwrap_or(&text);
-    digits.parse().ok().filter(|id| *id > 0)
-}
+    let digits = match text.strip_suffix(".0") {
+        Some(digits) if digits.len() <= MAX_EXACT_DIGITS => digits,
+        _ => &text,
+    };
 
-/// The field names and types of a reply, without its values.
-pub(crate) fn shape(value: &Value) -> String {
-    match value {
-        Value::Null => "null".into(),
-        Value::Bool(_) => "boolean".into(),
-        Value::Number(_) => "number".into(),
-        Value::String(text) if text.is_empty() => "empty string".into(),
-        Value::String(_) if number(value).is_some() => "numeric string".into(),
-        Value::String(_) => "string".into(),
-        Value::Array(items) => format!("[{}]", items.first().map(shape).unwrap_or_default()),
-        Value::Object(fields) => {
-            // A map may be keyed by something personal, so only names that we know are shown.
-            let field = |(name, value): (&String, &Value)| {
-                let is_known = KNOWN_FIELDS.split(' ').any(|known| known == name);
-                format!(
-                    "{}: {}",
-                    if is_known { name } else { "(other)" },
-                    shape(value)
-                )
-            };
-            format!(
-                "{{{}}}",
-                fields
-                    .iter()
-                    .take(32)
-                    .map(field)
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            )
-        }
-    }
+    let id: i64 = digits.parse().ok()?;
+    (id > 0).then_some(id)
 }
-
-const KNOWN_FIELDS: &str = "access_token refresh_token expires_in token_type scope id_token \
-    error error_description hint message name code status body data created expired client_id \
-    type user_id lichnost_id username login email full_name last_name first_name patronymic \
-    elements lichnost familiya imya otchestvo studies gruppa department direction_of_training \
-    form_of_education gradebook_number";

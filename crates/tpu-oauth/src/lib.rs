@@ -1,28 +1,44 @@
 #![doc = include_str!("../README.md")]
 #![warn(missing_docs)]
 
-mod api;
-mod app_token;
-mod authorize;
+// The client, and the types that every call uses.
 mod client;
+mod config;
 mod error;
-mod json;
-mod network;
-mod reply;
 mod secret;
-mod signer;
+
+// The steps of a sign-in, in order.
+mod authorize;
 mod token;
-mod token_method;
-mod transport;
 mod user;
 
-pub use api::{ApiCredentials, ApiReply, Study};
+// The other calls.
+mod api;
+mod app_token;
+mod signer;
+mod studies;
+
+// How a request is sent.
+mod network;
+mod proxy;
+mod token_method;
+mod transport;
+
+// How a reply is read.
+mod json;
+mod reply;
+mod retry_after;
+mod shape;
+
+pub use api::{ApiCredentials, ApiReply};
 pub use app_token::AppTokens;
 pub use authorize::Attempt;
-pub use client::{Client, Config, check_url};
+pub use client::Client;
+pub use config::{Config, check_url};
 pub use error::{Cause, Error};
 pub use secret::Secret;
 pub use signer::{HmacSha256, RsaSha256, Signer};
+pub use studies::Study;
 pub use token::Tokens;
 pub use token_method::TokenMethod;
 pub use url::Url;

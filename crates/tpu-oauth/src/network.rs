@@ -1,123 +1,82 @@
-//! What lies between us and the provider: proxies and certificates, and the names of their faults.
+//! Names the [`Cause`] when no reply arrives: DNS, a proxy, a certificate or the connection.
 
-use std::{env, error::Error as StdError, fs::File, io, iter};
+use std::{env, error::Error as StdError, fs::File, io};
 
 use rustls::CertificateError;
-use url::Url;
 
 use crate::Cause;
 
-/// reqwest reads these, and passes over a value that it cannot parse.
-const PROXY_VARIABLES: [(&str, &str); 4] = [
-    (
-        "HTTPS_PROXY",
-        "HTTPS_PROXY is not a URL such as http://proxy.example:3128",
-    ),
-    (
-        "https_proxy",
-        "https_proxy is not a URL such as http://proxy.example:3128",
-    ),
-    (
-        "ALL_PROXY",
-        "ALL_PROXY is not a URL such as http://proxy.example:3128",
-    ),
-    (
-        "all_proxy",
-        "all_proxy is not a URL such as http://proxy.example:3128",
-    ),
-];
-
-pub(crate) fn check_environment() -> Result<(), Cause> {
-    for (name, complaint) in PROXY_VARIABLES {
-        if env::var_os(name).is_some_and(|it| !it.is_empty() && !it.to_str().is_some_and(is_proxy))
-        {
-            return Err(Cause::Setting(complaint));
-        }
-    }
-    Ok(())
-}
-
-fn is_proxy(value: &str) -> bool {
-    let scheme = if value.contains("://") { "" } else { "http://" };
-    let is_plain = |url: Url| {
-        ["http", "https", "socks4", "socks4a", "socks5", "socks5h"].contains(&url.scheme())
-            && matches!(&url[url::Position::BeforePath..], "" | "/")
-    };
-    // The first parser is reqwest's. It takes any text for a port, and splits at the first `@`.
-    value.parse::<http::Uri>().is_ok()
-        && value.matches('@').count() <= 1
-        && Url::parse(&format!("{scheme}{value}")).is_ok_and(is_plain)
-}
-
-/// Why a client could not be built, which happens only if it has no root to trust.
-pub(crate) fn missing_roots() -> Cause {
-    Cause::Setting(
-        match (env::var_os("SSL_CERT_FILE"), env::var_os("SSL_CERT_DIR")) {
-            (Some(file), _) if File::open(&file).is_err() => {
-                "SSL_CERT_FILE names no file that this user can read"
-            }
-            (None, None) => "the system has no CA certificates; install them, or set SSL_CERT_FILE",
-            _ => "SSL_CERT_FILE or SSL_CERT_DIR holds no certificate in PEM",
-        },
-    )
-}
-
-/// Keeps only the kind of a reqwest error: its text holds the URL, and with GET the secret.
+/// Keeps only the kind of a reqwest error. Its text must not reach a log, because it has the URL,
+/// and the URL of a GET has the client secret.
 pub(crate) fn cause_of(error: &reqwest::Error) -> Cause {
-    let mut chain = iter::successors(error.source(), |&error| {
-        match error.downcast_ref::<io::Error>() {
-            // Its `source` skips the error that it wraps.
-            Some(error) => error.get_ref().map(|inner| inner as _),
-            None => error.source(),
+    let mut next_source = error.source();
+    while let Some(source) = next_source {
+        if let Some(cause) = tls_cause(source).or_else(|| proxy_cause(source)) {
+            return cause;
         }
-    });
-    match chain.find_map(|error| tls_fault(error).or_else(|| proxy_fault(error))) {
-        Some(cause) => cause,
-        None if error.is_timeout() => Cause::Timeout,
-        None if error.is_dns() => Cause::Dns,
-        None => Cause::Connection,
+        next_source = wrapped_by(source);
+    }
+
+    if error.is_timeout() {
+        Cause::Timeout
+    } else if error.is_dns() {
+        Cause::Dns
+    } else {
+        Cause::Connection
     }
 }
 
-fn tls_fault(error: &(dyn StdError + 'static)) -> Option<Cause> {
-    use CertificateError::*;
-    let rustls::Error::InvalidCertificate(fault) = error.downcast_ref()? else {
-        return Some(Cause::Tls);
+/// The error inside `error`. For an `io::Error`, `source` would skip that one.
+fn wrapped_by<'a>(error: &'a (dyn StdError + 'static)) -> Option<&'a (dyn StdError + 'static)> {
+    match error.downcast_ref::<io::Error>() {
+        Some(io_error) => Some(io_error.get_ref()?),
+        None => error.source(),
+    }
+}
+
+fn tls_cause(error: &(dyn StdError + 'static)) -> Option<Cause> {
+    let cause = match error.downcast_ref::<rustls::Error>()? {
+        rustls::Error::InvalidCertificate(problem) => certificate_cause(problem),
+        _ => Cause::Tls,
     };
-    Some(match fault {
-        Expired | ExpiredContext { .. } | NotValidYet | NotValidYetContext { .. } => {
-            Cause::CertificateExpired
-        }
+    Some(cause)
+}
+
+fn certificate_cause(problem: &CertificateError) -> Cause {
+    use CertificateError::*;
+
+    match problem {
+        Expired | ExpiredContext { .. } => Cause::CertificateExpired,
+        NotValidYet | NotValidYetContext { .. } => Cause::CertificateExpired,
         NotValidForName | NotValidForNameContext { .. } => Cause::CertificateMisnamed,
         UnknownIssuer | BadSignature => Cause::CertificateUntrusted,
         _ => Cause::Tls,
-    })
+    }
 }
 
-/// By its text, because hyper-util does not export the type.
-fn proxy_fault(error: &dyn StdError) -> Option<Cause> {
-    Some(match error.to_string().strip_prefix("tunnel error: ")? {
+/// Recognises a proxy's error by its text, because hyper-util does not export the type.
+fn proxy_cause(error: &dyn StdError) -> Option<Cause> {
+    let text = error.to_string();
+
+    let cause = match text.strip_prefix("tunnel error: ")? {
         "proxy authorization required" => Cause::ProxyAuthentication,
         "unsuccessful" => Cause::ProxyRefused,
         _ => Cause::ProxyUnreachable,
-    })
+    };
+    Some(cause)
 }
 
-#[test]
-fn a_proxy_is_accepted_only_as_reqwest_would_use_it() {
-    for good in [
-        "proxy:3128",
-        "http://u:p%40@proxy.example:3128/",
-        "socks5h://[::1]:1080",
-    ] {
-        assert!(is_proxy(good), "{good}");
-    }
-    for bad in [
-        "http://u:p@ss@proxy:1",
-        "http://u:1/x@proxy:1",
-        "'http://proxy'",
-        "proxy:1 ",
-    ] {
-        assert!(!is_proxy(bad), "{bad}");
-    }
+/// Explains why reqwest could not build an `https` client: it found no CA certificate to trust.
+pub(crate) fn why_no_ca_certificates() -> Cause {
+    let file = env::var_os("SSL_CERT_FILE");
+    let folder = env::var_os("SSL_CERT_DIR");
+
+    let problem = match (file, folder) {
+        (None, None) => "the system has no CA certificates; install them, or set SSL_CERT_FILE",
+        (Some(file), _) if File::open(&file).is_err() => {
+            "SSL_CERT_FILE names no file that this user can read"
+        }
+        _ => "SSL_CERT_FILE or SSL_CERT_DIR holds no certificate in PEM",
+    };
+    Cause::Setting(problem)
 }

@@ -1,146 +1,257 @@
-//! Turns the error replies of league 8, league 9 and Yii into an [`Error`].
+//! Decides what a reply means: a success, or which [`Error`].
 //!
-//! Only a reply that clearly says so ends a sign-in. All of this is inferred, not documented.
+//! Only a reply that clearly rejects a code or token becomes [`Error::Rejected`], because that
+//! error signs a user out.
+//!
+//! TPU does not document its errors, so these rules are inferred. They cover the standard codes
+//! ([RFC 6749, section 5.2]), and the PHP software that TPU seems to run: league/oauth2-server
+//! (versions 8 and 9) inside the Yii framework.
+//!
+//! [RFC 6749, section 5.2]: https://www.rfc-editor.org/rfc/rfc6749#section-5.2
 
 use serde_json::Value;
 
-use crate::{Cause, Error, json, transport::Reply};
+use crate::{Cause, Error, json};
 
-/// How the Yii module words its 404 for an account that is gone.
+/// The words in Yii's 404 for an account that has been deleted.
 const DELETED_USER: &str = "unable to find user";
 
-/// The credential that a request presented.
+/// The credential that a request carried. The same reply can mean different things for each.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Presented {
+pub(crate) enum Credential {
     Code,
     RefreshToken,
+    /// The `sig` of a request for the application's own token.
     Signature,
     AccessToken,
 }
 
+/// An HTTP reply, read to its end.
+#[derive(Clone)]
+pub(crate) struct Reply {
+    pub status: u16,
+    /// The body. It is `Some(Null)` if the body is empty, and `None` if it is not JSON.
+    pub json: Option<Value>,
+}
+
 impl Reply {
-    /// The body of a successful reply.
-    pub fn accept(self, presented: Presented) -> Result<Value, Error> {
+    /// Returns the body of a successful reply, or the error that any other reply stands for.
+    pub fn into_body(self, credential: Credential) -> Result<Value, Error> {
         let status = self.effective_status();
+
         match (status, self.json) {
+            (200..=299, Some(body)) => Ok(body),
             (300..=399, _) => Err(Error::Misconfigured(Cause::Redirected(status))),
             (408 | 429 | 500.., _) => Err(Error::Unavailable(Cause::ServerError(status))),
             (405, _) => Err(Error::Misconfigured(Cause::NotUnderstood(status))),
             (_, None) => Err(Error::Unavailable(Cause::NotJson(status))),
-            (200..=299, Some(body)) => Ok(body),
-            (_, Some(body)) => Err(judge(status, &body, presented)),
+            (_, Some(body)) => Err(ErrorReply::new(status, &body).classify(credential)),
         }
     }
 
-    /// The HTTP status, or the one that an error inside a 200 stands for.
+    /// The HTTP status, unless a 2xx has an error in its body, as TPU's REST API may send. Then it
+    /// is the status of that error.
     pub fn effective_status(&self) -> u16 {
-        let (200..=299, Some(body)) = (self.status, &self.json) else {
-            return self.status;
-        };
-        let mut stated = ["status", "code"]
-            .into_iter()
-            .filter_map(|name| json::id(&body[name]));
-        if let Some(status) = stated.find(|status| (400..600).contains(status)) {
-            return status as u16;
-        }
-        match json::text(&body["error"]).as_deref() {
-            Some("access_denied" | "invalid_token" | "invalid_client") => 401,
-            Some("server_error" | "temporarily_unavailable") => 500,
-            Some("0") => self.status,
-            Some(_) => 400,
-            None if body["error"] == true || body["error"].is_object() => 400,
-            None => self.status,
+        match (self.status, &self.json) {
+            (200..=299, Some(body)) => error_status_in(body).unwrap_or(self.status),
+            _ => self.status,
         }
     }
 
-    /// Whether it has tokens, or speaks of the very code, token, user or grant type that was sent.
+    /// Whether the server refused this request itself, and so would refuse it again. A time-out
+    /// (408) or a rate limit (429) says nothing about the request.
+    pub fn is_refusal(&self) -> bool {
+        match self.effective_status() {
+            408 | 429 => false,
+            status => (400..=499).contains(&status),
+        }
+    }
+
+    /// Whether the server has read our parameters: it sent tokens, or its error is about the code,
+    /// token, user or grant type that we sent.
     pub fn shows_that_the_grant_was_read(&self) -> bool {
-        let Some(body) = &self.json else { return false };
-        let (error, prose) = words(body);
-        let fates = [
+        let Some(body) = &self.json else {
+            return false;
+        };
+
+        match self.effective_status() {
+            200..=299 => body.get("access_token").is_some(),
+            status @ 400..=499 => ErrorReply::new(status, body).is_about_the_grant(),
+            _ => false,
+        }
+    }
+
+    /// Whether the server refused the HTTP method, or found no parameters in the request.
+    pub fn was_not_understood(&self) -> bool {
+        let Err(error) = self.clone().into_body(Credential::Code) else {
+            return false;
+        };
+
+        matches!(error.cause(), Cause::NotUnderstood(_) | Cause::NotJson(404))
+    }
+
+    /// The OAuth server answers with JSON. A gateway in front of it sends HTML, or nothing.
+    pub fn has_json_body(&self) -> bool {
+        self.json.as_ref().is_some_and(|body| !body.is_null())
+    }
+
+    /// Whether two replies have the same status, error code and description.
+    pub fn says_the_same_as(&self, other: &Self) -> bool {
+        self.effective_status() == other.effective_status()
+            && self.error_reply() == other.error_reply()
+    }
+
+    fn error_reply(&self) -> Option<ErrorReply> {
+        let body = self.json.as_ref()?;
+        Some(ErrorReply::new(self.effective_status(), body))
+    }
+}
+
+/// The HTTP status that goes with the error in a body, if the body has an error.
+fn error_status_in(body: &Value) -> Option<u16> {
+    for field in ["status", "code"] {
+        if let Some(status @ 400..=599) = json::id(&body[field]) {
+            return u16::try_from(status).ok();
+        }
+    }
+
+    let error = &body["error"];
+    match json::text(error).as_deref() {
+        Some("access_denied" | "invalid_token" | "invalid_client") => Some(401),
+        Some("server_error" | "temporarily_unavailable") => Some(500),
+        // `"error": 0` is a way to say "no error".
+        Some("0") => None,
+        Some(_) => Some(400),
+        None if *error == true || error.is_object() => Some(400),
+        None => None,
+    }
+}
+
+/// The parts of a JSON error that tell one error from another. The text is in lowercase.
+#[derive(PartialEq)]
+struct ErrorReply {
+    status: u16,
+    /// OAuth's `error` field, such as `invalid_grant`. It is empty in Yii's errors.
+    code: String,
+    /// All the fields that explain the error in words.
+    description: String,
+}
+
+impl ErrorReply {
+    fn new(status: u16, body: &Value) -> Self {
+        let lowercase = |field: &str| json::text(&body[field]).unwrap_or_default().to_lowercase();
+        let descriptions = ["error_description", "message", "hint"].map(lowercase);
+
+        Self {
+            status,
+            code: lowercase("error"),
+            description: descriptions.join(" "),
+        }
+    }
+
+    fn classify(&self, credential: Credential) -> Error {
+        if self.is_about_the_client() {
+            return Error::Misconfigured(Cause::WrongClient);
+        }
+        if self.status == 403 || self.code == "unauthorized_client" {
+            return Error::Misconfigured(Cause::Forbidden(self.status));
+        }
+
+        match credential {
+            Credential::Code | Credential::RefreshToken => self.classify_for_grant(credential),
+            Credential::AccessToken => self.classify_for_access_token(),
+            Credential::Signature => self.not_understood(),
+        }
+    }
+
+    /// The error for a refused code or refresh token. OAuth calls both a "grant".
+    fn classify_for_grant(&self, credential: Credential) -> Error {
+        let dead_grant = Error::Rejected(Cause::DeadGrant);
+
+        if self.code == "unsupported_grant_type" {
+            return self.not_understood();
+        }
+        if self.is_about_a_deleted_user() {
+            return dead_grant;
+        }
+        // Any other 404 means that our URL is wrong.
+        if self.status == 404 {
+            return self.not_understood();
+        }
+
+        // `invalid_grant` is the standard code. league 8 sends 401 `invalid_request` for a dead
+        // refresh token, and `access_denied` for a barred user.
+        let has_dead_grant_code = matches!(
+            (self.status, self.code.as_str()),
+            (_, "invalid_grant" | "access_denied") | (401, "invalid_request")
+        );
+        if has_dead_grant_code {
+            return dead_grant;
+        }
+
+        // We always send these parameters, so a server that misses them has not read the request.
+        if self.mentions(&["`client_id`", "`grant_type`", "grant type"]) {
+            return self.not_understood();
+        }
+        // Yii leaves out the error code, but keeps league's description.
+        if self.mentions(&["refresh token is invalid", "authorization grant", "denied"]) {
+            return dead_grant;
+        }
+
+        match (self.status, self.code.as_str()) {
+            // This is league 8's reply to a code that is garbled, expired or used.
+            (400, "invalid_request" | "") if credential == Credential::Code => dead_grant,
+            (401, _) => Error::Misconfigured(Cause::Unauthorized),
+            _ => self.not_understood(),
+        }
+    }
+
+    /// The error for a refused access token. A 401 means that it is expired or revoked
+    /// ([RFC 6750, section 3.1](https://www.rfc-editor.org/rfc/rfc6750#section-3.1)).
+    fn classify_for_access_token(&self) -> Error {
+        if self.status == 401 || self.is_about_a_deleted_user() {
+            Error::Rejected(Cause::DeadToken)
+        } else {
+            self.not_understood()
+        }
+    }
+
+    /// Whether the server refused our client id or secret.
+    fn is_about_the_client(&self) -> bool {
+        // Yii leaves out the error code, but keeps league's description.
+        if self.code.is_empty() {
+            return self.mentions(&["client authentication", "invalid client", "invalid_client"]);
+        }
+
+        self.code == "invalid_client"
+    }
+
+    /// Whether the error is about the code, token, user or grant type that we sent.
+    fn is_about_the_grant(&self) -> bool {
+        let has_grant_code = matches!(self.code.as_str(), "invalid_grant" | "unauthorized_client");
+        let describes_the_grant = self.mentions(&[
             "revoked",
             "expired",
             "decrypt",
             "refresh token is invalid",
             DELETED_USER,
-        ];
-        match self.effective_status() {
-            200..=299 => body.get("access_token").is_some(),
-            400..=499 => {
-                matches!(&*error, "invalid_grant" | "unauthorized_client")
-                    || fates.iter().any(|fate| prose.contains(fate))
-            }
-            _ => false,
-        }
+        ]);
+
+        has_grant_code || describes_the_grant
     }
 
-    /// Whether the server refused the method, or found no parameters in the request.
-    pub fn was_not_understood(&self) -> bool {
-        let error = self
-            .clone()
-            .accept(Presented::Code)
-            .err()
-            .map(|error| error.cause());
-        matches!(error, Some(Cause::NotUnderstood(_) | Cause::NotJson(404)))
+    fn is_about_a_deleted_user(&self) -> bool {
+        self.status == 404 && self.mentions(&[DELETED_USER])
     }
 
-    /// As opposed to a page of a web server, a gateway or a filter in front of it.
-    pub fn is_from_the_app(&self) -> bool {
-        self.json.as_ref().is_some_and(|body| !body.is_null())
+    /// Whether the description has any of these phrases.
+    fn mentions(&self, phrases: &[&str]) -> bool {
+        phrases
+            .iter()
+            .any(|phrase| self.description.contains(phrase))
     }
 
-    pub fn says_the_same_as(&self, other: &Self) -> bool {
-        let gist = |reply: &Self| (reply.effective_status(), reply.json.as_ref().map(words));
-        gist(self) == gist(other)
-    }
-}
-
-/// The error code, and the fields that explain it, in lowercase.
-fn words(body: &Value) -> (String, String) {
-    let lowercase = |name: &str| json::text(&body[name]).unwrap_or_default().to_lowercase();
-    (
-        lowercase("error"),
-        ["error_description", "message", "hint"]
-            .map(lowercase)
-            .join(" "),
-    )
-}
-
-fn judge(status: u16, body: &Value, presented: Presented) -> Error {
-    let (error, prose) = words(body);
-    let says = |phrases: &[&str]| phrases.iter().any(|phrase| prose.contains(phrase));
-    let not_understood = Error::Misconfigured(Cause::NotUnderstood(status));
-    let dead_grant = Error::Rejected(Cause::DeadGrant);
-
-    // Yii drops `error`, but passes on the message of league's exception.
-    let wrong_client = ["client authentication", "invalid client", "invalid_client"];
-    if error == "invalid_client" || error.is_empty() && says(&wrong_client) {
-        return Error::Misconfigured(Cause::WrongClient);
-    }
-    if status == 403 || error == "unauthorized_client" {
-        return Error::Misconfigured(Cause::Forbidden(status));
-    }
-    let is_user_gone = status == 404 && says(&[DELETED_USER]);
-    if presented == Presented::AccessToken {
-        let is_dead = status == 401 || is_user_gone;
-        return if is_dead {
-            Error::Rejected(Cause::DeadToken)
-        } else {
-            not_understood
-        };
-    }
-    let saw_no_parameters = says(&["`client_id`", "`grant_type`", "grant type"]);
-    if presented == Presented::Signature || error == "unsupported_grant_type" {
-        return not_understood;
-    }
-    match (status, error.as_str()) {
-        (404, _) if is_user_gone => dead_grant,
-        (404, _) => not_understood,
-        (_, "invalid_grant" | "access_denied") | (401, "invalid_request") => dead_grant,
-        _ if saw_no_parameters => not_understood,
-        _ if says(&["refresh token is invalid", "authorization grant", "denied"]) => dead_grant,
-        (400, "invalid_request" | "") if presented == Presented::Code => dead_grant,
-        (401, _) => Error::Misconfigured(Cause::Unauthorized),
-        _ => not_understood,
+    fn not_understood(&self) -> Error {
+        Error::Misconfigured(Cause::NotUnderstood(self.status))
     }
 }

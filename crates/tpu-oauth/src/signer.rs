@@ -1,4 +1,4 @@
-//! The `sig` parameter of an application token request.
+//! The signature, `sig`, that TPU requires in a request for the application's own token.
 
 use aws_lc_rs::{hmac, rand::SystemRandom, rsa, signature::RSA_PKCS1_SHA256};
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -6,7 +6,7 @@ use rustls_pki_types::{PrivateKeyDer, pem::PemObject};
 
 use crate::{Cause, Error, Secret};
 
-/// Computes `sig`.
+/// Computes the `sig` parameter for [`AppTokens`](crate::AppTokens).
 ///
 /// **The algorithm is unconfirmed**, so there is no default. TPU publishes it at
 /// <https://devdocs.tpu.ru/books/prilozeniia-tpu/page/rascet-kontrolnoi-summy>. If it is neither
@@ -20,20 +20,26 @@ use crate::{Cause, Error, Secret};
 ///
 /// impl Signer for HashWithKey {
 ///     fn sign(&self, parameters: &[(&str, &str)]) -> Result<String, Error> {
-///         let pairs: String = parameters.iter().map(|(name, value)| format!("{name}={value}")).collect();
-///         Ok(hex::encode(digest(&SHA256, (pairs + self.0.expose()).as_bytes())))
+///         let mut message = String::new();
+///         for (name, value) in parameters {
+///             message += &format!("{name}={value}");
+///         }
+///         message += self.0.expose();
+///
+///         Ok(hex::encode(digest(&SHA256, message.as_bytes())))
 ///     }
 /// }
 /// ```
 pub trait Signer: Send + Sync + 'static {
-    /// Signs all other parameters of the request, which come sorted by name.
+    /// Signs the request's other parameters, which are sorted by name.
     ///
     /// # Errors
     /// [`Error::Misconfigured`] if the key cannot sign.
     fn sign(&self, parameters: &[(&str, &str)]) -> Result<String, Error>;
 }
 
-/// HMAC-SHA256 of the sorted, form-encoded query, in lowercase hex. Unconfirmed.
+/// Signs the sorted, form-encoded query with HMAC-SHA256, and writes the result in lowercase hex.
+/// It is not confirmed that TPU uses this algorithm.
 pub struct HmacSha256(hmac::Key);
 
 impl HmacSha256 {
@@ -45,14 +51,15 @@ impl HmacSha256 {
 
 impl Signer for HmacSha256 {
     fn sign(&self, parameters: &[(&str, &str)]) -> Result<String, Error> {
-        Ok(hex::encode(hmac::sign(
-            &self.0,
-            query(parameters).as_bytes(),
-        )))
+        let message = form_encode(parameters);
+        let signature = hmac::sign(&self.0, message.as_bytes());
+
+        Ok(hex::encode(signature))
     }
 }
 
-/// RSA PKCS#1 v1.5 with SHA-256 of the sorted, form-encoded query, in base64. Unconfirmed.
+/// Signs the sorted, form-encoded query with RSA (PKCS#1 v1.5, SHA-256), and writes the result in
+/// base64. It is not confirmed that TPU uses this algorithm.
 pub struct RsaSha256(rsa::KeyPair);
 
 const BAD_RSA_KEY: Error = Error::Misconfigured(Cause::Setting(
@@ -76,8 +83,9 @@ impl RsaSha256 {
 
 impl Signer for RsaSha256 {
     fn sign(&self, parameters: &[(&str, &str)]) -> Result<String, Error> {
+        let message = form_encode(parameters);
+
         let mut signature = vec![0; self.0.public_modulus_len()];
-        let message = query(parameters);
         self.0
             .sign(
                 &RSA_PKCS1_SHA256,
@@ -86,11 +94,12 @@ impl Signer for RsaSha256 {
                 &mut signature,
             )
             .map_err(|_| BAD_RSA_KEY)?;
+
         Ok(BASE64_STANDARD.encode(signature))
     }
 }
 
-fn query(parameters: &[(&str, &str)]) -> String {
+fn form_encode(parameters: &[(&str, &str)]) -> String {
     url::form_urlencoded::Serializer::new(String::new())
         .extend_pairs(parameters)
         .finish()

@@ -1,4 +1,5 @@
-//! One HTTP exchange, within limits, with nothing secret in its errors or its log line.
+//! Sends one HTTP request and reads its reply, with limits on time and size. No secret gets into
+//! its errors or its log line.
 
 use std::{
     sync::Arc,
@@ -7,105 +8,94 @@ use std::{
 
 use parking_lot::Mutex;
 use reqwest::{
-    Method, RequestBuilder, Response,
+    ClientBuilder, Method, RequestBuilder, Response,
     header::{self, HeaderMap},
     redirect,
 };
 use serde_json::Value;
 use url::Url;
 
-use crate::{Cause, Error, json, network};
+use crate::{Cause, Error, network, proxy, reply::Reply, retry_after, shape};
 
 const MAX_REPLY_BYTES: usize = 256 * 1024;
+/// PHP sends these bytes before the JSON if one of its source files begins with them.
 const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 #[derive(Clone, Debug)]
 pub(crate) struct Transport {
-    https: reqwest::Client,
-    /// Plain http goes to loopback only, and must never pass through a proxy in the clear.
-    loopback: reqwest::Client,
+    https_client: reqwest::Client,
+    /// The client for plain `http`, which goes to loopback only. It never uses a proxy, because
+    /// the proxy could read the secrets.
+    loopback_client: reqwest::Client,
+    /// The `Retry-After` of the latest error reply.
     pub retry_after: Arc<Mutex<Option<Duration>>>,
 }
 
-#[derive(Clone)]
-pub(crate) struct Reply {
-    pub status: u16,
-    /// `Null` if the body is empty, `None` if it is not JSON.
-    pub json: Option<Value>,
-}
-
 impl Transport {
-    /// Without `https` it needs no CA certificates, so that a demo runs anywhere.
-    pub fn new(timeout: Duration, needs_https: bool) -> Result<Self, Cause> {
-        let builder = || {
-            reqwest::Client::builder()
-                .user_agent(concat!("tpu-oauth/", env!("CARGO_PKG_VERSION")))
-                .redirect(redirect::Policy::none())
-                // An idle connection can die unseen, and a refresh may not be sent again to find out.
-                .pool_max_idle_per_host(0)
-                // Shared out among the host's addresses, so that a dead one leaves time for the next.
-                .connect_timeout(timeout)
-                .timeout(timeout)
-        };
-        let loopback = builder()
+    /// Prepares for calls to `base_urls`. If none of them is `https`, it needs no CA certificates,
+    /// so that the demo runs on any machine.
+    pub fn new(timeout: Duration, base_urls: &[&Url]) -> Result<Self, Cause> {
+        let loopback_client = client_builder(timeout)
             .no_proxy()
             .tls_certs_only([])
             .build()
             .map_err(|_| Cause::Tls)?;
-        let https = if needs_https {
-            network::check_environment()?;
-            builder().build().map_err(|_| network::missing_roots())?
+
+        let needs_https = base_urls.iter().any(|url| url.scheme() == "https");
+        let https_client = if needs_https {
+            proxy::check_environment()?;
+            client_builder(timeout)
+                .build()
+                .map_err(|_| network::why_no_ca_certificates())?
         } else {
-            loopback.clone()
+            loopback_client.clone()
         };
+
         Ok(Self {
-            https,
-            loopback,
+            https_client,
+            loopback_client,
             retry_after: Arc::default(),
         })
     }
 
+    /// Starts a request. Add its parameters, and pass it to [`Transport::send`].
     pub fn request(&self, method: Method, url: Url) -> RequestBuilder {
-        let client = if url.scheme() == "https" {
-            &self.https
-        } else {
-            &self.loopback
+        let client = match url.scheme() {
+            "https" => &self.https_client,
+            _ => &self.loopback_client,
         };
+
         client
             .request(method, url)
             .header(header::ACCEPT, "application/json")
     }
 
+    /// Returns the reply, whatever its status. It fails only if no whole reply arrives.
     pub async fn send(&self, request: RequestBuilder) -> Result<Reply, Error> {
         let (client, request) = request.build_split();
-        let request = request.map_err(unreachable)?;
-        let (method, path) = (request.method().clone(), request.url().path().to_owned());
-        let mut response = client.execute(request).await.map_err(unreachable)?;
+        let request = request.map_err(network_error)?;
+        let method = request.method().clone();
+        // The log gets the path alone, because the query may hold a secret.
+        let path = request.url().path().to_owned();
+
+        let mut response = client.execute(request).await.map_err(network_error)?;
         let body = read_body(&mut response).await?;
-        // The content type is ignored: PHP's default is text/html, whatever the script prints.
-        let mut text = body.trim_ascii();
-        while let Some(rest) = text.strip_prefix(BYTE_ORDER_MARK) {
-            text = rest.trim_ascii();
-        }
-        let json = if text.is_empty() {
-            Some(Value::Null)
-        } else {
-            serde_json::from_slice(text).ok()
+        let reply = Reply {
+            status: response.status().as_u16(),
+            json: parse_json(&body),
         };
 
-        let status = response.status().as_u16();
-        tracing::debug!(
-            "{method} {path} -> {status}{} {}",
-            if body.starts_with(BYTE_ORDER_MARK) {
-                " BOM"
-            } else {
-                ""
-            },
-            json.as_ref().map_or("not JSON".into(), json::shape),
-        );
-        let reply = Reply { status, json };
         self.record_retry_after(&reply, response.headers());
+        tracing::debug!("{method} {path} -> {}", describe(&reply, &body));
         Ok(reply)
+    }
+
+    /// The time in the `Date` header of the reply to a GET.
+    pub async fn server_time(&self, url: Url) -> Result<Option<SystemTime>, Error> {
+        let request = self.request(Method::GET, url);
+        let response = request.send().await.map_err(network_error)?;
+
+        Ok(retry_after::date_in(response.headers(), "date"))
     }
 
     /// Every error reply replaces the stored wait, so that it never inherits an older one.
@@ -113,85 +103,68 @@ impl Transport {
     fn record_retry_after(&self, reply: &Reply, headers: &HeaderMap) {
         let wait = match reply.effective_status() {
             ..400 => return,
-            status @ (429 | 500..) => stated_wait(status, headers),
+            status @ (429 | 500..) => retry_after::parse(status, headers),
             _ => None,
         };
         *self.retry_after.lock() = wait;
     }
+}
 
-    pub async fn server_time(&self, url: Url) -> Result<Option<SystemTime>, Error> {
-        let response = self
-            .request(Method::GET, url)
-            .send()
-            .await
-            .map_err(unreachable)?;
-        Ok(date(response.headers(), "date"))
-    }
+fn client_builder(timeout: Duration) -> ClientBuilder {
+    reqwest::Client::builder()
+        .user_agent(concat!("tpu-oauth/", env!("CARGO_PKG_VERSION")))
+        // Following a redirect could send our secret to another host.
+        .redirect(redirect::Policy::none())
+        // Connections are not reused. An idle one can break unnoticed, and then we could not tell
+        // whether TPU got the request. A refresh must not be sent twice.
+        .pool_max_idle_per_host(0)
+        // reqwest divides this time among the host's addresses, so that a dead address leaves time
+        // to try the next.
+        .connect_timeout(timeout)
+        .timeout(timeout)
 }
 
 async fn read_body(response: &mut Response) -> Result<Vec<u8>, Error> {
     let mut body = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(unreachable)? {
+
+    while let Some(chunk) = response.chunk().await.map_err(network_error)? {
         if body.len() + chunk.len() > MAX_REPLY_BYTES {
             return Err(Error::Unavailable(Cause::TooLarge));
         }
         body.extend_from_slice(&chunk);
     }
+
     Ok(body)
 }
 
-fn unreachable(error: reqwest::Error) -> Error {
-    Error::Unavailable(network::cause_of(&error))
-}
-
-/// `Retry-After` as seconds or as a date, or what Yii's limiter sends.
-fn stated_wait(status: u16, headers: &HeaderMap) -> Option<Duration> {
-    let seconds = |name| {
-        headers
-            .get(name)?
-            .to_str()
-            .ok()?
-            .parse()
-            .ok()
-            .map(Duration::from_secs)
-    };
-    let until_date = || {
-        // By the server's own clock, which may differ from ours.
-        let now = date(headers, "date").unwrap_or_else(SystemTime::now);
-        date(headers, "retry-after")?.duration_since(now).ok()
-    };
-    // Yii sends this with every reply.
-    let by_yii = || seconds("x-rate-limit-reset").filter(|_| status == 429);
-    seconds("retry-after").or_else(until_date).or_else(by_yii)
-}
-
-fn date(headers: &HeaderMap, name: &str) -> Option<SystemTime> {
-    httpdate::parse_http_date(headers.get(name)?.to_str().ok()?).ok()
-}
-
-#[test]
-fn a_wait_is_read_in_each_of_its_forms() {
-    let (noon, later) = (
-        "Mon, 01 Jan 2001 12:00:00 GMT",
-        "Mon, 01 Jan 2001 12:01:30 GMT",
-    );
-    for (status, pairs, seconds) in [
-        (503, &[("retry-after", "60")][..], Some(60)),
-        (429, &[("retry-after", later), ("date", noon)], Some(90)),
-        (429, &[("retry-after", noon), ("date", later)], None),
-        (
-            429,
-            &[("retry-after", "-1"), ("x-rate-limit-reset", "7")],
-            Some(7),
-        ),
-        (500, &[("x-rate-limit-reset", "7")], None),
-    ] {
-        let headers = pairs
-            .iter()
-            .map(|(name, it)| (name.parse().unwrap(), it.parse().unwrap()));
-        assert_eq!(
-            stated_wait(status, &headers.collect()),
-            seconds.map(Duration::from_secs)
-        );
+/// Reads the body as JSON, whatever its `Content-Type`: PHP sends `text/html` by default.
+fn parse_json(body: &[u8]) -> Option<Value> {
+    let mut text = body.trim_ascii();
+    while let Some(rest) = text.strip_prefix(BYTE_ORDER_MARK) {
+        text = rest.trim_ascii();
     }
+
+    if text.is_empty() {
+        return Some(Value::Null);
+    }
+    serde_json::from_slice(text).ok()
+}
+
+/// Describes a reply for the log, with none of its values.
+fn describe(reply: &Reply, body: &[u8]) -> String {
+    let status = reply.status;
+    let shape = match &reply.json {
+        Some(json) => shape::describe(json),
+        None => "not JSON".to_owned(),
+    };
+
+    if body.starts_with(BYTE_ORDER_MARK) {
+        format!("{status} BOM {shape}")
+    } else {
+        format!("{status} {shape}")
+    }
+}
+
+fn network_error(error: reqwest::Error) -> Error {
+    Error::Unavailable(network::cause_of(&error))
 }

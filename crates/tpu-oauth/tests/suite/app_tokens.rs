@@ -1,9 +1,11 @@
+//! The application's own token, and its signature.
+
 use std::{process::Command, time::Duration};
 
 use tpu_emulator::Fault;
 use tpu_oauth::{AppTokens, Cause, Error, HmacSha256, RsaSha256, Signer};
 
-use crate::{client, emulator};
+use crate::{client_with, default_client, start_emulator};
 
 const PARAMETERS: [(&str, &str); 2] = [("client_id", "my app"), ("timestamp", "1700000000")];
 
@@ -42,29 +44,31 @@ fn both_signers_agree_with_openssl() {
 
 #[tokio::test]
 async fn the_system_token_is_shared_and_renewed_before_it_expires() {
-    let emulator = emulator().await;
-    let client = client(&emulator, |config| {
-        config.timeout = Duration::from_secs(1_000_000)
+    let emulator = start_emulator().await;
+    let client = client_with(&emulator, |config| {
+        config.timeout = Duration::from_secs(1_000_000);
     });
     let tokens = AppTokens::new(client.clone(), HmacSha256::new(&"demo-signing-key".into()));
-    let skip = async |seconds| {
+    let advance_seconds = async |seconds| {
         tokio::time::pause();
         tokio::time::advance(Duration::from_secs(seconds)).await;
         tokio::time::resume();
     };
 
-    let (first, twin) = tokio::try_join!(tokens.token(), tokens.token()).unwrap();
-    assert_eq!((&first, emulator.calls(None).app_token), (&twin, 1));
+    let (first, second) = tokio::try_join!(tokens.token(), tokens.token()).unwrap();
+    assert_eq!(first, second);
+    assert_eq!(emulator.calls(None).app_token, 1);
     let info = client.check_token(&first).await.unwrap();
-    assert_eq!((info.kind.as_deref(), info.user_id), (Some("system"), None));
+    assert_eq!(info.kind.as_deref(), Some("system"));
+    assert_eq!(info.user_id, None);
 
-    skip(22 * 3600).await;
+    advance_seconds(22 * 3600).await;
     emulator.inject(Fault::status(503).times(1));
     assert_eq!(tokens.token().await.unwrap(), first);
-    skip(2).await;
+    advance_seconds(2).await;
     assert_ne!(tokens.token().await.unwrap(), first);
 
-    skip(25 * 3600).await;
+    advance_seconds(25 * 3600).await;
     emulator.inject(Fault::status(503));
     assert_eq!(
         tokens.token().await,
@@ -74,9 +78,9 @@ async fn the_system_token_is_shared_and_renewed_before_it_expires() {
 
 #[tokio::test]
 async fn a_wrong_signature_or_grant_type_is_our_configuration() {
-    let emulator = emulator().await;
+    let emulator = start_emulator().await;
     let with_key =
-        |key: &str| AppTokens::new(client(&emulator, |_| {}), HmacSha256::new(&key.into()));
+        |key: &str| AppTokens::new(default_client(&emulator), HmacSha256::new(&key.into()));
     for tokens in [
         with_key("wrong"),
         with_key("demo-signing-key").with_grant_type("other"),

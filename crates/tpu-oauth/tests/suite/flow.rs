@@ -1,9 +1,11 @@
+//! The steps of a sign-in, and how each can fail.
+
 use std::time::Duration;
 
 use tpu_emulator::{Dialect, ErrorStyle, Fault, TokenMethods};
 use tpu_oauth::{ApiCredentials, Attempt, Cause, Client, Config, Error, TokenMethod};
 
-use crate::{authorize, client, emulator, sign_in};
+use crate::{authorize, client_with, default_client, sign_in, start_emulator};
 
 #[tokio::test]
 async fn the_challenge_is_that_of_rfc_7636() {
@@ -14,24 +16,24 @@ async fn the_challenge_is_that_of_rfc_7636() {
     );
     assert_eq!(attempt.state.expose().len(), 43);
     attempt.verifier = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk".into();
-    let emulator = emulator().await;
-    let url = client(&emulator, |_| {}).authorize_url(&attempt);
+    let emulator = start_emulator().await;
+    let url = default_client(&emulator).authorize_url(&attempt);
     let challenge = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM&code_challenge_method=S256";
     assert!(url.as_str().ends_with(challenge));
-    let without = client(&emulator, |config| config.pkce = false);
+    let client_without_pkce = client_with(&emulator, |config| config.pkce = false);
     assert!(
-        !without
+        !client_without_pkce
             .authorize_url(&attempt)
             .as_str()
             .contains("challenge")
     );
-    sign_in(&without).await.unwrap();
+    sign_in(&client_without_pkce).await.unwrap();
 }
 
 #[tokio::test]
 async fn a_wrong_state_never_reaches_the_provider() {
-    let emulator = emulator().await;
-    let client = client(&emulator, |_| {});
+    let emulator = start_emulator().await;
+    let client = default_client(&emulator);
     let (attempt, code) = authorize(&client).await;
     let error = client
         .exchange(&attempt, &"forged".into(), &code)
@@ -44,34 +46,36 @@ async fn a_wrong_state_never_reaches_the_provider() {
 /// Each failure meets a new client, which does not know the method yet.
 #[tokio::test]
 async fn failures_are_told_apart_in_every_dialect() {
-    let emulator = emulator().await;
-    let fresh = || client(&emulator, |_| {});
-    let impostor = || client(&emulator, |config| config.client_secret = "wrong".into());
+    let emulator = start_emulator().await;
+    let new_client = || default_client(&emulator);
+    let client_with_wrong_secret =
+        || client_with(&emulator, |config| config.client_secret = "wrong".into());
     for methods in [TokenMethods::Get, TokenMethods::Post, TokenMethods::Both] {
         for errors in [ErrorStyle::League8, ErrorStyle::League9, ErrorStyle::Yii] {
             let mut dialect = Dialect::default();
-            (dialect.token_methods, dialect.errors) = (methods, errors);
+            dialect.token_methods = methods;
+            dialect.errors = errors;
             emulator.set_dialect(dialect);
 
-            let (attempt, code) = authorize(&fresh()).await;
-            let old = fresh()
+            let (attempt, code) = authorize(&new_client()).await;
+            let old = new_client()
                 .exchange(&attempt, &attempt.state, &code)
                 .await
                 .unwrap();
             let old_refresh = old.refresh_token.unwrap();
-            let new = fresh().refresh(&old_refresh).await.unwrap();
+            let new = new_client().refresh(&old_refresh).await.unwrap();
             let errors = [
-                fresh()
+                new_client()
                     .exchange(&attempt, &attempt.state, &code)
                     .await
                     .unwrap_err(),
-                fresh().refresh(&old_refresh).await.unwrap_err(),
-                fresh().user(&old.access_token).await.unwrap_err(),
-                impostor()
+                new_client().refresh(&old_refresh).await.unwrap_err(),
+                new_client().user(&old.access_token).await.unwrap_err(),
+                client_with_wrong_secret()
                     .refresh(&new.refresh_token.unwrap())
                     .await
                     .unwrap_err(),
-                sign_in(&impostor()).await.unwrap_err(),
+                sign_in(&client_with_wrong_secret()).await.unwrap_err(),
             ];
             let expected = [
                 Error::Rejected(Cause::DeadGrant),
@@ -87,9 +91,9 @@ async fn failures_are_told_apart_in_every_dialect() {
 
 #[tokio::test]
 async fn the_method_that_worked_is_remembered_and_a_pinned_one_is_kept() {
-    let emulator = emulator().await;
-    let client_with = |method| client(&emulator, |config| config.token_method = method);
-    let auto = client_with(TokenMethod::Auto);
+    let emulator = start_emulator().await;
+    let client_using = |method| client_with(&emulator, |config| config.token_method = method);
+    let auto = client_using(TokenMethod::Auto);
     auto.refresh(&"dead".into()).await.unwrap_err();
     assert_eq!(emulator.calls(None).refresh, 1);
     sign_in(&auto).await.unwrap();
@@ -99,16 +103,17 @@ async fn the_method_that_worked_is_remembered_and_a_pinned_one_is_kept() {
     let mut dialect = Dialect::default();
     dialect.token_methods = TokenMethods::Get;
     emulator.set_dialect(dialect);
-    sign_in(&client_with(TokenMethod::Get)).await.unwrap();
-    let error = sign_in(&client_with(TokenMethod::Post)).await.unwrap_err();
+    sign_in(&client_using(TokenMethod::Get)).await.unwrap();
+    let error = sign_in(&client_using(TokenMethod::Post)).await.unwrap_err();
     assert_eq!(error, Error::Misconfigured(Cause::NotUnderstood(400)));
 }
 
 #[tokio::test]
 async fn limits_hold_and_no_error_shows_a_secret() {
-    let emulator = emulator().await;
-    let client = client(&emulator, |config| {
-        (config.token_method, config.timeout) = (TokenMethod::Get, Duration::from_secs(1));
+    let emulator = start_emulator().await;
+    let client = client_with(&emulator, |config| {
+        config.token_method = TokenMethod::Get;
+        config.timeout = Duration::from_secs(1);
     });
     let echo = r#"{"error":"demo-secret","message":"demo-secret"}"#;
     for (fault, cause) in [
@@ -126,7 +131,7 @@ async fn limits_hold_and_no_error_shows_a_secret() {
 
 #[tokio::test]
 async fn a_redirect_is_not_followed() {
-    let emulator = emulator().await;
+    let emulator = start_emulator().await;
     // The emulator's logout redirects to a page of its own that would answer 200.
     let mut config = Config::new("demo", "demo-secret");
     config.api_url = emulator.url().parse().unwrap();
@@ -146,9 +151,9 @@ async fn a_redirect_is_not_followed() {
 #[test]
 fn secrets_travel_in_the_clear_to_loopback_only() {
     let is_safe = |url: &str| tpu_oauth::check_url(&url.parse().unwrap()).is_ok();
-    assert!(
-        ["https://a.example/x/", "http://localhost:1", "http://[::1]"].map(is_safe) == [true; 3]
-    );
+    for url in ["https://a.example/x/", "http://localhost:1", "http://[::1]"] {
+        assert!(is_safe(url), "{url}");
+    }
     for url in [
         "http://a.example",
         "http://localhost.a.example",
@@ -161,10 +166,10 @@ fn secrets_travel_in_the_clear_to_loopback_only() {
 
 #[tokio::test]
 async fn rest_credentials_go_in_headers_or_the_query() {
-    let emulator = emulator().await;
+    let emulator = start_emulator().await;
     let token = emulator.issue_token("demo", Some("kim")).into();
     for place in [ApiCredentials::Headers, ApiCredentials::Query] {
-        let client = client(&emulator, |config| config.api_credentials = place);
+        let client = client_with(&emulator, |config| config.api_credentials = place);
         let studies = client.studies(&token).await.unwrap();
         let groups: Vec<_> = studies
             .iter()

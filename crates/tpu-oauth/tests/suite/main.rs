@@ -1,3 +1,4 @@
+//! The client, against the emulator.
 #![expect(clippy::unwrap_used)]
 
 mod app_tokens;
@@ -10,11 +11,16 @@ use testkit::Browser;
 use tpu_emulator::Emulator;
 use tpu_oauth::{Attempt, Client, Config, Error, Secret, Tokens, Url};
 
-async fn emulator() -> Emulator {
+async fn start_emulator() -> Emulator {
     Emulator::start(Default::default()).await.unwrap()
 }
 
-fn client(emulator: &Emulator, adjust: impl FnOnce(&mut Config)) -> Client {
+fn default_client(emulator: &Emulator) -> Client {
+    client_with(emulator, |_| {})
+}
+
+/// A client of the emulator, with the settings that `adjust` changes.
+fn client_with(emulator: &Emulator, adjust: impl FnOnce(&mut Config)) -> Client {
     let mut config = Config::new("demo", "demo-secret");
     config.oauth_url = emulator.url().parse().unwrap();
     config.api_url = format!("{}/v2", emulator.url()).parse().unwrap();
@@ -23,19 +29,21 @@ fn client(emulator: &Emulator, adjust: impl FnOnce(&mut Config)) -> Client {
     Client::new(config).unwrap()
 }
 
+/// Signs `ivanov` in at the login form, and returns the attempt with the callback's code.
 async fn authorize(client: &Client) -> (Attempt, Secret) {
     let attempt = Attempt::new("http://localhost/callback".parse().unwrap());
-    let back = Browser::default()
-        .authorize(client.authorize_url(&attempt).as_str(), "ivanov")
+    let login_form = client.authorize_url(&attempt);
+
+    let callback_path = Browser::default()
+        .authorize(login_form.as_str(), "ivanov")
         .await;
-    let back: Url = attempt.redirect_uri.join(&back).unwrap();
-    let code = back
+    let callback: Url = attempt.redirect_uri.join(&callback_path).unwrap();
+    let (_, code) = callback
         .query_pairs()
         .find(|(name, _)| name == "code")
-        .unwrap()
-        .1
-        .into_owned();
-    (attempt, code.into())
+        .unwrap();
+
+    (attempt, code.as_ref().into())
 }
 
 async fn sign_in(client: &Client) -> Result<Tokens, Error> {

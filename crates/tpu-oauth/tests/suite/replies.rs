@@ -4,18 +4,19 @@ use serde_json::{Value, json};
 use tpu_emulator::{Emulator, Fault};
 use tpu_oauth::{Cause, Client, Error, Secret, TokenMethod};
 
-use crate::{client, emulator};
+use crate::{client_with, start_emulator};
 
-struct Canned {
+/// A client whose next reply the test chooses.
+struct Stub {
     emulator: Emulator,
     client: Client,
     token: Secret,
 }
 
-impl Canned {
+impl Stub {
     async fn start() -> Self {
-        let emulator = emulator().await;
-        let client = client(&emulator, |config| config.token_method = TokenMethod::Post);
+        let emulator = start_emulator().await;
+        let client = client_with(&emulator, |config| config.token_method = TokenMethod::Post);
         Self {
             emulator,
             client,
@@ -23,8 +24,8 @@ impl Canned {
         }
     }
 
-    /// The next call gets this reply, labelled `text/html`.
-    fn next(&self, status: u16, body: impl ToString) -> &Client {
+    /// Returns the client, whose next call gets this reply, labelled `text/html`.
+    fn replying(&self, status: u16, body: impl ToString) -> &Client {
         self.emulator
             .inject(Fault::reply(status, body.to_string()).times(1));
         &self.client
@@ -42,8 +43,12 @@ fn official_user() -> Value {
 
 #[tokio::test]
 async fn the_official_examples_parse_whole() {
-    let it = Canned::start().await;
-    let user = it.next(200, official_user()).user(&it.token).await.unwrap();
+    let stub = Stub::start().await;
+    let user = stub
+        .replying(200, official_user())
+        .user(&stub.token)
+        .await
+        .unwrap();
     let mut expected = official_user();
     expected
         .as_object_mut()
@@ -57,15 +62,23 @@ async fn the_official_examples_parse_whole() {
         "user_id": 123, "lichnost_id": 123, "username": "portal_login"
     });
     let reply = json!({ "message": "Valid", "body": body });
-    let info = it.next(200, reply).check_token(&it.token).await.unwrap();
+    let info = stub
+        .replying(200, reply)
+        .check_token(&stub.token)
+        .await
+        .unwrap();
     body["kind"] = body.as_object_mut().unwrap().remove("type").unwrap();
     assert_eq!(json!(info), body);
 }
 
 #[tokio::test]
 async fn php_spellings_give_the_clean_result() {
-    let it = Canned::start().await;
-    let clean = it.next(200, official_user()).user(&it.token).await.unwrap();
+    let stub = Stub::start().await;
+    let clean = stub
+        .replying(200, official_user())
+        .user(&stub.token)
+        .await
+        .unwrap();
     let names = official_user()["elements"].clone();
     let no_names =
         json!({ "full_name": "", "last_name": null, "first_name": " ", "patronymic": false });
@@ -83,7 +96,7 @@ async fn php_spellings_give_the_clean_result() {
         }
         let reply = format!("\u{FEFF}\n{body}\r\n");
         assert_eq!(
-            it.next(200, reply).user(&it.token).await.unwrap(),
+            stub.replying(200, reply).user(&stub.token).await.unwrap(),
             clean,
             "{body}"
         );
@@ -92,7 +105,7 @@ async fn php_spellings_give_the_clean_result() {
 
 #[tokio::test]
 async fn a_reply_with_no_usable_id_names_nobody() {
-    let it = Canned::start().await;
+    let stub = Stub::start().await;
     for id in [
         "null",
         "0",
@@ -106,9 +119,9 @@ async fn a_reply_with_no_usable_id_names_nobody() {
         "9007199254740993.0",
         "9223372036854775808",
     ] {
-        let error = it
-            .next(200, format!(r#"{{"user_id":{id}}}"#))
-            .user(&it.token)
+        let error = stub
+            .replying(200, format!(r#"{{"user_id":{id}}}"#))
+            .user(&stub.token)
             .await
             .unwrap_err();
         assert_eq!(
@@ -121,7 +134,7 @@ async fn a_reply_with_no_usable_id_names_nobody() {
 
 #[tokio::test]
 async fn a_sparse_or_absurd_token_reply_is_made_usable() {
-    let it = Canned::start().await;
+    let stub = Stub::start().await;
     for (expires_in, seconds) in [
         (json!("3600"), 3600),
         (json!(null), 1800),
@@ -131,16 +144,20 @@ async fn a_sparse_or_absurd_token_reply_is_made_usable() {
         (json!(1e300), 365 * 86_400),
     ] {
         let reply = json!({ "access_token": "new", "refresh_token": "", "expires_in": expires_in });
-        let tokens = it.next(200, reply).refresh(&it.token).await.unwrap();
+        let tokens = stub
+            .replying(200, reply)
+            .refresh(&stub.token)
+            .await
+            .unwrap();
         assert_eq!(tokens.expires_in.as_secs(), seconds);
-        assert_eq!(tokens.refresh_token.unwrap(), it.token);
+        assert_eq!(tokens.refresh_token.unwrap(), stub.token);
     }
 }
 
 #[tokio::test]
 async fn only_a_clear_refusal_ends_a_sign_in() {
     use {Cause::*, Error::*};
-    let it = Canned::start().await;
+    let stub = Stub::start().await;
     let bare_401 = r#"{"name":"Unauthorized","message":"No.","code":0,"status":401}"#;
     for (status, body, expected) in [
         (200, r#"{"error":"invalid_grant"}"#, Rejected(DeadGrant)),
@@ -173,17 +190,23 @@ async fn only_a_clear_refusal_ends_a_sign_in() {
         (401, bare_401, Misconfigured(Unauthorized)),
     ] {
         assert_eq!(
-            it.next(status, body).refresh(&it.token).await.unwrap_err(),
+            stub.replying(status, body)
+                .refresh(&stub.token)
+                .await
+                .unwrap_err(),
             expected,
             "{body}"
         );
     }
-    it.next(200, r#"{"access_token":"x"}"#)
-        .refresh(&it.token)
+    stub.replying(200, r#"{"access_token":"x"}"#)
+        .refresh(&stub.token)
         .await
         .unwrap();
     assert_eq!(
-        it.next(401, bare_401).refresh(&it.token).await.unwrap_err(),
+        stub.replying(401, bare_401)
+            .refresh(&stub.token)
+            .await
+            .unwrap_err(),
         Rejected(DeadGrant)
     );
 
@@ -206,9 +229,9 @@ async fn only_a_clear_refusal_ends_a_sign_in() {
             Misconfigured(Forbidden(403)),
         ),
     ] {
-        let error = it
-            .next(status, body)
-            .check_token(&it.token)
+        let error = stub
+            .replying(status, body)
+            .check_token(&stub.token)
             .await
             .unwrap_err();
         assert_eq!(error, expected, "{body}");
@@ -217,7 +240,7 @@ async fn only_a_clear_refusal_ends_a_sign_in() {
 
 #[tokio::test]
 async fn studies_come_in_several_shapes() {
-    let it = Canned::start().await;
+    let stub = Stub::start().await;
     for (body, count) in [
         (
             r#"{"data":{"studies":[{"gruppa":8},{"department":"x"}]}}"#,
@@ -230,14 +253,14 @@ async fn studies_come_in_several_shapes() {
         (r#"{"something":"else"}"#, None),
         (r#"{"code":500,"studies":[]}"#, None),
     ] {
-        let studies = it.next(200, body).studies(&it.token).await;
+        let studies = stub.replying(200, body).studies(&stub.token).await;
         assert_eq!(studies.ok().map(|studies| studies.len()), count, "{body}");
     }
 }
 
 #[tokio::test]
 async fn random_replies_never_panic_or_invent_a_user() {
-    let it = Canned::start().await;
+    let stub = Stub::start().await;
     let names = [
         "user_id",
         "elements",
@@ -271,18 +294,18 @@ async fn random_replies_never_panic_or_invent_a_user() {
             .filter(|_| rng.bool())
             .collect();
         let body = format!("{{{}}}", fields.join(","));
-        if let Ok(user) = it.next(200, &body).user(&it.token).await {
+        if let Ok(user) = stub.replying(200, &body).user(&stub.token).await {
             assert_eq!(user.user_id, 7, "{body}");
         }
-        if let Ok(tokens) = it.next(200, &body).refresh(&it.token).await {
+        if let Ok(tokens) = stub.replying(200, &body).refresh(&stub.token).await {
             assert!(
                 (1..=365 * 86_400).contains(&tokens.expires_in.as_secs()),
                 "{body}"
             );
         }
         assert!(
-            it.next(200, &body)
-                .studies(&it.token)
+            stub.replying(200, &body)
+                .studies(&stub.token)
                 .await
                 .unwrap_or_default()
                 .is_empty()

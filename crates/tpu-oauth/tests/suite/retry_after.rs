@@ -5,7 +5,7 @@ use std::time::Duration;
 use tpu_emulator::{Emulator, Fault};
 use tpu_oauth::{Cause, Client, TokenMethod};
 
-use crate::{client, emulator, sign_in};
+use crate::{default_client, sign_in, start_emulator};
 
 const FIVE_MINUTES: Option<Duration> = Some(Duration::from_secs(300));
 
@@ -17,8 +17,8 @@ async fn hit_the_rate_limit(emulator: &Emulator, client: &Client) {
 
 #[tokio::test]
 async fn a_later_error_does_not_inherit_an_older_wait() {
-    let emulator = emulator().await;
-    let client = client(&emulator, |_| {});
+    let emulator = start_emulator().await;
+    let client = default_client(&emulator);
 
     for (fault, status) in [
         (Fault::status(408), 408),
@@ -38,8 +38,8 @@ async fn a_later_error_does_not_inherit_an_older_wait() {
 
 #[tokio::test]
 async fn plain_clones_share_the_wait_and_a_success_keeps_it() {
-    let emulator = emulator().await;
-    let client = client(&emulator, |_| {});
+    let emulator = start_emulator().await;
+    let client = default_client(&emulator);
 
     hit_the_rate_limit(&emulator, &client.clone()).await;
     sign_in(&client).await.unwrap();
@@ -49,8 +49,8 @@ async fn plain_clones_share_the_wait_and_a_success_keeps_it() {
 
 #[tokio::test]
 async fn a_clone_for_one_call_has_its_own_wait_and_shares_the_token_method() {
-    let emulator = emulator().await;
-    let client = client(&emulator, |_| {});
+    let emulator = start_emulator().await;
+    let client = default_client(&emulator);
 
     let limited_call = client.for_one_call();
     hit_the_rate_limit(&emulator, &limited_call).await;

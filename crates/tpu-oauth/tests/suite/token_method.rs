@@ -2,7 +2,7 @@
 
 use std::sync::{
     Arc,
-    atomic::{AtomicUsize, Ordering::Relaxed},
+    atomic::{AtomicBool, Ordering::Relaxed},
 };
 
 use axum::{
@@ -13,7 +13,7 @@ use axum::{
 use tpu_emulator::{Dialect, ErrorStyle};
 use tpu_oauth::{Attempt, Client, Config};
 
-use crate::{client, emulator};
+use crate::{default_client, start_emulator};
 
 type Reply = (u16, &'static str);
 
@@ -38,14 +38,13 @@ const YII_CSRF: Reply = (
 const FILTERED: Reply = (403, "<html>");
 
 /// Whether an exchange sends the secret in a URL to a server with these replies.
-async fn leaks(form: Reply, empty_post: Reply, get: Reply) -> bool {
-    let leaks = Arc::new(AtomicUsize::new(0));
-    let seen = leaks.clone();
+async fn sends_secret_in_url(form: Reply, empty_post: Reply, get: Reply) -> bool {
+    let secret_was_in_url = Arc::new(AtomicBool::new(false));
+    let server_flag = secret_was_in_url.clone();
     let answer = async move |method: Method, RawQuery(query): RawQuery, body: String| {
-        seen.fetch_add(
-            query.unwrap_or_default().matches("hunter2").count(),
-            Relaxed,
-        );
+        if query.unwrap_or_default().contains("hunter2") {
+            server_flag.store(true, Relaxed);
+        }
         let (status, text) = match (method, body.is_empty()) {
             (Method::POST, false) => form,
             (Method::POST, true) => empty_post,
@@ -66,7 +65,7 @@ async fn leaks(form: Reply, empty_post: Reply, get: Reply) -> bool {
         .exchange(&attempt, &attempt.state, &"x".into())
         .await
         .unwrap_err();
-    leaks.load(Relaxed) > 0
+    secret_was_in_url.load(Relaxed)
 }
 
 #[tokio::test]
@@ -86,7 +85,11 @@ async fn get_is_tried_only_if_the_form_may_not_have_been_read() {
         (FILTERED, FILTERED, NO_GRANT, true),
         ((405, ""), (405, ""), NO_GRANT, true),
     ] {
-        assert_eq!(leaks(form, empty_post, get).await, expected, "{form:?}");
+        assert_eq!(
+            sends_secret_in_url(form, empty_post, get).await,
+            expected,
+            "{form:?}"
+        );
     }
 }
 
@@ -94,17 +97,18 @@ async fn get_is_tried_only_if_the_form_may_not_have_been_read() {
 async fn no_refusal_by_league_or_yii_is_repeated() {
     for errors in [ErrorStyle::League8, ErrorStyle::League9, ErrorStyle::Yii] {
         for is_allowed in [true, false] {
-            let emulator = emulator().await;
+            let emulator = start_emulator().await;
             let mut dialect = Dialect::default();
-            (dialect.errors, dialect.allow_refresh_grant) = (errors, is_allowed);
+            dialect.errors = errors;
+            dialect.allow_refresh_grant = is_allowed;
             emulator.set_dialect(dialect);
             let attempt = Attempt::new("http://localhost/callback".parse().unwrap());
-            let fresh = || client(&emulator, |_| {});
-            fresh()
+            let new_client = || default_client(&emulator);
+            new_client()
                 .exchange(&attempt, &attempt.state, &"x".into())
                 .await
                 .unwrap_err();
-            fresh().refresh(&"x".into()).await.unwrap_err();
+            new_client().refresh(&"x".into()).await.unwrap_err();
             let calls = emulator.calls(None);
             assert_eq!((calls.exchange, calls.refresh), (1, 1), "{dialect:?}");
         }
