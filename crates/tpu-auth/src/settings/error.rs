@@ -1,15 +1,17 @@
+//! The error that stops an app at startup.
+
 use std::{error::Error, fmt, iter};
 
 use crate::OpenError;
 
-/// Why an app cannot start on its settings, and what to change. It never quotes a value.
+/// Why an app cannot start, and what to change. The message never quotes a setting's value.
 #[derive(thiserror::Error)]
 #[non_exhaustive]
 pub enum SetupError {
-    /// Everything that is wrong with them, so that one round of fixes is enough.
+    /// Some settings are wrong. It lists every problem, so that one round of fixes is enough.
     #[error("the settings need attention:\n  {}", .0.join("\n  "))]
     Settings(Vec<String>),
-    /// No call to TPU could be made.
+    /// The client for TPU cannot be made, as when a proxy variable is wrong.
     #[error(transparent)]
     Client(#[from] tpu_oauth::Error),
     /// The database or the keys cannot be used.
@@ -23,19 +25,19 @@ impl From<OpenError> for SetupError {
     }
 }
 
-/// `main` and `unwrap` print this form, so it is the readable one too.
+/// `Debug` prints the same as `Display`, because `main` and `unwrap` show an error with `Debug`.
 impl fmt::Debug for SetupError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
 }
 
+/// The message of `error`, followed by those of its causes.
 fn with_causes(error: &(dyn Error + 'static)) -> String {
     let chain = iter::successors(Some(error), |&error| error.source());
-    chain
-        .map(ToString::to_string)
-        .collect::<Vec<_>>()
-        .join(": ")
+    let messages: Vec<String> = chain.map(ToString::to_string).collect();
+
+    messages.join(": ")
 }
 
 fn remedy(error: &OpenError) -> &'static str {
