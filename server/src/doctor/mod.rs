@@ -1,9 +1,9 @@
 //! `doctor`: each check says ok, unknown, or with proof FAIL and what may have caused it.
 
+mod connection;
 mod listeners;
 mod provider;
 mod remedy;
-mod route;
 mod sign_in;
 
 use std::fmt::Display;

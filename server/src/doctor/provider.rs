@@ -5,9 +5,8 @@ use std::time::{Duration, SystemTime};
 use tpu_oauth::{Attempt, Cause, Client, Config, Error, TokenMethod};
 
 use super::{
-    Report,
+    Report, connection,
     remedy::{refused_grant_type, with_remedy},
-    route,
 };
 use crate::settings::Settings;
 
@@ -32,7 +31,7 @@ pub async fn check(report: &mut Report, settings: &Settings) {
         }
     };
     let server_time = client.server_time().await;
-    route::check(report, &config.oauth_url, server_time.err()).await;
+    connection::check(report, &config.oauth_url, server_time.err()).await;
     let Ok(server_time) = server_time else {
         for check in ["clock", "credentials", "token method"] {
             report.unknown(check, "it needs a connection");
