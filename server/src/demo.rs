@@ -1,10 +1,10 @@
-//! `demo`: the portal and an emulator in one process.
+//! The `demo` command: the portal and an emulator of TPU, in one process.
 
 use std::{net::SocketAddr, path::PathBuf};
 
 use anyhow::{Context, Result};
 use tpu_auth::values;
-use tpu_emulator::{Application, Config, Emulator, command};
+use tpu_emulator::{Application, Config as EmulatorConfig, Emulator, command};
 use url::Url;
 
 use crate::{
@@ -12,6 +12,11 @@ use crate::{
     serve::serve,
     settings::{Purpose, Settings},
 };
+
+/// In a container the emulator needs a fixed port, so that the host can publish it.
+const EMULATOR_PORT_IN_CONTAINER: u16 = 4000;
+/// Port 0 asks the system for any free port.
+const ANY_FREE_PORT: u16 = 0;
 
 #[derive(Default, clap::Args)]
 pub struct Demo {
@@ -32,58 +37,83 @@ pub struct Demo {
 
 impl Demo {
     pub async fn run(self) -> Result<()> {
-        let Self {
-            url,
-            config,
-            in_container,
-            emulator_port,
-        } = self;
-        let mut settings = Settings::load(Purpose::Demo { url, in_container })?;
-        let address = match in_container {
-            true => SocketAddr::new(settings.listen.ip(), emulator_port.unwrap_or(4000)),
-            false => SocketAddr::from(([127, 0, 0, 1], emulator_port.unwrap_or(0))),
-        };
-        let mut config = command::load_config(config.as_deref())?;
-        let (client, accounts) = (own_client(&mut config), command::list_accounts(&config));
-        let hint = || format!("the emulator cannot listen on {address}; see --emulator-port");
-        let emulator = Emulator::bind(address, config).await.with_context(hint)?;
-        // The one URL at which both the browser and the portal find it.
-        let bound = emulator.url().trim_start_matches("http://").parse()?;
-        let emulator_url = format!("http://{}", health::reachable(bound));
+        let mut settings = Settings::load(Purpose::Demo {
+            url: self.url.clone(),
+            in_container: self.in_container,
+        })?;
 
-        settings.provider = tpu_oauth::Config::new(client.id, client.secret);
-        settings.provider.oauth_url = emulator_url.parse()?;
-        settings.provider.api_url = format!("{emulator_url}/v2").parse()?;
-        settings.provider.api_key = client.api_key.map(Into::into);
+        let mut emulator_config = command::load_config(self.config.as_deref())?;
+        let application = register_demo_application(&mut emulator_config);
+        let accounts = command::list_accounts(&emulator_config);
+
+        // The emulator runs until this variable is dropped.
+        let address = self.emulator_address(settings.listen);
+        let emulator = Emulator::bind(address, emulator_config)
+            .await
+            .with_context(|| {
+                format!("the emulator cannot listen on {address}; see --emulator-port")
+            })?;
+        let emulator_url = reachable_url(&emulator)?;
+
+        // The demo uses neither the real credentials nor the real database, even if they are set.
+        settings.provider = provider_config(application, &emulator_url)?;
         settings.auth.database_url = "sqlite:data/demo.db".into();
         settings.auth.keys = None;
-        let welcome = welcome(&settings, &accounts, &emulator_url);
+
+        let welcome = welcome_text(&settings, &accounts, &emulator_url);
         serve(settings, Some(welcome)).await
+    }
+
+    fn emulator_address(&self, portal_address: SocketAddr) -> SocketAddr {
+        if self.in_container {
+            let port = self.emulator_port.unwrap_or(EMULATOR_PORT_IN_CONTAINER);
+            SocketAddr::new(portal_address.ip(), port)
+        } else {
+            let port = self.emulator_port.unwrap_or(ANY_FREE_PORT);
+            SocketAddr::from(([127, 0, 0, 1], port))
+        }
     }
 }
 
-/// The default client, whatever others the file has, unless one of them takes its id.
-fn own_client(config: &mut Config) -> Application {
-    let default = Config::default().clients.remove(0);
-    config
-        .clients
-        .iter()
-        .find(|client| client.id == default.id)
-        .cloned()
-        .unwrap_or_else(|| {
-            config.clients.push(default.clone());
-            default
-        })
+/// Returns the OAuth client that the portal signs in as, which has the id `demo`. If the user's
+/// file has no client with that id, this adds the default one.
+fn register_demo_application(config: &mut EmulatorConfig) -> Application {
+    let default = EmulatorConfig::default().clients.remove(0);
+
+    if let Some(from_file) = config.clients.iter().find(|client| client.id == default.id) {
+        return from_file.clone();
+    }
+
+    config.clients.push(default.clone());
+    default
 }
 
-fn welcome(settings: &Settings, accounts: &str, emulator_url: &str) -> String {
-    let (url, portal) = (&settings.auth.origin, health::reachable(settings.listen));
-    let proxy = match url.port_or_known_default() == Some(portal.port()) {
-        true => String::new(),
-        false => format!("Your server there must pass /auth/ on to http://{portal}.\n"),
-    };
-    format!(
-        "\nThe demo is running. Open {url}\n{proxy}{accounts}\n\
-         Its emulator is at {emulator_url}. Ctrl-C stops both.\n"
-    )
+/// A URL of the emulator that works for both the browser and the portal. `0.0.0.0` would not.
+fn reachable_url(emulator: &Emulator) -> Result<String> {
+    let bound_address = emulator.url().trim_start_matches("http://").parse()?;
+    Ok(format!("http://{}", health::reachable(bound_address)))
+}
+
+fn provider_config(application: Application, emulator_url: &str) -> Result<tpu_oauth::Config> {
+    let mut config = tpu_oauth::Config::new(application.id, application.secret);
+    config.oauth_url = emulator_url.parse()?;
+    config.api_url = format!("{emulator_url}/v2").parse()?;
+    config.api_key = application.api_key.map(Into::into);
+
+    Ok(config)
+}
+
+fn welcome_text(settings: &Settings, accounts: &str, emulator_url: &str) -> String {
+    let url = &settings.auth.origin;
+    let portal_address = health::reachable(settings.listen);
+
+    let mut text = format!("\nThe demo is running. Open {url}\n");
+
+    let is_behind_another_server = url.port_or_known_default() != Some(portal_address.port());
+    if is_behind_another_server {
+        text += &format!("Your server there must pass /auth/ on to http://{portal_address}.\n");
+    }
+
+    text += &format!("{accounts}\nIts emulator is at {emulator_url}. Ctrl-C stops both.\n");
+    text
 }

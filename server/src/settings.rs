@@ -1,11 +1,16 @@
-//! The settings that `tpu-auth` reads, and the few that only this program has.
+//! The settings of this program: those that `tpu-auth` reads, and a few of its own.
 
-use std::{env, net::SocketAddr};
+use std::{
+    env,
+    net::{IpAddr, Ipv4Addr, SocketAddr},
+};
 
 use tpu_auth::{SetupError, Source, values};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use url::Url;
+
+const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 3000);
 
 pub struct Settings {
     pub provider: tpu_oauth::Config,
@@ -16,100 +21,124 @@ pub struct Settings {
     pub log_as_json: bool,
 }
 
+/// What the settings are loaded for. Each command requires different ones.
 pub enum Purpose {
+    /// `serve` and `doctor`, which need TPU's credentials.
     Serve,
-    /// Brings its own provider and data. Outside a container it listens on loopback only.
+    /// `demo`, which has its own provider and database. The fields are its flags.
     Demo {
         url: Option<Url>,
         in_container: bool,
     },
-    /// Needs no credentials and no keys.
+    /// `health` and `sessions`, which need neither credentials nor keys.
     Administer,
 }
 
 impl Settings {
+    /// Reads the settings from the environment and `./.env`, and reports every problem at once.
     pub fn load(purpose: Purpose) -> Result<Self, SetupError> {
         let mut source = Source::read();
-        // cargo-leptos says here where it expects us.
-        let leptos_address = env::var("LEPTOS_SITE_ADDR")
-            .ok()
-            .and_then(|it| it.parse().ok());
-        let listen = source.parse("PORTAL_LISTEN", address).or(leptos_address);
-        let listen = listen.unwrap_or(([127, 0, 0, 1], 3000).into());
-        match &purpose {
-            Purpose::Demo { url: Some(url), .. } => source.put("PORTAL_URL", url.to_string()),
-            Purpose::Demo { .. } if !source.is_set("PORTAL_URL") => {
-                source.put("PORTAL_URL", format!("http://localhost:{}", listen.port()));
-            }
-            _ => {}
+
+        let listen = read_listen_address(&mut source);
+        if let Purpose::Demo { url, .. } = &purpose {
+            choose_demo_url(&mut source, url.as_ref(), listen);
         }
-        let shared = tpu_auth::Settings::read(&mut source);
+
+        let mut library_settings = tpu_auth::Settings::read(&mut source);
+        library_settings.auth.landing_path = app::LANDING_PATH.into();
+        library_settings.auth.app_sessions = true;
         if matches!(purpose, Purpose::Serve) {
-            shared.check_for_serving(&mut source);
+            library_settings.check_for_serving(&mut source);
         }
-        let formats = [("text", false), ("json", true)];
-        let mut settings = Self {
-            provider: shared.provider,
-            auth: shared.auth,
+
+        let metrics_listen = source.parse("PORTAL_METRICS_LISTEN", parse_address);
+        let log_filter = source.parse("RUST_LOG", parse_log_filter);
+        let log_as_json = source.parse("PORTAL_LOG_FORMAT", is_json_format);
+        let settings = Self {
+            provider: library_settings.provider,
+            auth: library_settings.auth,
             listen,
-            metrics_listen: source.parse("PORTAL_METRICS_LISTEN", address),
-            log_filter: source
-                .parse("RUST_LOG", log_filter)
-                .unwrap_or_else(|| Targets::new().with_default(Level::INFO)),
-            log_as_json: source.parse("PORTAL_LOG_FORMAT", |it| values::one_of(it, &formats))
-                == Some(true),
+            metrics_listen,
+            log_filter: log_filter.unwrap_or_else(|| Targets::new().with_default(Level::INFO)),
+            log_as_json: log_as_json.unwrap_or(false),
         };
-        settings.auth.landing_path = app::LANDING_PATH.into();
-        settings.auth.app_sessions = true;
+
         if let Purpose::Demo { url, in_container } = purpose {
-            settings.check_for_demo(
-                &mut source,
-                url.map_or("PORTAL_URL", |_| "--url"),
-                in_container,
-            );
+            let url_setting = if url.is_some() { "--url" } else { "PORTAL_URL" };
+            settings.require_loopback(&mut source, url_setting, in_container);
         }
+
         source.finish().map_err(SetupError::Settings)?;
         Ok(settings)
     }
 
+    /// Whether the client id or the client secret is set.
     pub fn has_credentials() -> bool {
         Source::read().has_credentials()
     }
 
-    fn check_for_demo(&self, source: &mut Source, url_name: &str, in_container: bool) {
-        let is_loopback = |address: SocketAddr| in_container || address.ip().is_loopback();
+    /// Keeps the demo off the network, because anyone who reaches it can sign in as anyone.
+    fn require_loopback(&self, source: &mut Source, url_setting: &str, in_container: bool) {
+        let problem = "the demo lets anyone in, so it runs on loopback only";
+
+        // A container has to listen on all of its addresses. Its host limits who reaches them.
+        let is_allowed = |address: SocketAddr| in_container || address.ip().is_loopback();
+        if !is_allowed(self.listen) {
+            source.reject("PORTAL_LISTEN", problem);
+        }
+        if !self.metrics_listen.is_none_or(is_allowed) {
+            source.reject("PORTAL_METRICS_LISTEN", problem);
+        }
+
+        // A plain `http` origin is always on loopback: its parser allows no other.
         let origin = &self.auth.origin;
-        for (name, is_local) in [
-            ("PORTAL_LISTEN", is_loopback(self.listen)),
-            (
-                "PORTAL_METRICS_LISTEN",
-                self.metrics_listen.is_none_or(is_loopback),
-            ),
-            (
-                url_name,
-                origin.scheme() == "http" || origin.host_str() == Some("localhost"),
-            ),
-        ] {
-            if !is_local {
-                source.reject(name, "the demo lets anyone in, so it runs on loopback only");
-            }
+        let is_local = origin.scheme() == "http" || origin.host_str() == Some("localhost");
+        if !is_local {
+            source.reject(url_setting, problem);
         }
     }
 }
 
-fn address(text: &str) -> Result<SocketAddr, &'static str> {
-    let text = text.replace("localhost:", "127.0.0.1:");
-    text.parse()
+fn read_listen_address(source: &mut Source) -> SocketAddr {
+    source
+        .parse("PORTAL_LISTEN", parse_address)
+        .or_else(address_from_cargo_leptos)
+        .unwrap_or(DEFAULT_LISTEN)
+}
+
+/// The address at which `cargo leptos watch` expects the server that it starts.
+fn address_from_cargo_leptos() -> Option<SocketAddr> {
+    env::var("LEPTOS_SITE_ADDR").ok()?.parse().ok()
+}
+
+/// The demo's URL is `--url`, or else `PORTAL_URL`, or else `localhost` with the port it listens on.
+fn choose_demo_url(source: &mut Source, url_flag: Option<&Url>, listen: SocketAddr) {
+    if let Some(url) = url_flag {
+        source.put("PORTAL_URL", url.to_string());
+    } else if !source.is_set("PORTAL_URL") {
+        source.put("PORTAL_URL", format!("http://localhost:{}", listen.port()));
+    }
+}
+
+fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
+    text.replace("localhost:", "127.0.0.1:")
+        .parse()
         .map_err(|_| "expected an address and a port, such as 127.0.0.1:3000")
 }
 
-fn log_filter(text: &str) -> Result<Targets, &'static str> {
-    let filter: Option<Targets> = text.replace(' ', "").parse().ok();
-    // A misspelt level reads as a target, and would silence the log.
-    let is_useful = |filter: &Targets| {
-        filter.default_level().is_some() || filter.iter().any(|(name, _)| name.starts_with("tpu"))
-    };
-    filter
-        .filter(is_useful)
-        .ok_or("expected a level such as info, or info,tpu_oauth=debug")
+fn is_json_format(text: &str) -> Result<bool, String> {
+    values::one_of(text, &[("text", false), ("json", true)])
+}
+
+fn parse_log_filter(text: &str) -> Result<Targets, &'static str> {
+    let problem = "expected a level such as info, or info,tpu_oauth=debug";
+    let filter: Targets = text.replace(' ', "").parse().map_err(|_| problem)?;
+
+    let names_our_crates = filter.iter().any(|(target, _)| target.starts_with("tpu"));
+    if filter.default_level().is_some() || names_our_crates {
+        return Ok(filter);
+    }
+
+    // A misspelt level, such as `inof`, parses as the name of a crate. It would silence our log.
+    Err(problem)
 }

@@ -1,4 +1,4 @@
-//! The way to the provider: the proxy, DNS, the connection and TLS.
+//! Reports on each stage of the connection to TPU: the proxy, DNS, TCP and TLS.
 
 use std::time::Duration;
 
@@ -12,86 +12,158 @@ use tpu_oauth::{Cause, Error, Url};
 
 use super::{Report, remedy::with_remedy};
 
+const PROXY_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Reports on one call to `url`. `failure` is the error of that call, if it failed.
 pub async fn check(report: &mut Report, url: &Url, failure: Option<Error>) {
-    let is_https = url.scheme() == "https";
-    // The very rules that the client goes by.
-    let proxy = url
-        .as_str()
-        .parse()
-        .ok()
-        .and_then(|uri| Matcher::from_env().intercept(&uri));
-    let proxy = proxy.filter(|_| is_https);
-    let cause = failure.map(|error| error.cause());
-    let is_proxy_fault = matches!(
-        cause,
-        Some(Cause::ProxyUnreachable | Cause::ProxyAuthentication | Cause::ProxyRefused)
-    );
-    match (&proxy, failure) {
-        (Some(proxy), Some(error)) if is_proxy_fault => {
-            let status = status_of(proxy, url)
-                .await
-                .map(|status| format!(" answers {status}"));
-            let (address, status) = (address_of(proxy), status.unwrap_or_default());
-            report.fail(
-                "proxy",
-                format!("{address}{status}: {}", with_remedy(error)),
-            );
-        }
-        (Some(proxy), _) => report.ok("proxy", format!("calls go through {}", address_of(proxy))),
-        (None, _) => report.ok("proxy", "none; calls go direct"),
-    }
-    match (cause, url.domain()) {
-        _ if proxy.is_some() => report.unknown("DNS", "the proxy resolves the name"),
-        (Some(Cause::Dns), _) => report.fail("DNS", with_remedy(Error::Unavailable(Cause::Dns))),
-        (_, None) => report.ok("DNS", "not needed for an IP address"),
-        (Some(Cause::Timeout), _) => report.unknown("DNS", "there was no answer"),
-        (_, Some(name)) => report.ok("DNS", format!("{name} resolves")),
-    }
+    let proxy = Proxy::for_url(url);
+
+    report_proxy(report, url, proxy.as_ref(), failure).await;
+    report_dns(report, url, proxy.as_ref(), failure);
+
     let Some(error) = failure else {
-        return match is_https {
-            true => report.ok("TLS", "the certificate is trusted"),
-            false => report.unknown("TLS", "not used: the URL is plain http on loopback"),
-        };
+        if url.scheme() == "https" {
+            report.ok("TLS", "the certificate is trusted");
+        } else {
+            report.unknown("TLS", "not used: the URL is plain http on loopback");
+        }
+        return;
     };
-    match error.cause() {
-        Cause::Tls
-        | Cause::CertificateExpired
-        | Cause::CertificateMisnamed
-        | Cause::CertificateUntrusted => return report.fail("TLS", with_remedy(error)),
-        Cause::Dns if proxy.is_none() => {}
-        _ if is_proxy_fault && proxy.is_some() => {}
-        _ => report.fail("connection", with_remedy(error)),
+
+    if is_tls_error(error) {
+        report.fail("TLS", with_remedy(error));
+        return;
+    }
+
+    let is_reported_above = match proxy {
+        Some(_) => is_proxy_error(error),
+        None => error.cause() == Cause::Dns,
+    };
+    if !is_reported_above {
+        report.fail("connection", with_remedy(error));
     }
     report.unknown("TLS", "it needs a connection");
 }
 
-/// With no user or password in it.
-fn address_of(proxy: &Intercept) -> String {
-    format!(
-        "{}:{}",
-        proxy.uri().host().unwrap_or_default(),
-        proxy.uri().port_u16().unwrap_or(80)
+async fn report_proxy(
+    report: &mut Report,
+    url: &Url,
+    proxy: Option<&Proxy>,
+    failure: Option<Error>,
+) {
+    let Some(proxy) = proxy else {
+        report.ok("proxy", "none; calls go direct");
+        return;
+    };
+    let address = proxy.address();
+
+    let Some(error) = failure.filter(|error| is_proxy_error(*error)) else {
+        report.ok("proxy", format!("calls go through {address}"));
+        return;
+    };
+
+    let problem = with_remedy(error);
+    match proxy.status_of_connect(url).await {
+        Some(status) => report.fail("proxy", format!("{address} answers {status}: {problem}")),
+        None => report.fail("proxy", format!("{address}: {problem}")),
+    }
+}
+
+fn report_dns(report: &mut Report, url: &Url, proxy: Option<&Proxy>, failure: Option<Error>) {
+    if proxy.is_some() {
+        report.unknown("DNS", "the proxy resolves the name");
+        return;
+    }
+    let Some(domain) = url.domain() else {
+        report.ok("DNS", "not needed for an IP address");
+        return;
+    };
+
+    match failure {
+        Some(error) if error.cause() == Cause::Dns => report.fail("DNS", with_remedy(error)),
+        Some(error) if error.cause() == Cause::Timeout => {
+            report.unknown("DNS", "there was no answer");
+        }
+        _ => report.ok("DNS", format!("{domain} resolves")),
+    }
+}
+
+fn is_proxy_error(error: Error) -> bool {
+    matches!(
+        error.cause(),
+        Cause::ProxyUnreachable | Cause::ProxyAuthentication | Cause::ProxyRefused
     )
 }
 
-/// Asks for the tunnel once more, because the client does not keep the status of a refusal.
-async fn status_of(proxy: &Intercept, url: &Url) -> Option<u16> {
-    proxy
-        .uri()
-        .scheme_str()
-        .filter(|scheme| *scheme == "http")?;
-    let target = format!("{}:{}", url.host_str()?, url.port_or_known_default()?);
-    let password = proxy.basic_auth().and_then(|header| header.to_str().ok());
-    let password = password
-        .map(|it| format!("Proxy-Authorization: {it}\r\n"))
-        .unwrap_or_default();
-    let request = format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{password}\r\n");
-    let mut start = *b"HTTP/1.1 000";
-    let ask = async {
-        let mut stream = TcpStream::connect(address_of(proxy)).await?;
-        stream.write_all(request.as_bytes()).await?;
-        stream.read_exact(&mut start).await
-    };
-    timeout(Duration::from_secs(10), ask).await.ok()?.ok()?;
-    str::from_utf8(start.last_chunk::<3>()?).ok()?.parse().ok()
+fn is_tls_error(error: Error) -> bool {
+    matches!(
+        error.cause(),
+        Cause::Tls
+            | Cause::CertificateExpired
+            | Cause::CertificateMisnamed
+            | Cause::CertificateUntrusted
+    )
+}
+
+/// The proxy that the environment names for calls to TPU.
+struct Proxy(Intercept);
+
+impl Proxy {
+    /// Chooses with the same code as reqwest, so this is the proxy that the client really uses.
+    fn for_url(url: &Url) -> Option<Self> {
+        // The client never sends plain `http` through a proxy.
+        if url.scheme() != "https" {
+            return None;
+        }
+
+        let uri = url.as_str().parse().ok()?;
+        Matcher::from_env().intercept(&uri).map(Self)
+    }
+
+    fn scheme(&self) -> &str {
+        self.0.uri().scheme_str().unwrap_or_default()
+    }
+
+    /// The host and port. It is safe to print, because it has no user or password.
+    fn address(&self) -> String {
+        let host = self.0.uri().host().unwrap_or_default();
+        let port = self.0.uri().port_u16().unwrap_or(80);
+        format!("{host}:{port}")
+    }
+
+    /// Asks an HTTP proxy for a tunnel to `url`, and returns the status of its reply. The client has
+    /// just done the same, but its error does not keep the status.
+    async fn status_of_connect(&self, url: &Url) -> Option<u16> {
+        if self.scheme() != "http" {
+            return None;
+        }
+        let request = self.connect_request(url)?;
+
+        let mut status_line = *b"HTTP/1.1 000";
+        let exchange = async {
+            let mut stream = TcpStream::connect(self.address()).await?;
+            stream.write_all(request.as_bytes()).await?;
+            stream.read_exact(&mut status_line).await
+        };
+        let outcome = timeout(PROXY_TIMEOUT, exchange).await;
+        if !matches!(outcome, Ok(Ok(_))) {
+            return None;
+        }
+
+        let digits = status_line.last_chunk::<3>()?;
+        str::from_utf8(digits).ok()?.parse().ok()
+    }
+
+    /// See [RFC 9110, section 9.3.6](https://www.rfc-editor.org/rfc/rfc9110#section-9.3.6).
+    fn connect_request(&self, url: &Url) -> Option<String> {
+        let target = format!("{}:{}", url.host_str()?, url.port_or_known_default()?);
+
+        let mut request = format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n");
+        if let Some(credentials) = self.0.basic_auth() {
+            request += &format!("Proxy-Authorization: {}\r\n", credentials.to_str().ok()?);
+        }
+        request += "\r\n";
+
+        Some(request)
+    }
 }

@@ -1,4 +1,4 @@
-//! Whether `serve` could take its addresses.
+//! Checks that `serve` could listen on its addresses.
 
 use std::{io::ErrorKind, net::SocketAddr};
 
@@ -6,35 +6,39 @@ use super::Report;
 use crate::{health, listener, settings::Settings};
 
 pub async fn check(report: &mut Report, settings: &Settings) {
-    check_one(report, "PORTAL_LISTEN", settings.listen, settings.listen).await;
-    match settings.metrics_listen {
-        Some(address) if address == settings.listen && address.port() != 0 => {
-            report.fail(
-                "listen",
-                "PORTAL_METRICS_LISTEN is the same as PORTAL_LISTEN. Change one.",
-            );
-        }
-        Some(address) => check_one(report, "PORTAL_METRICS_LISTEN", address, settings.listen).await,
-        None => {}
+    check_address(report, settings, "PORTAL_LISTEN", settings.listen).await;
+
+    let Some(metrics_address) = settings.metrics_listen else {
+        return;
+    };
+
+    // Port 0 means "any free port", so two of those do not clash.
+    if metrics_address == settings.listen && metrics_address.port() != 0 {
+        let problem = "PORTAL_METRICS_LISTEN is the same as PORTAL_LISTEN. Change one.";
+        report.fail("listen", problem);
+    } else {
+        check_address(report, settings, "PORTAL_METRICS_LISTEN", metrics_address).await;
     }
 }
 
-/// It binds without listening, so it is in nobody's way.
-async fn check_one(report: &mut Report, setting: &str, address: SocketAddr, portal: SocketAddr) {
-    match listener::socket_at(address) {
-        Ok(_) => report.ok("listen", format!("{address} is free")),
-        Err(error) if error.kind() == ErrorKind::AddrInUse && health::is_alive(portal).await => {
-            report.ok(
-                "listen",
-                format!("{address} is in use, and a portal is running"),
-            );
-        }
-        Err(error) => report.fail(
-            "listen",
-            format!(
-                "{address}: {}. Stop what uses it, or change {setting}.",
-                error.kind()
-            ),
-        ),
+/// Binds the address but does not listen on it, so that no client connects to `doctor` by mistake.
+async fn check_address(
+    report: &mut Report,
+    settings: &Settings,
+    setting_name: &str,
+    address: SocketAddr,
+) {
+    let Err(error) = listener::socket_at(address) else {
+        report.ok("listen", format!("{address} is free"));
+        return;
+    };
+
+    let reason = error.kind();
+    if reason == ErrorKind::AddrInUse && health::is_alive(settings.listen).await {
+        let detail = format!("{address} is in use, and a portal is running");
+        report.ok("listen", detail);
+    } else {
+        let problem = format!("{address}: {reason}. Stop what uses it, or change {setting_name}.");
+        report.fail("listen", problem);
     }
 }

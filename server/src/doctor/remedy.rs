@@ -1,7 +1,8 @@
-//! What may lie behind each failure of a call to the provider.
+//! Tells the operator what to do about each failed call to TPU.
 
 use tpu_oauth::{Cause, Error};
 
+/// Describes the error, and then what may fix it.
 pub fn with_remedy(error: Error) -> String {
     let remedy = match error.cause() {
         Cause::Dns => "Check the host in TPU_OAUTH_URL, and this machine's DNS",
@@ -47,10 +48,14 @@ pub fn with_remedy(error: Error) -> String {
         Cause::Setting(problem) => return format!("{problem}."),
         _ => "Report this, with the output of `doctor --sign-in`",
     };
+
     format!("{}. {remedy}.", error.cause())
 }
 
-/// For a client whose credentials work: league 8 words these refusals like a wrong secret.
+/// Describes the error if it means that the application may not use `grant_type`.
+///
+/// Call this only when the credentials are known to work. league/oauth2-server 8 refuses a grant
+/// type with `invalid_client`, just as it refuses a wrong secret.
 pub fn refused_grant_type(grant_type: &str, error: Error) -> Option<String> {
     match error.cause() {
         Cause::WrongClient if grant_type == "authorization_code" => Some(format!(

@@ -1,4 +1,6 @@
-//! `doctor --sign-in`: one real sign-in, reported without a secret or a personal value.
+//! `doctor --sign-in`: goes through one real sign-in, and reports how TPU behaves.
+//!
+//! The report has no secret and no personal value, so the operator can share it.
 
 use std::{
     collections::HashMap,
@@ -7,202 +9,227 @@ use std::{
 
 use anyhow::{Context, Result};
 use axum::{Router, extract::Query, http::StatusCode, routing::get};
-use tokio::sync::mpsc;
+use tokio::{sync::mpsc, time::timeout};
 use tpu_oauth::{Attempt, Client, Error, Secret, Tokens};
-use tracing::{Level, instrument::WithSubscriber};
+use tracing::{Level, Subscriber, instrument::WithSubscriber};
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
 use super::{
     Report, provider,
     remedy::{refused_grant_type, with_remedy},
+    rest_api,
 };
 use crate::{serve, settings::Settings};
 
-const PATIENCE: Duration = Duration::from_secs(600);
+const CALLBACK_TIMEOUT: Duration = Duration::from_secs(10 * 60);
+/// No time zone is further than this from UTC.
+const MAX_UTC_OFFSET_HOURS: i64 = 14;
 
-pub async fn walk(report: &mut Report, settings: &Settings) -> Result<()> {
-    let client = Client::new(settings.provider.clone())?;
-    let attempt = provider::attempt(settings);
+/// A step that failed, so that the steps after it cannot run.
+struct FailedStep {
+    name: &'static str,
+    error: Error,
+}
+
+fn failed_at(name: &'static str) -> impl Fn(Error) -> FailedStep {
+    move |error| FailedStep { name, error }
+}
+
+pub async fn check(report: &mut Report, settings: &Settings) -> Result<()> {
+    let config = &settings.provider;
+    let client = Client::new(config.clone())?;
+    let attempt = provider::realistic_attempt(settings);
+
     let code = wait_for_callback(settings, &client, &attempt).await?;
 
-    println!(
-        "\n--- tpu-portal {} sign-in report: safe to share ---",
-        env!("CARGO_PKG_VERSION")
-    );
-    let config = client.config();
+    let version = env!("CARGO_PKG_VERSION");
+    println!("\n--- tpu-portal {version} sign-in report: safe to share ---");
     println!(
         "Token method {:?}, PKCE {}",
         config.token_method, config.pkce
     );
+
     if let Some(code) = code {
         report.ok("authorize", "came back with a code and the right state");
-        // The client logs the shape of each reply: field names and types, never values.
-        let lines = fmt::layer()
-            .without_time()
-            .with_level(false)
-            .with_target(false)
-            .with_ansi(false);
-        let filter = Targets::new().with_target("tpu_oauth", Level::DEBUG);
-        let steps = steps(report, &client, &attempt, &code);
-        let outcome =
-            steps.with_subscriber(tracing_subscriber::registry().with(lines).with(filter));
-        if let Err((step, error)) = outcome.await {
-            report.fail(step, with_remedy(error));
+
+        let outcome = run_steps(report, &client, &attempt, &code)
+            .with_subscriber(reply_shape_printer())
+            .await;
+        if let Err(step) = outcome {
+            report.fail(step.name, with_remedy(step.error));
         }
     } else {
-        report.fail(
-            "authorize",
-            "came back with no code. Run this again, and allow the sign-in.",
-        );
+        let problem = "came back with no code. Run this again, and allow the sign-in.";
+        report.fail("authorize", problem);
     }
+
     println!("--- end of report ---");
     Ok(())
 }
 
+/// Prints the link to TPU, and serves `/auth/callback` in the portal's place until the browser
+/// comes back. Returns the callback's code, or `None` if it has none, as when the user declines.
 async fn wait_for_callback(
     settings: &Settings,
     client: &Client,
     attempt: &Attempt,
 ) -> Result<Option<Secret>> {
-    let (sender, mut callbacks) = mpsc::channel(1);
-    let state = attempt.state.clone();
-    let callback = move |Query(mut query): Query<HashMap<String, String>>| async move {
-        if query.remove("state").map(Secret::from) != Some(state) {
-            return (
-                StatusCode::BAD_REQUEST,
-                "This is not the sign-in that doctor started.",
-            );
+    let (code_sender, mut code_receiver) = mpsc::channel(1);
+    let routes = callback_route(attempt.state.clone(), code_sender);
+    let socket = serve::bind(settings)?;
+    tokio::spawn(async { axum::serve(socket, routes).await });
+
+    let origin = &settings.auth.origin;
+    let listen = settings.listen;
+    let link = client.authorize_url(attempt);
+    eprintln!(
+        "\nOpen the link below in a browser and sign in. This waits for ten minutes.\n\
+         - If TPU shows invalid_client: check the client id, the trusted domain and TPU's review.\n\
+         - If TPU complains about code_challenge: change TPU_PKCE.\n\
+         - If the browser cannot come back: {origin} must lead to {listen} on this machine.\n\n  \
+         {link}"
+    );
+
+    let callback = timeout(CALLBACK_TIMEOUT, code_receiver.recv()).await;
+    callback
+        .unwrap_or(None)
+        .context("no callback came; check the trusted domain, and that PORTAL_URL leads here")
+}
+
+fn callback_route(expected_state: Secret, code_sender: mpsc::Sender<Option<Secret>>) -> Router {
+    let handler = move |Query(mut query): Query<HashMap<String, String>>| async move {
+        let state = query.remove("state").map(Secret::from);
+        let code = query.remove("code").map(Secret::from);
+
+        if state != Some(expected_state) {
+            let text = "This is not the sign-in that doctor started.";
+            return (StatusCode::BAD_REQUEST, text);
         }
-        // A second copy of the callback changes nothing.
-        let _ = sender.try_send(query.remove("code").map(Secret::from));
+
+        // Sending fails only for a repeated callback, which we do not need.
+        let _ = code_sender.try_send(code);
         (
             StatusCode::OK,
             "Вернитесь в терминал. / Go back to the terminal.",
         )
     };
-    let routes = Router::new().route("/auth/callback", get(callback));
-    let socket = serve::bind(settings)?;
-    tokio::spawn(async { axum::serve(socket, routes).await });
-    let (origin, listen) = (&settings.auth.origin, settings.listen);
-    eprintln!(
-        "\nOpen the link below in a browser and sign in. This waits for ten minutes.\n\
-         - If TPU shows invalid_client: check the client id, the trusted domain and TPU's review.\n\
-         - If TPU complains about code_challenge: change TPU_PKCE.\n\
-         - If the browser cannot come back: {origin} must lead to {listen} on this machine.\n\n  {}",
-        client.authorize_url(attempt)
-    );
-    let code = tokio::time::timeout(PATIENCE, callbacks.recv())
-        .await
-        .ok()
-        .flatten();
-    code.context("no callback came; check the trusted domain, and that PORTAL_URL leads here")
+
+    Router::new().route("/auth/callback", get(handler))
 }
 
-async fn steps(
+/// Prints the client's debug log, which gives the shape of each reply: its field names and types.
+fn reply_shape_printer() -> impl Subscriber + Send + Sync {
+    let bare_lines = fmt::layer()
+        .without_time()
+        .with_level(false)
+        .with_target(false)
+        .with_ansi(false);
+    let only_the_client = Targets::new().with_target("tpu_oauth", Level::DEBUG);
+
+    tracing_subscriber::registry()
+        .with(bare_lines)
+        .with(only_the_client)
+}
+
+/// Makes every call that the portal makes during a session.
+async fn run_steps(
     report: &mut Report,
     client: &Client,
     attempt: &Attempt,
     code: &Secret,
-) -> Result<(), (&'static str, Error)> {
-    let at = |step: &'static str| move |error: Error| (step, error);
+) -> Result<(), FailedStep> {
     let tokens = client
         .exchange(attempt, &attempt.state, code)
         .await
-        .map_err(at("exchange"))?;
+        .map_err(failed_at("exchange"))?;
+    let lifetime = tokens.expires_in.as_secs();
+    report.ok("exchange", format!("the access token lives {lifetime} s"));
+    // A real exchange settles what the made-up one may have left open.
     report.is_inconclusive = false;
-    report.ok(
-        "exchange",
-        format!("the access token lives {} s", tokens.expires_in.as_secs()),
-    );
 
     client
         .user(&tokens.access_token)
         .await
-        .map_err(at("user"))?;
+        .map_err(failed_at("user"))?;
     report.ok("user", "it has a user id");
 
-    let info = client
-        .check_token(&tokens.access_token)
+    check_token(report, client, &tokens.access_token)
         .await
-        .map_err(at("check-token"))?;
-    let zone = info.created.as_deref().and_then(hours_ahead_of_utc);
-    let zone = zone.map_or("in an unknown format".into(), |hours| {
-        format!("in UTC{hours:+}")
-    });
-    report.ok("check-token", format!("valid; times are {zone}"));
+        .map_err(failed_at("check-token"))?;
 
-    if client.config().api_key.is_some() {
-        match client.studies(&tokens.access_token).await {
-            Ok(_) => report.ok("student/info", "the reply is understood"),
-            Err(error) => {
-                let problem = match error {
-                    Error::Rejected(_) => "the REST API refuses a token that works".into(),
-                    error => error.cause().to_string(),
-                };
-                let remedy = "Check TPU_API_KEY and TPU_API_URL, or try TPU_API_CREDENTIALS=query";
-                report.fail("student/info", format!("{problem}. {remedy}."));
-            }
-        }
-    }
-    refresh(report, client, &tokens)
+    rest_api::check(report, client, &tokens.access_token).await;
+
+    check_refresh(report, client, &tokens)
         .await
-        .map_err(at("refresh"))
+        .map_err(failed_at("refresh"))
 }
 
-async fn refresh(report: &mut Report, client: &Client, old: &Tokens) -> Result<(), Error> {
-    let Some(old_refresh_token) = &old.refresh_token else {
-        report.fail(
-            "refresh",
-            "there is no refresh token. Allow that grant type in the dashboard.",
-        );
-        return Ok(());
+async fn check_token(report: &Report, client: &Client, access_token: &Secret) -> Result<(), Error> {
+    let info = client.check_token(access_token).await?;
+
+    let time_zone = match info.created.as_deref().and_then(utc_offset_in_hours) {
+        Some(hours) => format!("UTC{hours:+}"),
+        None => "an unknown format".to_owned(),
     };
-    let new = client.refresh(old_refresh_token).await;
-    if let Some(problem) = new
-        .as_ref()
-        .err()
-        .and_then(|it| refused_grant_type("refresh_token", *it))
-    {
+    report.ok("check-token", format!("valid; times are in {time_zone}"));
+    Ok(())
+}
+
+/// Refreshes the tokens, and then finds out whether the old ones still work.
+async fn check_refresh(report: &mut Report, client: &Client, old: &Tokens) -> Result<(), Error> {
+    let Some(old_refresh_token) = &old.refresh_token else {
+        let problem = "there is no refresh token. Allow that grant type in the dashboard.";
         report.fail("refresh", problem);
         return Ok(());
-    }
-    let new = new?;
-    client.check_token(&new.access_token).await?;
-    let is_rotated = new.refresh_token != old.refresh_token;
-    report.ok(
-        "refresh",
-        if is_rotated {
-            "the refresh token rotates"
-        } else {
-            "the refresh token stays"
-        },
-    );
-
-    let describe = |check: &str, failure: Option<Error>| match failure {
-        None => report.ok(check, "still works after the refresh"),
-        Some(Error::Rejected(_)) => {
-            report.ok(check, "dead after the refresh, and recognised as dead")
-        }
-        Some(error) => report.unknown(check, format!("{error}; a revocation may go unnoticed")),
     };
-    describe(
-        "old access",
-        client.check_token(&old.access_token).await.err(),
-    );
+
+    let new = match client.refresh(old_refresh_token).await {
+        Ok(new) => new,
+        Err(error) => {
+            let problem = refused_grant_type("refresh_token", error);
+            report.fail("refresh", problem.unwrap_or_else(|| with_remedy(error)));
+            return Ok(());
+        }
+    };
+    client.check_token(&new.access_token).await?;
+
+    let is_rotated = new.refresh_token != old.refresh_token;
     if is_rotated {
-        describe("old refresh", client.refresh(old_refresh_token).await.err());
+        report.ok("refresh", "the refresh token rotates");
+    } else {
+        report.ok("refresh", "the refresh token stays");
+    }
+
+    let outcome = client.check_token(&old.access_token).await;
+    report_old_token(report, "old access", outcome.err());
+    if is_rotated {
+        let outcome = client.refresh(old_refresh_token).await;
+        report_old_token(report, "old refresh", outcome.err());
     }
     Ok(())
 }
 
-/// The zone of a time that the server has just written.
-fn hours_ahead_of_utc(created: &str) -> Option<i64> {
-    let seconds = match humantime::parse_rfc3339_weak(created)
-        .ok()?
-        .duration_since(SystemTime::now())
-    {
-        Ok(ahead) => ahead.as_secs_f64(),
+/// An old token may work or be rejected. Any other error means that we do not recognise TPU's
+/// reply to a revoked token, and so would not sign a revoked user out.
+fn report_old_token(report: &Report, check: &str, failure: Option<Error>) {
+    match failure {
+        None => report.ok(check, "still works after the refresh"),
+        Some(Error::Rejected(_)) => {
+            report.ok(check, "dead after the refresh, and recognised as dead");
+        }
+        Some(error) => report.unknown(check, format!("{error}; a revocation may go unnoticed")),
+    }
+}
+
+/// Finds the server's time zone. `created` is the server's local time of a moment ago, so its
+/// distance from the present in UTC is the zone's offset.
+fn utc_offset_in_hours(created: &str) -> Option<i64> {
+    let created_as_utc = humantime::parse_rfc3339_weak(created).ok()?;
+    let seconds = match created_as_utc.duration_since(SystemTime::now()) {
+        Ok(ahead_by) => ahead_by.as_secs_f64(),
         Err(behind) => -behind.duration().as_secs_f64(),
     };
-    Some((seconds / 3600.0).round() as i64).filter(|hours| hours.abs() <= 14)
+
+    let hours = (seconds / 3600.0).round() as i64;
+    (hours.abs() <= MAX_UTC_OFFSET_HOURS).then_some(hours)
 }

@@ -6,16 +6,16 @@ use testkit::{Browser, Engine, Process, eventually, free_port};
 
 use crate::site::{Site, assert_shows};
 
-const TEAM: &str =
+const TEAM_ACCOUNTS: &str =
     "\u{FEFF}[[accounts]]\r\nuser_id = 7\r\nlogin = 'olga'\r\nfirst_name = 'Ольга'\r\n";
 
-async fn site_with(file: &str) -> Site {
+async fn site_with_config_file(file: &str) -> Site {
     let site = Site::new(Engine::Sqlite).await;
     fs::write(site.database.folder.path().join("team.toml"), file).unwrap();
     site
 }
 
-async fn shows(process: &Process, phrases: &[&str]) {
+async fn assert_welcome_shows(process: &Process, phrases: &[&str]) {
     eventually("it lists its accounts", async || {
         process.output().contains("PASSWORD")
     })
@@ -44,9 +44,9 @@ fn with_no_arguments_it_says_what_to_type() {
 async fn the_demo_takes_a_teams_accounts_whatever_clients_the_file_has() {
     let foreign = "[[clients]]\nid = 'theirs'\nsecret = 'x'\ntrusted_domains = ['app.example']";
     for clients in ["", foreign] {
-        let site = site_with(&format!("{TEAM}{clients}")).await;
+        let site = site_with_config_file(&format!("{TEAM_ACCOUNTS}{clients}")).await;
         let demo = site.listen("demo --config team.toml", &[]).await;
-        shows(
+        assert_welcome_shows(
             &demo,
             &[
                 &format!("Open http://localhost:{}/", demo.port),
@@ -60,10 +60,8 @@ async fn the_demo_takes_a_teams_accounts_whatever_clients_the_file_has() {
             .get(&demo.url("/auth/me?with=studies"))
             .await
             .json();
-        assert_eq!(
-            (&me["user_id"], me["studies"].is_array()),
-            (&7.into(), true)
-        );
+        assert_eq!(me["user_id"], 7);
+        assert!(me["studies"].is_array());
     }
 }
 
@@ -72,7 +70,7 @@ async fn the_url_flag_wins_over_the_setting_and_stays_on_loopback() {
     let site = Site::new(Engine::Sqlite).await;
     let live = [("PORTAL_URL", "https://app.example")];
     let demo = site.listen("demo --url http://localhost:5173", &live).await;
-    shows(
+    assert_welcome_shows(
         &demo,
         &[
             "Open http://localhost:5173/",
@@ -105,11 +103,11 @@ async fn a_file_that_cannot_work_is_named_with_its_fault() {
     for (file, complaint) in [
         ("[[account]]", "team.toml: line 1: unknown field `account`"),
         (
-            &*format!("{TEAM}{}", &TEAM[3..]),
+            &*format!("{TEAM_ACCOUNTS}{}", &TEAM_ACCOUNTS[3..]),
             "team.toml: the login olga is used twice",
         ),
     ] {
-        let site = site_with(file).await;
+        let site = site_with_config_file(file).await;
         for command in ["demo --config team.toml", "emulator --config team.toml"] {
             assert_shows(&site.run(command, &[]).await.1, &[complaint]);
         }
@@ -118,11 +116,12 @@ async fn a_file_that_cannot_work_is_named_with_its_fault() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_emulator_alone_serves_another_program_and_stops_on_a_signal() {
-    let (site, port) = (site_with(TEAM).await, free_port());
+    let site = site_with_config_file(TEAM_ACCOUNTS).await;
+    let port = free_port();
     let arguments = format!("emulator --listen 127.0.0.1:{port} --config team.toml");
     let mut emulator = Process::listening(&mut site.command(&arguments, &[]), port).await;
     let url = format!("http://127.0.0.1:{port}");
-    shows(&emulator, &[&url, "olga demo"]).await;
+    assert_welcome_shows(&emulator, &[&url, "olga demo"]).await;
     let portal = site.serve(&[("TPU_OAUTH_URL", &url)]).await;
     assert_eq!(portal.me(&portal.sign_in("olga").await).await, 200);
     emulator.signal("INT");
@@ -131,7 +130,8 @@ async fn the_emulator_alone_serves_another_program_and_stops_on_a_signal() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_waiting_doctor_handles_ctrl_c_itself() {
-    let (site, port) = (Site::new(Engine::Sqlite).await, free_port());
+    let site = Site::new(Engine::Sqlite).await;
+    let port = free_port();
     let listen = [("PORTAL_LISTEN", &*format!("127.0.0.1:{port}"))];
     let mut doctor = Process::listening(&mut site.command("doctor --sign-in", &listen), port).await;
     doctor.signal("INT");

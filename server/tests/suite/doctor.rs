@@ -1,8 +1,24 @@
+//! The `doctor` command, against a provider that works and against one that does not.
+
 use axum::Router;
 use testkit::{Browser, Engine, eventually, free_port};
 use tpu_emulator::{Dialect, ErrorStyle, Fault, TokenMethods};
 
-use crate::site::{Site, assert_shows};
+use crate::site::{Portal, Site, assert_shows};
+
+/// Waits for `doctor --sign-in` to print its link to the provider, and returns the link.
+pub async fn printed_link(doctor: &Portal) -> String {
+    eventually("it prints the link", async || {
+        doctor.output().contains("S256\n")
+    })
+    .await;
+
+    let output = doctor.output();
+    let link = output
+        .split_whitespace()
+        .find(|word| word.contains("/authorize?"));
+    link.unwrap().to_owned()
+}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn it_finds_the_method_and_judges_the_credentials_in_every_dialect() {
@@ -11,7 +27,8 @@ async fn it_finds_the_method_and_judges_the_credentials_in_every_dialect() {
     for (methods, name) in [(TokenMethods::Get, "GET"), (TokenMethods::Post, "POST")] {
         for errors in [ErrorStyle::League8, ErrorStyle::League9, ErrorStyle::Yii] {
             let mut dialect = Dialect::default();
-            (dialect.token_methods, dialect.errors) = (methods, errors);
+            dialect.token_methods = methods;
+            dialect.errors = errors;
             site.provider.set_dialect(dialect);
             let (passed, output) = site
                 .run("doctor", &[("PORTAL_URL", "https://app.example/")])
@@ -29,11 +46,11 @@ async fn it_finds_the_method_and_judges_the_credentials_in_every_dialect() {
                     "Logout URL https://app.example/auth/logged-out",
                 ],
             );
-            let (impostor_passed, output) = site
+            let (wrong_secret_passed, output) = site
                 .run("doctor", &[("TPU_CLIENT_SECRET", "hunter2")])
                 .await;
             assert_shows(&output, &["FAIL credentials", "Copy TPU_CLIENT_ID"]);
-            assert!(passed && !impostor_passed && !output.contains("hunter2"));
+            assert!(passed && !wrong_secret_passed && !output.contains("hunter2"));
         }
     }
     assert_eq!(site.database.folder.path().read_dir().unwrap().count(), 0);
@@ -97,7 +114,7 @@ async fn each_failure_has_its_remedy_and_what_it_hides_is_unknown() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_wrong_clock_fails_and_an_indiscriminate_server_proves_nothing() {
+async fn a_wrong_clock_fails_and_a_server_with_one_answer_proves_nothing() {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
     let reply = (
@@ -120,16 +137,7 @@ async fn the_sign_in_report_describes_the_dialect_and_nobody() {
     let mut doctor = site
         .listen("doctor --sign-in", &[("TPU_API_KEY", "demo-api-key")])
         .await;
-    eventually("it prints the link", async || {
-        doctor.output().contains("S256\n")
-    })
-    .await;
-    let link = doctor
-        .output()
-        .split_whitespace()
-        .find(|it| it.contains("/authorize?"))
-        .unwrap()
-        .to_owned();
+    let link = printed_link(&doctor).await;
     let browser = Browser::default();
     assert_eq!(
         browser
@@ -171,7 +179,8 @@ async fn a_grant_type_that_is_not_allowed_is_named_and_the_secret_is_not_blamed(
         for errors in [ErrorStyle::League8, ErrorStyle::League9, ErrorStyle::Yii] {
             for missing in ["refresh_token", "authorization_code"] {
                 let mut dialect = Dialect::default();
-                (dialect.token_methods, dialect.errors) = (methods, errors);
+                dialect.token_methods = methods;
+                dialect.errors = errors;
                 dialect.allow_refresh_grant = missing != "refresh_token";
                 dialect.allow_code_grant = missing != "authorization_code";
                 site.provider.set_dialect(dialect);
@@ -184,30 +193,23 @@ async fn a_grant_type_that_is_not_allowed_is_named_and_the_secret_is_not_blamed(
     }
 }
 
-/// What `doctor --sign-in` prints when `ivanov` follows its link.
-async fn walk(site: &Site, change: fn(&mut Dialect)) -> String {
+/// What `doctor --sign-in` prints when `ivanov` follows its link, with a wrong API key.
+async fn failing_sign_in_report(site: &Site, change: fn(&mut Dialect)) -> String {
     let mut dialect = Dialect::default();
     change(&mut dialect);
     site.provider.set_dialect(dialect);
     let mut doctor = site
         .listen("doctor --sign-in", &[("TPU_API_KEY", "wrong")])
         .await;
-    eventually("it prints the link", async || {
-        doctor.output().contains("S256\n")
-    })
-    .await;
-    let waiting = doctor.output();
-    let link = waiting
-        .split_whitespace()
-        .find(|it| it.contains("/authorize?"))
-        .unwrap();
+    let link = printed_link(&doctor).await;
+    let output_while_waiting = doctor.output();
     let browser = Browser::default();
     browser
-        .get(&doctor.url(&browser.authorize(link, "ivanov").await))
+        .get(&doctor.url(&browser.authorize(&link, "ivanov").await))
         .await;
     assert!(!doctor.process.wait().await.success());
     assert_shows(
-        &waiting,
+        &output_while_waiting,
         &[
             "If TPU shows invalid_client",
             "If the browser cannot come back",
@@ -217,20 +219,21 @@ async fn walk(site: &Site, change: fn(&mut Dialect)) -> String {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn the_sign_in_walk_blames_the_right_party() {
+async fn the_sign_in_report_blames_the_right_party() {
     let site = Site::new(Engine::Sqlite).await;
-    let output = walk(&site, |it| it.allow_refresh_grant = false).await;
+    let output = failing_sign_in_report(&site, |dialect| dialect.allow_refresh_grant = false).await;
     assert_shows(
         &output,
         &["ok exchange", "FAIL refresh refresh_token is not allowed"],
     );
     assert!(!output.contains("Copy"), "{output}");
-    let output = walk(&site, |it| it.refuse_access_tokens = true).await;
+    let output = failing_sign_in_report(&site, |dialect| dialect.refuse_access_tokens = true).await;
     assert_shows(
         &output,
         &["FAIL user TPU refuses a token that it has just issued"],
     );
-    let output = walk(&site, |it| it.refuse_api_key_with_401 = true).await;
+    let output =
+        failing_sign_in_report(&site, |dialect| dialect.refuse_api_key_with_401 = true).await;
     assert_shows(
         &output,
         &["FAIL student/info the REST API refuses a token that works"],

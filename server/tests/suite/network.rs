@@ -10,7 +10,8 @@ use tokio::{
 
 use crate::site::{Settings, Site, assert_shows};
 
-const CERTIFICATES: &str = r#"
+/// A script that makes a CA, `root.pem`, and one certificate for each fault.
+const MAKE_CERTIFICATES: &str = r#"
     key="-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
     issue() {
       printf 'basicConstraints=CA:%s\nsubjectAltName=DNS:%s\n' $3 $4 > extensions
@@ -24,7 +25,8 @@ const CERTIFICATES: &str = r#"
     issue orphan intermediate FALSE localhost 1
     sleep 1"#;
 
-async fn tls_server(folder: &Path, name: &str) -> (Process, String) {
+/// Serves `https` with the certificate `NAME.pem`. Returns the process and its URL.
+async fn start_tls_server(folder: &Path, name: &str) -> (Process, String) {
     let port = free_port();
     let arguments =
         format!("s_server -www -accept 127.0.0.1:{port} -cert {name}.pem -key {name}.key");
@@ -34,17 +36,18 @@ async fn tls_server(folder: &Path, name: &str) -> (Process, String) {
 }
 
 /// `doctor` must fail with all of these words, and `serve` must log the first.
-async fn expect_cause(site: &Site, settings: Settings<'_>, phrases: &[&str]) {
+async fn assert_doctor_and_serve_report(site: &Site, settings: Settings<'_>, phrases: &[&str]) {
     let (passed, output) = site.run("doctor", settings).await;
     assert_shows(&output, phrases);
     assert!(!passed && !output.contains("hunter2"));
 
-    let (portal, browser) = (site.serve(settings).await, Browser::default());
+    let portal = site.serve(settings).await;
+    let browser = Browser::default();
     let start = browser.get(&portal.url("/auth/login")).await;
     let state = start
         .location()
         .split('&')
-        .find(|it| it.starts_with("state="))
+        .find(|parameter| parameter.starts_with("state="))
         .unwrap();
     assert_eq!(
         browser
@@ -61,7 +64,7 @@ async fn each_fault_of_a_certificate_has_its_own_words() {
     let site = Site::new(Engine::Sqlite).await;
     let folder = site.database.folder.path();
     let made = Command::new("sh")
-        .args(["-ec", CERTIFICATES])
+        .args(["-ec", MAKE_CERTIFICATES])
         .current_dir(folder)
         .output()
         .unwrap();
@@ -74,8 +77,8 @@ async fn each_fault_of_a_certificate_has_its_own_words() {
         ),
         ("orphan", ["unknown authority", "intermediate"]),
     ] {
-        let (_server, url) = tls_server(folder, name).await;
-        expect_cause(
+        let (_server, url) = start_tls_server(folder, name).await;
+        assert_doctor_and_serve_report(
             &site,
             &[("TPU_OAUTH_URL", &url), ("SSL_CERT_FILE", "root.pem")],
             &phrases,
@@ -104,7 +107,7 @@ async fn a_proxy_that_refuses_is_named_with_its_answer() {
         });
         let proxy = format!("http://user:hunter2@{address}");
         let settings = [("TPU_OAUTH_URL", &*url), ("HTTPS_PROXY", &proxy)];
-        expect_cause(
+        assert_doctor_and_serve_report(
             &site,
             &settings,
             &[cause, &address, &format!("answers {status}")],
@@ -113,7 +116,7 @@ async fn a_proxy_that_refuses_is_named_with_its_answer() {
     }
     let proxy = format!("127.0.0.1:{}", free_port());
     let settings = [("TPU_OAUTH_URL", &*url), ("HTTPS_PROXY", &proxy)];
-    expect_cause(&site, &settings, &["proxy cannot be reached", &proxy]).await;
+    assert_doctor_and_serve_report(&site, &settings, &["proxy cannot be reached", &proxy]).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

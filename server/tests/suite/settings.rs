@@ -1,3 +1,5 @@
+//! Settings from `.env` and the environment, right and wrong.
+
 use std::fs;
 
 use testkit::Engine;
@@ -6,7 +8,9 @@ use tpu_emulator::{Application, Emulator};
 use crate::site::{Site, assert_shows};
 
 const SECRET: &str = "p$HOME#x=${y}\\==";
-const FROM_FILES: [(&str, &str); 2] = [("TPU_CLIENT_ID", ""), ("TPU_CLIENT_SECRET", "")];
+// An empty variable counts as not set, so these make the portal take its credentials from `.env`.
+const NO_CLIENT_ID: (&str, &str) = ("TPU_CLIENT_ID", "");
+const NO_CLIENT_SECRET: (&str, &str) = ("TPU_CLIENT_SECRET", "");
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_secret_reaches_the_provider_unchanged_however_it_was_saved() {
@@ -36,11 +40,15 @@ async fn a_secret_reaches_the_provider_unchanged_however_it_was_saved() {
             .into(),
     ] {
         fs::write(folder.join(".env"), bytes).unwrap();
-        let slashed = format!("{}/", site.provider.url());
+        let url_with_slash = format!("{}/", site.provider.url());
         let (_, output) = site
             .run(
                 "doctor",
-                &[FROM_FILES[0], FROM_FILES[1], ("TPU_OAUTH_URL", &slashed)],
+                &[
+                    NO_CLIENT_ID,
+                    NO_CLIENT_SECRET,
+                    ("TPU_OAUTH_URL", &url_with_slash),
+                ],
             )
             .await;
         assert_shows(
@@ -73,7 +81,7 @@ async fn all_problems_are_reported_at_once_with_no_value_in_them() {
     let (started, output) = site
         .run(
             "serve",
-            &[FROM_FILES[0], FROM_FILES[1], ("PORTAL_PORT", "tcp://x")],
+            &[NO_CLIENT_ID, NO_CLIENT_SECRET, ("PORTAL_PORT", "tcp://x")],
         )
         .await;
     assert_shows(
@@ -97,7 +105,7 @@ async fn all_problems_are_reported_at_once_with_no_value_in_them() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_slip_in_a_setting_that_restricts_access_is_refused() {
+async fn a_mistake_in_a_setting_that_restricts_access_is_refused() {
     let site = Site::new(Engine::Sqlite).await;
     for (name, value) in [
         ("PORTAL_ALLOWED_USERS", "kim"),
