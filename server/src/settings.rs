@@ -139,6 +139,11 @@ fn parse_log_filter(text: &str) -> Result<Targets, &'static str> {
         return Ok(filter);
     }
 
+    // Every Rust program reads RUST_LOG. `their_crate=debug` is for another one, so we log as usual.
+    if text.contains('=') {
+        return Ok(filter.with_default(Level::INFO));
+    }
+
     // A misspelt level, such as `inof`, parses as the name of a crate. It would silence our log.
     Err(problem)
 }

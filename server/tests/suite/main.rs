@@ -17,6 +17,7 @@ mod processes;
 mod proxy_setup;
 mod refused_account;
 mod settings;
+mod shared_settings;
 mod site;
 mod small_stack;
 mod studies_log;

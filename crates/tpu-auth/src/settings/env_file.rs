@@ -4,12 +4,22 @@
 //!
 //! A value is taken exactly as it is written: nothing is expanded or unescaped. Where other tools
 //! would read a value differently, it is an error. No error quotes the line, which may be a secret.
+//!
+//! Other programs may share the file, each with a syntax of its own. So a line that is not
+//! `NAME=value` is an error only if it was meant for us. Any other such line is skipped.
+
+use super::names;
+
+pub const MIXED_ENCODINGS: &str = "the file mixes encodings; save all of it as UTF-8";
 
 const BYTE_ORDER_MARK: char = '\u{FEFF}';
 /// What a word processor or a messenger puts in place of `'` and `"`.
 const TYPOGRAPHIC_QUOTES: [char; 7] = ['“', '”', '„', '‘', '’', '«', '`'];
 
-/// A line that is neither blank nor a comment.
+/// A function that makes one UTF-16 code unit of two bytes.
+type ByteOrder = fn([u8; 2]) -> u16;
+
+/// An assignment, or a line of ours that is wrong.
 pub struct Line {
     /// The first line is 1.
     pub number: usize,
@@ -30,11 +40,9 @@ pub struct Assignment {
 ///
 /// Bytes in any other encoding become U+FFFD, which does no harm in a comment.
 pub fn decode(bytes: &[u8]) -> String {
-    // UTF-16 begins with a byte-order mark, or with an ASCII character that has one zero byte.
-    let text = match bytes {
-        [0xFF, 0xFE, ..] | [1..=255, 0, ..] => decode_utf16(bytes, u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..=255, ..] => decode_utf16(bytes, u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
+    let text = match utf16_byte_order(bytes) {
+        None => String::from_utf8_lossy(bytes).into_owned(),
+        Some(byte_order) => decode_utf16(bytes, byte_order),
     };
 
     text.trim_start_matches(BYTE_ORDER_MARK)
@@ -42,40 +50,176 @@ pub fn decode(bytes: &[u8]) -> String {
         .replace('\r', "\n")
 }
 
-fn decode_utf16(bytes: &[u8], to_code_unit: fn([u8; 2]) -> u16) -> String {
+/// Recognises UTF-16. It begins with a byte-order mark, or with an ASCII character, which has one
+/// zero byte.
+fn utf16_byte_order(bytes: &[u8]) -> Option<ByteOrder> {
+    match bytes {
+        [0xFF, 0xFE, ..] | [1..=255, 0, ..] => Some(u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..=255, ..] => Some(u16::from_be_bytes),
+        _ => None,
+    }
+}
+
+fn decode_utf16(bytes: &[u8], byte_order: ByteOrder) -> String {
     let (pairs, _odd_byte) = bytes.as_chunks();
-    let code_units: Vec<u16> = pairs.iter().copied().map(to_code_unit).collect();
+    let code_units: Vec<u16> = pairs.iter().copied().map(byte_order).collect();
 
     String::from_utf16_lossy(&code_units)
 }
 
-pub fn parse(text: &str) -> Vec<Line> {
-    let mut lines = Vec::new();
+/// Whether a setting in UTF-8 was appended to a file in UTF-16. [`decode`] turns such a line into
+/// gibberish, which would pass for another program's line.
+pub fn hides_a_setting(bytes: &[u8]) -> bool {
+    let as_utf8 = String::from_utf8_lossy(bytes);
+    let has_setting_in_utf8 = as_utf8.contains("TPU_") || as_utf8.contains("PORTAL_");
 
-    for (line, number) in text.lines().zip(1..) {
-        // Files that were joined together have a byte-order mark in the middle.
-        let line = line.trim_start_matches(BYTE_ORDER_MARK).trim();
-        if line.is_empty() || line.starts_with('#') {
-            continue;
-        }
-
-        let content = parse_line(line);
-        lines.push(Line { number, content });
-    }
-
-    lines
+    utf16_byte_order(bytes).is_some() && has_setting_in_utf8
 }
 
-fn parse_line(line: &str) -> Result<Assignment, String> {
-    if line.contains('\0') {
-        return Err("the file mixes encodings; save all of it as UTF-8".into());
+pub fn parse(text: &str) -> Vec<Line> {
+    let lines: Vec<&str> = text
+        .lines()
+        // Files that were joined together have a byte-order mark in the middle.
+        .map(|line| line.trim_start_matches(BYTE_ORDER_MARK).trim())
+        .collect();
+
+    let mut parsed = Vec::new();
+    let mut index = 0;
+    while index < lines.len() {
+        let number = index + 1;
+        let previous_line = lines[..index].last().copied().unwrap_or_default();
+        if let Some(content) = parse_line(lines[index], previous_line) {
+            parsed.push(Line { number, content });
+        }
+
+        let quoted_lines = rest_of_quoted_value(lines[index], &lines[index + 1..]);
+        parsed.extend(our_settings_among(quoted_lines, number));
+        index += 1 + quoted_lines.len();
     }
 
-    let (before_equals, after_equals) = line.split_once('=').ok_or("expected NAME=value")?;
-    let name = parse_name(before_equals)
-        .ok_or("expected NAME=value, with a name of Latin letters, digits and _")?;
+    parsed
+}
 
-    Ok(parse_assignment(name, after_equals))
+/// Returns `None` for a blank line, a comment, or a line in another program's syntax.
+fn parse_line(line: &str, previous_line: &str) -> Option<Result<Assignment, String>> {
+    if line.is_empty() || line.starts_with('#') {
+        return None;
+    }
+    // Each ASCII character has a zero byte in UTF-16, which PowerShell's `>>` appends to any file.
+    if line.contains('\0') {
+        return Some(Err(MIXED_ENCODINGS.into()));
+    }
+
+    if let Some((name, after_equals)) = split_assignment(line) {
+        return Some(Ok(parse_assignment(name, after_equals)));
+    }
+
+    let problem = if names::line_is_meant_for_us(line) {
+        "expected NAME=value, with a name of Latin letters, digits and _"
+    } else if may_continue_our_value(line, previous_line) {
+        "expected NAME=value. If this continues the line above, join the two; \
+         if it is for another program, put a blank line before it"
+    } else {
+        return None;
+    };
+    Some(Err(problem.into()))
+}
+
+/// Whether `line` may be the rest of one of our values, which an editor has wrapped. Skipping it
+/// would silently cut a secret or a list short.
+fn may_continue_our_value(line: &str, previous_line: &str) -> bool {
+    let is_text = !line.contains('=') && !is_bare_name(line);
+    is_text && assigns_our_setting(previous_line)
+}
+
+/// Whether the line is a name in capitals with no value. Docker Compose takes such a variable from
+/// its own environment.
+fn is_bare_name(line: &str) -> bool {
+    parse_name(strip_comment(line)).is_some_and(|name| {
+        let has_letters = name.bytes().any(|byte| byte.is_ascii_alphabetic());
+        has_letters && name == name.to_uppercase()
+    })
+}
+
+fn assigns_our_setting(line: &str) -> bool {
+    split_assignment(line).is_some_and(|(name, _)| names::is_meant_for_us(name))
+}
+
+/// If `line` opens a quoted value that ends on a later line, returns those later lines.
+///
+/// A quote that is not closed properly counts as one line, so that a forgotten quote cannot hide
+/// the rest of the file.
+fn rest_of_quoted_value<'a>(line: &str, later_lines: &'a [&'a str]) -> &'a [&'a str] {
+    let Some(quote) = unclosed_quote(line) else {
+        return &[];
+    };
+
+    for (index, later_line) in later_lines.iter().enumerate() {
+        let Some(after_quote) = text_after_closing_quote(later_line, quote) else {
+            continue;
+        };
+        if is_blank_or_comment(after_quote) {
+            return &later_lines[..=index];
+        }
+        break;
+    }
+
+    &[]
+}
+
+/// The quote that the line's value begins with, if the line does not close it.
+fn unclosed_quote(line: &str) -> Option<char> {
+    let (_, after_equals) = split_assignment(line)?;
+    let value = after_equals.trim_start();
+
+    // Node's dotenv allows backticks too.
+    let quote = ['"', '\'', '`']
+        .into_iter()
+        .find(|quote| value.starts_with(*quote))?;
+    let is_closed = text_after_closing_quote(&value[1..], quote).is_some();
+
+    (!is_closed).then_some(quote)
+}
+
+/// Finds the closing quote as other programs do: in double quotes, `\"` does not close the value.
+fn text_after_closing_quote(text: &str, quote: char) -> Option<&str> {
+    let mut is_escaped = false;
+
+    for (position, character) in text.char_indices() {
+        if character == quote && !is_escaped {
+            return Some(&text[position + 1..]);
+        }
+        is_escaped = quote == '"' && character == '\\' && !is_escaped;
+    }
+
+    None
+}
+
+/// Reports each of our settings inside a value that begins on line `first_line`. It may be part of
+/// that value, or the value's own closing quote may be missing. We must not guess which.
+fn our_settings_among(quoted_lines: &[&str], first_line: usize) -> Vec<Line> {
+    let mut errors = Vec::new();
+
+    for (line, number) in quoted_lines.iter().zip(first_line + 1..) {
+        if assigns_our_setting(line) {
+            let problem = format!(
+                "this setting is inside the quotes that open on line {first_line}; \
+                 close them, or move it"
+            );
+            errors.push(Line {
+                number,
+                content: Err(problem),
+            });
+        }
+    }
+
+    errors
+}
+
+/// Splits `NAME=value` into the name and the text after `=`.
+fn split_assignment(line: &str) -> Option<(&str, &str)> {
+    let (before_equals, after_equals) = line.split_once('=')?;
+    Some((parse_name(before_equals)?, after_equals))
 }
 
 /// Reads `NAME` or `export NAME`.
@@ -128,11 +272,15 @@ fn parse_quoted(text: &str, quote: char) -> Result<String, String> {
             put the value in single quotes, which keep every character as it is";
         return Err(problem.into());
     }
-    if !strip_comment(after_quote).trim().is_empty() {
+    if !is_blank_or_comment(after_quote) {
         return Err("there is text after the closing quote; use the other kind of quotes".into());
     }
 
     Ok(value.to_owned())
+}
+
+fn is_blank_or_comment(text: &str) -> bool {
+    strip_comment(text).trim().is_empty()
 }
 
 /// Returns the text before a comment. As in a shell, `#` starts a comment only after a space.
@@ -148,84 +296,4 @@ fn strip_comment(text: &str) -> &str {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The only line of a file.
-    fn only_assignment(bytes: &[u8]) -> Result<Assignment, String> {
-        let mut lines = parse(&decode(bytes));
-        assert_eq!(lines.len(), 1);
-        lines.remove(0).content
-    }
-
-    fn only_value(bytes: &[u8]) -> Result<String, String> {
-        only_assignment(bytes)?.value
-    }
-
-    fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
-        text.encode_utf16().flat_map(to_bytes).collect()
-    }
-
-    fn random_text(rng: &mut fastrand::Rng, alphabet: &str) -> String {
-        let alphabet: Vec<char> = alphabet.chars().collect();
-        let length = rng.usize(..6);
-        (0..length)
-            .map(|_| rng.choice(&alphabet).unwrap())
-            .collect()
-    }
-
-    #[test]
-    fn every_way_of_saving_gives_the_same_secret() {
-        let text = "# секрет\r\nexport  SECRET = a$b#c=d== \r\n";
-        let with_mark = format!("\u{FEFF}{text}");
-
-        for bytes in [
-            text.into(),
-            with_mark.clone().into(),
-            text.replace('\n', "").into(),
-            utf16(&with_mark, u16::to_le_bytes),
-            utf16(&with_mark, u16::to_be_bytes),
-            utf16(text, u16::to_le_bytes),
-            b"# \xF1\xE5\xEA\xF0\xE5\xF2\nSECRET=a$b#c=d==".to_vec(),
-            b"SECRET=\"a$b#c=d==\" # note".to_vec(),
-            b"\tSECRET='a$b#c=d=='".to_vec(),
-        ] {
-            assert_eq!(only_value(&bytes).unwrap(), "a$b#c=d==");
-        }
-    }
-
-    #[test]
-    fn an_ambiguous_line_is_an_error_that_does_not_quote_it() {
-        for line in [
-            &b"SECRET=\"hunter\\n2\""[..],
-            b"SECRET='hunter2",
-            b"SECRET='hunter'2'",
-            b"SECRET=hunter\xF12",
-            "SECRET=«hunter2»".as_bytes(),
-            b"hunter2",
-        ] {
-            assert!(!only_value(line).unwrap_err().contains("hunter"));
-        }
-    }
-
-    #[test]
-    fn a_value_is_kept_or_flagged_but_never_silently_changed() {
-        let mut rng = fastrand::Rng::with_seed(3);
-
-        for _ in 0..20_000 {
-            let secret = format!("x{}x", random_text(&mut rng, "ab$#=\\\"' {}я"));
-
-            let unquoted = only_assignment(format!("SECRET={secret}").as_bytes()).unwrap();
-            let is_kept = unquoted.value == Ok(secret.clone());
-            assert!(is_kept || unquoted.was_cut_at_comment, "{secret}");
-
-            if !secret.contains('\'') {
-                let quoted = format!("SECRET='{secret}'");
-                assert_eq!(only_value(quoted.as_bytes()), Ok(secret));
-            }
-
-            let noise: Vec<u8> = (0..rng.usize(..20)).map(|_| rng.u8(..)).collect();
-            assert!(parse(&decode(&noise)).len() <= noise.len());
-        }
-    }
-}
+mod tests;

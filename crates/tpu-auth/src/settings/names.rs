@@ -9,6 +9,17 @@ use strsim::{damerau_levenshtein as edit_distance, jaro_winkler as similarity};
 const WORD_SEPARATORS: [char; 3] = ['_', '-', '.'];
 const MAX_TYPO_DISTANCE: usize = 2;
 
+/// The settings whose default lets more people in, or keeps them in for longer, than a value might.
+const RESTRICTING_SETTINGS: [&str; 7] = [
+    "PORTAL_ALLOW",
+    "PORTAL_API_PATHS",
+    "PORTAL_IDLE_TIMEOUT",
+    "PORTAL_MAX_SESSION_AGE",
+    "PORTAL_MAX_UNCONFIRMED",
+    "PORTAL_RECHECK_INTERVAL",
+    "PORTAL_REMEMBER",
+];
+
 /// The beginnings of words that suggest a limit on who gets in, or on how long they stay.
 const RESTRICTING_STEMS: &str = "ALLOW ALOW PERMIT ONLY ACCESS RESTRICT DENY DENIED BLOCK BAN \
     WHITE BLACK LIST USER LOGIN ADMIN GROUP STUDENT STAFF MEMBER EMAIL PATHS IDLE SESSION TIMEOUT \
@@ -31,25 +42,63 @@ pub fn judge<'a>(name: &str, settings: &'a [String], is_in_file: bool) -> Verdic
     let Some(nearest) = nearest_setting(&name, settings) else {
         return Verdict::Ignore;
     };
-    let is_typo = edit_distance(nearest, &name) <= MAX_TYPO_DISTANCE;
-    let has_our_prefix = has_our_prefix(&name);
+    let distance = edit_distance(nearest, &name);
 
-    let looks_like_ours = has_our_prefix || is_typo || has_misspelt_prefix(&name);
-    let intended_name = if is_typo { nearest } else { &name };
-    let would_restrict = suggests_a_restriction(intended_name) && !is_from_kubernetes(&name);
-    if looks_like_ours && would_restrict {
+    if is_misspelt_restriction(&name) {
         return Verdict::Refuse(nearest);
     }
 
-    // Platforms put names with our prefixes into the environment, but a person writes `.env`.
-    let is_surely_a_mistake = is_typo || is_in_file;
-    if has_our_prefix && is_surely_a_mistake {
-        Verdict::Refuse(nearest)
-    } else if has_our_prefix || is_typo {
+    if has_our_prefix(&name) {
+        // Platforms put names with our prefixes into the environment, but a person writes `.env`.
+        let is_surely_a_mistake = is_in_file || distance <= MAX_TYPO_DISTANCE;
+        return if is_surely_a_mistake {
+            Verdict::Refuse(nearest)
+        } else {
+            Verdict::Warn(nearest)
+        };
+    }
+
+    // Two changes turn `TPU_API_KEY` into `APP_API_KEY`, so here only one counts as a typo.
+    if distance <= 1 {
         Verdict::Warn(nearest)
     } else {
         Verdict::Ignore
     }
+}
+
+/// Whether a name in `.env` is one of our settings, or was meant to be one.
+pub fn is_meant_for_us(name: &str) -> bool {
+    let name = name.to_uppercase();
+    has_our_prefix(&name) || is_misspelt_restriction(&name)
+}
+
+/// Whether a line that is not `NAME=value` was meant to set one of our settings, as in
+/// `PORTAL_ALLOW: kim`, `set PORTAL_ALLOW=kim` or `PORTAL ALLOW=kim`.
+pub fn line_is_meant_for_us(line: &str) -> bool {
+    let before_equals = line.split('=').next().unwrap_or_default();
+    let is_in_a_name =
+        |character: char| character.is_alphanumeric() || WORD_SEPARATORS.contains(&character);
+    let words: Vec<&str> = before_equals
+        .split(|character| !is_in_a_name(character))
+        .filter(|word| !word.is_empty())
+        .collect();
+
+    let has_our_name = words.iter().any(|word| is_meant_for_us(word));
+    let has_our_name_with_spaces = line.contains('=') && is_meant_for_us(&words.join("_"));
+    has_our_name || has_our_name_with_spaces
+}
+
+/// Whether the name was meant to restrict access to this app: it is a typo such as `PORTAL_ALOW`,
+/// or a guess such as `PORTAL_WHITELIST`.
+fn is_misspelt_restriction(name: &str) -> bool {
+    let is_typo = RESTRICTING_SETTINGS
+        .iter()
+        .any(|setting| edit_distance(setting, name) <= MAX_TYPO_DISTANCE);
+
+    let looks_like_ours = has_our_prefix(name) || has_misspelt_prefix(name);
+    let is_guess = looks_like_ours && suggests_a_restriction(name);
+
+    (is_typo || is_guess) && !is_from_kubernetes(name)
 }
 
 fn nearest_setting<'a>(name: &str, settings: &'a [String]) -> Option<&'a str> {
@@ -63,9 +112,15 @@ fn has_our_prefix(name: &str) -> bool {
     name.starts_with("TPU_") || name.starts_with("PORTAL_")
 }
 
+/// Whether the name begins with `PORTAL`, with one letter swapped, dropped, doubled or typed in
+/// Cyrillic. A new Latin letter makes another word, such as `POSTAL`, and so another program's name.
 fn has_misspelt_prefix(name: &str) -> bool {
     let first_word = name.split(WORD_SEPARATORS).next().unwrap_or_default();
-    edit_distance(first_word, "PORTAL") <= 1
+    let has_a_new_letter = first_word
+        .chars()
+        .any(|letter| letter.is_ascii() && !"PORTAL".contains(letter));
+
+    edit_distance(first_word, "PORTAL") <= 1 && !has_a_new_letter
 }
 
 /// Whether a word of the name, such as `ALLOWED` or `TTL`, suggests that it limits access.
@@ -113,8 +168,7 @@ mod tests {
 
     #[test]
     fn every_typo_in_a_restricting_setting_is_refused() {
-        let settings =
-            ["PORTAL_ALLOW", "PORTAL_IDLE_TIMEOUT", "PORTAL_API_PATHS"].map(String::from);
+        let settings = RESTRICTING_SETTINGS.map(String::from);
         let mut rng = fastrand::Rng::with_seed(58);
 
         for _ in 0..3_000 {
@@ -125,6 +179,25 @@ mod tests {
                 Verdict::Refuse(setting),
                 "{name}"
             );
+        }
+    }
+
+    #[test]
+    fn a_malformed_line_with_a_restricting_setting_is_ours_even_with_a_typo() {
+        let mut rng = fastrand::Rng::with_seed(78);
+
+        for _ in 0..1_000 {
+            let setting = rng.choice(RESTRICTING_SETTINGS).unwrap();
+            let name = with_one_typo(&mut rng, setting);
+            let before = rng
+                .choice(["", "set ", "$env:", "- ", "\"", "\u{200B}"])
+                .unwrap();
+            let after = rng
+                .choice(["", " kim", ": kim", " := kim", "＝kim"])
+                .unwrap();
+
+            let line = format!("{before}{name}{after}");
+            assert!(line_is_meant_for_us(&line), "{line}");
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Looks settings up in `./.env` and the environment, and collects every problem with them.
 
-use std::{collections::BTreeMap, env, fmt::Display, fs, io};
+use std::{collections::BTreeMap, env, fmt::Display, fs, io, path::Path};
 
 use tpu_oauth::Secret;
 
@@ -69,6 +69,8 @@ impl Source {
         match fs::read(".env") {
             Ok(bytes) => source.add_file(&bytes),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            // Python projects often keep their virtual environment in a folder of this name.
+            Err(_) if Path::new(".env/pyvenv.cfg").exists() => {}
             Err(error) => source
                 .problems
                 .push(format!(".env cannot be read: {error}")),
@@ -85,6 +87,11 @@ impl Source {
     }
 
     fn add_file(&mut self, bytes: &[u8]) {
+        if env_file::hides_a_setting(bytes) {
+            let problem = env_file::MIXED_ENCODINGS;
+            self.problems.push(format!(".env: {problem}"));
+        }
+
         for line in env_file::parse(&env_file::decode(bytes)) {
             match line.content {
                 Ok(assignment) => self.add_assignment(assignment, line.number),
