@@ -30,8 +30,11 @@ use crate::{Config, Error, TokenMethod, check_url, transport::Transport};
 ///
 /// # The network
 ///
-/// Each call opens a connection of its own. `https` calls honour `HTTPS_PROXY`, `NO_PROXY` and the
-/// system's certificate store.
+/// Each call opens a connection of its own.
+///
+/// `https` calls go through the proxy in `HTTPS_PROXY`, or else in `ALL_PROXY`, unless `NO_PROXY`
+/// names the host. It may be an HTTP proxy (`http://host:3128`) or a SOCKS proxy
+/// (`socks5h://host:1080`). They trust the system's certificate store.
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) config: Arc<Config>,
@@ -52,13 +55,17 @@ impl Client {
     /// Makes a client. This does not call TPU.
     ///
     /// # Errors
-    /// [`Error::Misconfigured`] if a URL fails [`check_url`], a proxy variable does not parse, or
+    /// [`Error::Misconfigured`] if a URL fails [`check_url`], the proxy's URL does not parse, or
     /// there is no CA certificate to trust.
     pub fn new(config: Config) -> Result<Self, Error> {
         check_url(&config.oauth_url).map_err(Error::Misconfigured)?;
         check_url(&config.api_url).map_err(Error::Misconfigured)?;
 
-        let base_urls = [&config.oauth_url, &config.api_url];
+        let mut base_urls = vec![&config.oauth_url];
+        // Without a key, the REST API is never called.
+        if config.api_key.is_some() {
+            base_urls.push(&config.api_url);
+        }
         let transport = Transport::new(config.timeout, &base_urls).map_err(Error::Misconfigured)?;
 
         Ok(Self {

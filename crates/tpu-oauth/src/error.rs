@@ -111,4 +111,7 @@ pub enum Cause {
     /// A setting cannot work. The text says why.
     #[error("{0}")]
     Setting(&'static str),
+    /// The SOCKS proxy and we could not agree on a user and password.
+    #[error("the SOCKS proxy wants another user and password, or none")]
+    SocksAuthentication,
 }

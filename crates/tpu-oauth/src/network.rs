@@ -54,16 +54,42 @@ fn certificate_cause(problem: &CertificateError) -> Cause {
     }
 }
 
-/// Recognises a proxy's error by its text, because hyper-util does not export the type.
+/// Recognises a proxy's error by its text, because reqwest and hyper-util do not export the types.
 fn proxy_cause(error: &dyn StdError) -> Option<Cause> {
     let text = error.to_string();
 
-    let cause = match text.strip_prefix("tunnel error: ")? {
+    if let Some(reason) = text.strip_prefix("tunnel error: ") {
+        return Some(http_proxy_cause(reason));
+    }
+    if let Some(reason) = text.strip_prefix("SOCKS error: ") {
+        return Some(socks_proxy_cause(reason));
+    }
+    // With `socks5://`, this machine looks TPU's host up. With `socks5h://`, the proxy does.
+    if text == "error resolving for socks proxy" {
+        return Some(Cause::Dns);
+    }
+    None
+}
+
+fn http_proxy_cause(reason: &str) -> Cause {
+    match reason {
         "proxy authorization required" => Cause::ProxyAuthentication,
         "unsuccessful" => Cause::ProxyRefused,
         _ => Cause::ProxyUnreachable,
-    };
-    Some(cause)
+    }
+}
+
+fn socks_proxy_cause(reason: &str) -> Cause {
+    match reason {
+        "failed to create underlying connection"
+        | "io error during SOCKS handshake"
+        | "failed parsing server response" => Cause::ProxyUnreachable,
+        "server does not support user/pass authentication"
+        | "server implements authentication incorrectly"
+        | "credentials not accepted" => Cause::SocksAuthentication,
+        // The others are the proxy's own refusals: https://www.rfc-editor.org/rfc/rfc1928#section-6
+        _ => Cause::ProxyRefused,
+    }
 }
 
 /// Explains why reqwest could not build an `https` client: it found no CA certificate to trust.

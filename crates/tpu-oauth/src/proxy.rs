@@ -1,15 +1,16 @@
-//! Checks the proxy variables at startup.
+//! Checks, at startup, the proxy variable that takes effect.
 //!
-//! reqwest reads them itself, but it silently skips a value that it cannot parse. Calls would then
-//! bypass the proxy, and nothing would say why.
+//! reqwest reads the variables itself, but it silently skips a value that it cannot parse. Calls would then
+//! bypass the proxy, and nothing would say why. The variables that reqwest does not use may be
+//! meant for other programs, so they are not checked.
 
-use std::env;
+use std::{env, ffi::OsString};
 
+use http::Uri;
+use hyper_util::client::proxy::matcher::Matcher;
 use url::{Position, Url};
 
 use crate::Cause;
-
-const SCHEMES: [&str; 6] = ["http", "https", "socks4", "socks4a", "socks5", "socks5h"];
 
 struct Variable {
     name: &'static str,
@@ -22,7 +23,10 @@ macro_rules! variable {
     ($name:literal) => {
         Variable {
             name: $name,
-            problem: concat!($name, " is not a URL such as http://proxy.example:3128"),
+            problem: concat!(
+                $name,
+                " is not a URL such as http://proxy.example:3128 or socks5h://127.0.0.1:1080"
+            ),
         }
     };
 }
@@ -30,21 +34,56 @@ macro_rules! variable {
 const HTTPS_PROXY: [Variable; 2] = [variable!("HTTPS_PROXY"), variable!("https_proxy")];
 const ALL_PROXY: [Variable; 2] = [variable!("ALL_PROXY"), variable!("all_proxy")];
 
-pub(crate) fn check_environment() -> Result<(), Cause> {
-    for variable in HTTPS_PROXY.iter().chain(&ALL_PROXY) {
-        let value = env::var_os(variable.name).unwrap_or_default();
-        let is_valid = value.is_empty() || value.to_str().is_some_and(is_proxy_url);
-        if !is_valid {
-            return Err(Cause::Setting(variable.problem));
+/// Checks the proxy that calls to `https_urls` would go through, if there is one.
+pub(crate) fn check_environment(https_urls: &[&Url]) -> Result<(), Cause> {
+    if https_urls.iter().all(|url| is_in_no_proxy(url)) {
+        return Ok(());
+    }
+
+    // This is reqwest's order: `ALL_PROXY` counts only if `HTTPS_PROXY` is empty or not set.
+    for spellings in [HTTPS_PROXY, ALL_PROXY] {
+        let Some((variable, value)) = first_that_is_set(spellings) else {
+            continue;
+        };
+        if value.is_empty() {
+            continue;
         }
+
+        let is_valid = value.to_str().is_some_and(is_proxy_url);
+        return if is_valid {
+            Ok(())
+        } else {
+            Err(Cause::Setting(variable.problem))
+        };
     }
 
     Ok(())
 }
 
+fn first_that_is_set(spellings: [Variable; 2]) -> Option<(Variable, OsString)> {
+    spellings.into_iter().find_map(|variable| {
+        let value = env::var_os(variable.name)?;
+        Some((variable, value))
+    })
+}
+
+/// Whether `NO_PROXY` sends calls to `url` past any proxy. It asks the matcher that reqwest uses.
+fn is_in_no_proxy(url: &Url) -> bool {
+    let no_proxy = env::var("NO_PROXY").or_else(|_| env::var("no_proxy"));
+    let matcher = Matcher::builder()
+        .https("any-proxy.example:3128")
+        .no(no_proxy.unwrap_or_default())
+        .build();
+
+    let uri = url.as_str().parse::<Uri>();
+    uri.is_ok_and(|uri| matcher.intercept(&uri).is_none())
+}
+
 /// Whether reqwest would use `value` as the proxy that its writer meant.
 fn is_proxy_url(value: &str) -> bool {
-    if value.parse::<http::Uri>().is_err() {
+    let matcher = Matcher::builder().https(value).build();
+    let any_url = Uri::from_static("https://any-host.example");
+    if matcher.intercept(&any_url).is_none() {
         return false;
     }
     // reqwest takes the first `@` for the end of the password.
@@ -57,9 +96,13 @@ fn is_proxy_url(value: &str) -> bool {
     let Ok(url) = Url::parse(&format!("{default_scheme}{value}")) else {
         return false;
     };
-    let ends_after_the_port = matches!(&url[Position::BeforePath..], "" | "/");
+    // reqwest would connect to port 80, and not to the usual SOCKS port.
+    if url.scheme().starts_with("socks") && url.port().is_none() {
+        return false;
+    }
 
-    SCHEMES.contains(&url.scheme()) && ends_after_the_port
+    // Text after the port is the rest of a password that has a `/`, `?` or `#` in it.
+    matches!(&url[Position::BeforePath..], "" | "/")
 }
 
 #[cfg(test)]
@@ -80,6 +123,9 @@ mod tests {
             "http://u:1/x@proxy:1",
             "'http://proxy'",
             "proxy:1 ",
+            "socks://proxy:1080",
+            "SOCKS5://proxy:1080",
+            "socks5h://proxy",
         ] {
             assert!(!is_proxy_url(bad), "{bad}");
         }

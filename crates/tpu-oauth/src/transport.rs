@@ -41,14 +41,16 @@ impl Transport {
             .build()
             .map_err(|_| Cause::Tls)?;
 
-        let needs_https = base_urls.iter().any(|url| url.scheme() == "https");
-        let https_client = if needs_https {
-            proxy::check_environment()?;
+        let mut https_urls = base_urls.to_vec();
+        https_urls.retain(|url| url.scheme() == "https");
+
+        let https_client = if https_urls.is_empty() {
+            loopback_client.clone()
+        } else {
+            proxy::check_environment(&https_urls)?;
             client_builder(timeout)
                 .build()
                 .map_err(|_| network::why_no_ca_certificates())?
-        } else {
-            loopback_client.clone()
         };
 
         Ok(Self {

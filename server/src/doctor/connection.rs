@@ -36,8 +36,9 @@ pub async fn check(report: &mut Report, url: &Url, failure: Option<Error>) {
     }
 
     let is_reported_above = match proxy {
-        Some(_) => is_proxy_error(error),
-        None => error.cause() == Cause::Dns,
+        Some(_) if is_proxy_error(error) => true,
+        Some(proxy) if proxy.resolves_names() => false,
+        _ => error.cause() == Cause::Dns,
     };
     if !is_reported_above {
         report.fail("connection", with_remedy(error));
@@ -70,7 +71,7 @@ async fn report_proxy(
 }
 
 fn report_dns(report: &mut Report, url: &Url, proxy: Option<&Proxy>, failure: Option<Error>) {
-    if proxy.is_some() {
+    if proxy.is_some_and(Proxy::resolves_names) {
         report.unknown("DNS", "the proxy resolves the name");
         return;
     }
@@ -91,7 +92,10 @@ fn report_dns(report: &mut Report, url: &Url, proxy: Option<&Proxy>, failure: Op
 fn is_proxy_error(error: Error) -> bool {
     matches!(
         error.cause(),
-        Cause::ProxyUnreachable | Cause::ProxyAuthentication | Cause::ProxyRefused
+        Cause::ProxyUnreachable
+            | Cause::ProxyAuthentication
+            | Cause::SocksAuthentication
+            | Cause::ProxyRefused
     )
 }
 
@@ -124,10 +128,16 @@ impl Proxy {
         self.0.uri().scheme_str().unwrap_or_default()
     }
 
+    /// Whether the proxy looks TPU's host up. With these two schemes, this machine does.
+    fn resolves_names(&self) -> bool {
+        !matches!(self.scheme(), "socks4" | "socks5")
+    }
+
     /// The host and port. It is safe to print, because it has no user or password.
     fn address(&self) -> String {
         let host = self.0.uri().host().unwrap_or_default();
-        let port = self.0.uri().port_u16().unwrap_or(80);
+        let default_port = if self.scheme() == "https" { 443 } else { 80 };
+        let port = self.0.uri().port_u16().unwrap_or(default_port);
         format!("{host}:{port}")
     }
 

@@ -21,9 +21,14 @@ pub fn with_remedy(error: Error) -> String {
              SSL_CERT_FILE. If the server leaves out its intermediate, which browsers fetch for \
              themselves, add that there too"
         }
-        Cause::ProxyUnreachable => "Check HTTPS_PROXY, or name TPU's host in NO_PROXY",
+        Cause::ProxyUnreachable => {
+            "Check HTTPS_PROXY (or ALL_PROXY, if only that is set), or name TPU's host in NO_PROXY"
+        }
         Cause::ProxyAuthentication => {
             "Put them into HTTPS_PROXY, percent-encoded: http://user:password@host:port"
+        }
+        Cause::SocksAuthentication => {
+            "Correct them in HTTPS_PROXY, percent-encoded: socks5h://user:password@host:port"
         }
         Cause::ProxyRefused => "It forbids TPU's host or cannot reach it. Ask its administrator",
         Cause::Timeout | Cause::Connection => {

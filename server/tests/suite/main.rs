@@ -20,4 +20,5 @@ mod settings;
 mod shared_settings;
 mod site;
 mod small_stack;
+mod socks;
 mod studies_log;

@@ -10,7 +10,7 @@ use tokio::{
 
 use crate::site::{Settings, Site, assert_shows};
 
-/// A script that makes a CA, `root.pem`, and one certificate for each fault.
+/// A script that makes a CA, `root.pem`, a valid certificate, and one for each fault.
 const MAKE_CERTIFICATES: &str = r#"
     key="-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
     issue() {
@@ -19,14 +19,24 @@ const MAKE_CERTIFICATES: &str = r#"
         openssl x509 -req -CA $2.pem -CAkey $2.key -extfile extensions -days $5 -out $1.pem
     }
     openssl req -x509 $key -subj /CN=root -keyout root.key -out root.pem
+    issue valid root FALSE localhost 1
     issue expired root FALSE localhost 0
     issue misnamed root FALSE other.example 1
     issue intermediate root TRUE ca.example 1
     issue orphan intermediate FALSE localhost 1
     sleep 1"#;
 
+pub fn make_certificates(folder: &Path) {
+    let output = Command::new("sh")
+        .args(["-ec", MAKE_CERTIFICATES])
+        .current_dir(folder)
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{output:?}");
+}
+
 /// Serves `https` with the certificate `NAME.pem`. Returns the process and its URL.
-async fn start_tls_server(folder: &Path, name: &str) -> (Process, String) {
+pub async fn start_tls_server(folder: &Path, name: &str) -> (Process, String) {
     let port = free_port();
     let arguments =
         format!("s_server -www -accept 127.0.0.1:{port} -cert {name}.pem -key {name}.key");
@@ -36,7 +46,7 @@ async fn start_tls_server(folder: &Path, name: &str) -> (Process, String) {
 }
 
 /// `doctor` must fail with all of these words, and `serve` must log the first.
-async fn assert_doctor_and_serve_report(site: &Site, settings: Settings<'_>, phrases: &[&str]) {
+pub async fn assert_doctor_and_serve_report(site: &Site, settings: Settings<'_>, phrases: &[&str]) {
     let (passed, output) = site.run("doctor", settings).await;
     assert_shows(&output, phrases);
     assert!(!passed && !output.contains("hunter2"));
@@ -63,12 +73,7 @@ async fn assert_doctor_and_serve_report(site: &Site, settings: Settings<'_>, phr
 async fn each_fault_of_a_certificate_has_its_own_words() {
     let site = Site::new(Engine::Sqlite).await;
     let folder = site.database.folder.path();
-    let made = Command::new("sh")
-        .args(["-ec", MAKE_CERTIFICATES])
-        .current_dir(folder)
-        .output()
-        .unwrap();
-    assert!(made.status.success(), "{made:?}");
+    make_certificates(folder);
     for (name, phrases) in [
         ("expired", ["certificate has expired", "clock"]),
         (

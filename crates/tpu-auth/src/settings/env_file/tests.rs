@@ -1,4 +1,3 @@
-
 use super::*;
 
 /// The only line of a file.
