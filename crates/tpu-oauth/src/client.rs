@@ -34,7 +34,10 @@ use crate::{Config, Error, TokenMethod, check_url, transport::Transport};
 ///
 /// `https` calls go through the proxy in `HTTPS_PROXY`, or else in `ALL_PROXY`, unless `NO_PROXY`
 /// names the host. It may be an HTTP proxy (`http://host:3128`) or a SOCKS proxy
-/// (`socks5h://host:1080`). They trust the system's certificate store.
+/// (`socks5h://host:1080`).
+///
+/// They trust the system's certificate store. On Linux, `SSL_CERT_FILE` and `SSL_CERT_DIR` replace
+/// that store. On Windows and macOS, those two variables have no effect on this client.
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) config: Arc<Config>,

@@ -94,6 +94,11 @@ fn socks_proxy_cause(reason: &str) -> Cause {
 
 /// Explains why reqwest could not build an `https` client: it found no CA certificate to trust.
 pub(crate) fn why_no_ca_certificates() -> Cause {
+    // On these systems the verifier loads no files, so the advice below would be false.
+    if cfg!(any(windows, target_vendor = "apple")) {
+        return Cause::Tls;
+    }
+
     let file = env::var_os("SSL_CERT_FILE");
     let folder = env::var_os("SSL_CERT_DIR");
 

@@ -2,25 +2,67 @@
 
 use tpu_oauth::{Cause, Error};
 
+/// Where the HTTP client finds the certificate authorities (CAs) that it trusts. Its verifier,
+/// rustls-platform-verifier, asks the system on Windows and macOS, and reads files elsewhere.
+#[derive(Clone, Copy)]
+enum TrustStore {
+    Files,
+    Windows,
+    MacOs,
+}
+
+impl TrustStore {
+    fn of_this_system() -> Self {
+        if cfg!(windows) {
+            Self::Windows
+        } else if cfg!(target_vendor = "apple") {
+            Self::MacOs
+        } else {
+            Self::Files
+        }
+    }
+
+    fn how_to_add_a_ca(self) -> &'static str {
+        match self {
+            Self::Files => {
+                "add it to the system's store, or name it in SSL_CERT_FILE, which replaces that store"
+            }
+            Self::Windows => {
+                "import it into Trusted Root Certification Authorities (certlm.msc); \
+                 SSL_CERT_FILE has no effect on Windows"
+            }
+            Self::MacOs => {
+                "add it to the System keychain and trust it; SSL_CERT_FILE has no effect on macOS"
+            }
+        }
+    }
+}
+
 /// Describes the error, and then what may fix it.
 pub fn with_remedy(error: Error) -> String {
+    with_remedy_for(TrustStore::of_this_system(), error)
+}
+
+fn with_remedy_for(trust_store: TrustStore, error: Error) -> String {
+    let add_the_ca = trust_store.how_to_add_a_ca();
+
     let remedy = match error.cause() {
         Cause::Dns => "Check the host in TPU_OAUTH_URL, and this machine's DNS",
-        Cause::Tls => {
-            "Check that TPU_OAUTH_URL names a server that speaks TLS, and that nothing on the way \
-             intercepts it with a CA that the system's store or SSL_CERT_FILE lacks"
-        }
+        // Windows and macOS report some untrusted or expired certificates with no more detail.
+        Cause::Tls => &format!(
+            "Check that TPU_OAUTH_URL names a server that speaks TLS, and this machine's clock. \
+             If your network intercepts TLS with its own CA, {add_the_ca}"
+        ),
         Cause::CertificateExpired => {
             "Check this machine's clock. If that is right, only the server's owner can mend it"
         }
         Cause::CertificateMisnamed => {
             "Check the host in TPU_OAUTH_URL, and that no DNS entry or captive portal diverts it"
         }
-        Cause::CertificateUntrusted => {
-            "If your network has its own CA, add it to the system's store or name it in \
-             SSL_CERT_FILE. If the server leaves out its intermediate, which browsers fetch for \
-             themselves, add that there too"
-        }
+        Cause::CertificateUntrusted => &format!(
+            "If your network has its own CA, {add_the_ca}. If the server leaves out its \
+             intermediate, which browsers fetch for themselves, add that in the same way"
+        ),
         Cause::ProxyUnreachable => {
             "Check HTTPS_PROXY (or ALL_PROXY, if only that is set), or name TPU's host in NO_PROXY"
         }
@@ -71,5 +113,28 @@ pub fn refused_grant_type(grant_type: &str, error: Error) -> Option<String> {
             "{grant_type} is not allowed. Allow this grant type in the dashboard's OAuth settings."
         )),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ssl_cert_file_is_advised_only_where_it_has_an_effect() {
+        for cause in [Cause::Tls, Cause::CertificateUntrusted] {
+            let advice_for = |trust_store| with_remedy_for(trust_store, Error::Unavailable(cause));
+            assert!(advice_for(TrustStore::Files).contains("name it in SSL_CERT_FILE"));
+
+            for (trust_store, place) in [
+                (TrustStore::Windows, "certlm.msc"),
+                (TrustStore::MacOs, "keychain"),
+            ] {
+                let advice = advice_for(trust_store);
+                assert!(advice.contains(place), "{advice}");
+                assert!(advice.contains("SSL_CERT_FILE has no effect"), "{advice}");
+                assert_eq!(advice.matches("SSL_CERT_FILE").count(), 1, "{advice}");
+            }
+        }
     }
 }

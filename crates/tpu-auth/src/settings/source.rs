@@ -21,8 +21,12 @@ const READ_BY_OUR_TOOLS: [&str; 4] = [
 ];
 
 /// The HTTP client reads these from the environment itself, so they have no effect in `.env`.
-const READ_BY_THE_HTTP_CLIENT: [&str; 4] =
-    ["HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR"];
+/// On Windows and macOS it asks the system for certificates, and reads no variable about them.
+const READ_BY_THE_HTTP_CLIENT: &[&str] = if cfg!(any(windows, target_vendor = "apple")) {
+    &["HTTPS_PROXY", "NO_PROXY"]
+} else {
+    &["HTTPS_PROXY", "NO_PROXY", "SSL_CERT_FILE", "SSL_CERT_DIR"]
+};
 
 /// The variables of `./.env` and of the environment.
 ///
