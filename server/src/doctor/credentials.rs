@@ -58,21 +58,69 @@ pub async fn check(report: &mut Report, config: &Config, attempt: &Attempt) -> R
     }
 
     // The answer proves our secret right only if a wrong secret gets a different one.
-    if refuses_a_wrong_secret(config, probe.method, attempt).await? {
+    let secret_is_checked = refuses_a_wrong_secret(config, probe.method, attempt).await?;
+    if secret_is_checked {
         report.ok("credentials", "accepted, and a wrong secret is not");
     } else {
         let reason = "a wrong secret gets no clearer answer; use --sign-in";
         report.unknown("credentials", reason);
     }
 
-    match probe.method {
-        TokenMethod::Get => report.ok("token method", "GET is understood"),
-        TokenMethod::Post => report.ok("token method", "POST is understood"),
-        _ => report.ok("token method", "`auto` is understood"),
-    }
+    let method = match probe.method {
+        TokenMethod::Auto => find_token_method(config, attempt, secret_is_checked).await?,
+        known_method => known_method,
+    };
+    report_token_method(report, method);
 
     report_grant_types(report, &probe);
     Ok(())
+}
+
+/// Names the method that works. [`TokenMethod::Auto`] means that no answer has shown it.
+pub fn report_token_method(report: &Report, method: TokenMethod) {
+    match method {
+        TokenMethod::Get => report.ok("token method", "GET is understood"),
+        TokenMethod::Post => report.ok("token method", "POST is understood"),
+        _ => {
+            let reason = "the answers do not show whether it is GET or POST; use --sign-in";
+            report.unknown("token method", reason);
+        }
+    }
+}
+
+/// Finds the method that reached the grant, when the server's errors were too brief for the client
+/// to learn it. It repeats the probe with POST alone. If that gets less far, the method was GET.
+async fn find_token_method(
+    config: &Config,
+    attempt: &Attempt,
+    secret_is_checked: bool,
+) -> Result<TokenMethod, Error> {
+    let mut post_only = config.clone();
+    post_only.token_method = TokenMethod::Post;
+
+    let probe = Probe::send(post_only, attempt).await?;
+    if probe.errors().into_iter().any(is_temporary) {
+        return Ok(TokenMethod::Auto);
+    }
+    if !probe.reached_the_grant() {
+        return Ok(TokenMethod::Get);
+    }
+
+    // A server that ignores the form may give the same brief error. Then it cannot see the secret.
+    if !secret_is_checked {
+        Ok(TokenMethod::Auto)
+    } else if refuses_a_wrong_secret(config, TokenMethod::Post, attempt).await? {
+        Ok(TokenMethod::Post)
+    } else {
+        Ok(TokenMethod::Get)
+    }
+}
+
+fn is_temporary(error: Error) -> bool {
+    matches!(
+        error.cause(),
+        Cause::ServerError(_) | Cause::Timeout | Cause::Connection
+    )
 }
 
 async fn refuses_a_wrong_secret(
@@ -110,7 +158,7 @@ fn report_refusal(report: &mut Report, config: &Config, probe: &Probe) {
             }
         }
         // This proves nothing: a server may crash on a made-up token, and still accept a real one.
-        Cause::ServerError(_) | Cause::Timeout | Cause::Connection => {
+        _ if is_temporary(error) => {
             report.unknown("credentials", with_remedy(error));
             report.unknown("token method", "it needs an answer");
             report.is_inconclusive = true;

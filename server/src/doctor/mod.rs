@@ -29,6 +29,7 @@ pub async fn run(with_sign_in: bool) -> Result<()> {
     store::check(&mut report, &settings.auth).await;
     listeners::check(&mut report, &settings).await;
     provider::check(&mut report, &settings).await;
+    rest_api::report_on_key(&report, &settings.provider, with_sign_in);
 
     if !settings.auth.bearer_clients.is_empty() {
         report.unknown(

@@ -17,6 +17,11 @@ impl Report {
         print_line("ok", check, detail);
     }
 
+    /// An optional feature is turned off. That is allowed, but it should not be a surprise.
+    pub fn off(&self, feature: &str, effect_and_remedy: impl Display) {
+        print_line("off", feature, effect_and_remedy);
+    }
+
     /// The check could not be made, or its result proves nothing.
     pub fn unknown(&self, check: &str, reason: impl Display) {
         print_line("unknown", check, reason);

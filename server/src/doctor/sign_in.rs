@@ -15,7 +15,7 @@ use tracing::{Level, Subscriber, instrument::WithSubscriber};
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
 use super::{
-    Report, provider,
+    Report, credentials, provider,
     remedy::{refused_grant_type, with_remedy},
     rest_api,
 };
@@ -52,7 +52,7 @@ pub async fn check(report: &mut Report, settings: &Settings) -> Result<()> {
     if let Some(code) = code {
         report.ok("authorize", "came back with a code and the right state");
 
-        let outcome = run_steps(report, &client, &attempt, &code)
+        let outcome = run_steps(report, settings, &client, &attempt, &code)
             .with_subscriber(reply_shape_printer())
             .await;
         if let Err(step) = outcome {
@@ -134,6 +134,7 @@ fn reply_shape_printer() -> impl Subscriber + Send + Sync {
 /// Makes every call that the portal makes during a session.
 async fn run_steps(
     report: &mut Report,
+    settings: &Settings,
     client: &Client,
     attempt: &Attempt,
     code: &Secret,
@@ -144,6 +145,7 @@ async fn run_steps(
         .map_err(failed_at("exchange"))?;
     let lifetime = tokens.expires_in.as_secs();
     report.ok("exchange", format!("the access token lives {lifetime} s"));
+    credentials::report_token_method(report, client.token_method());
     // A real exchange settles what the made-up one may have left open.
     report.is_inconclusive = false;
 
@@ -157,7 +159,8 @@ async fn run_steps(
         .await
         .map_err(failed_at("check-token"))?;
 
-    rest_api::check(report, client, &tokens.access_token).await;
+    let api_paths = &settings.auth.api_paths;
+    rest_api::check(report, client, &tokens.access_token, api_paths).await;
 
     check_refresh(report, client, &tokens)
         .await

@@ -9,6 +9,7 @@ mod dialects;
 mod doctor;
 mod false_alarms;
 mod files;
+mod going_live;
 mod http;
 mod manifests;
 mod network;
