@@ -76,6 +76,7 @@ pub fn hides_a_setting(bytes: &[u8]) -> bool {
     utf16_byte_order(bytes).is_some() && has_setting_in_utf8
 }
 
+/// Returns the file's assignments, and an error for each line of ours that is not one.
 pub fn parse(text: &str) -> Vec<Line> {
     let lines: Vec<&str> = text
         .lines()
@@ -92,6 +93,7 @@ pub fn parse(text: &str) -> Vec<Line> {
             parsed.push(Line { number, content });
         }
 
+        // The later lines of a quoted value are not lines of their own, so the loop skips them.
         let quoted_lines = rest_of_quoted_value(lines[index], &lines[index + 1..]);
         parsed.extend(our_settings_among(quoted_lines, number));
         index += 1 + quoted_lines.len();

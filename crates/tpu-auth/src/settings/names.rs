@@ -75,6 +75,7 @@ pub fn is_meant_for_us(name: &str) -> bool {
 /// Whether a line that is not `NAME=value` was meant to set one of our settings, as in
 /// `PORTAL_ALLOW: kim`, `set PORTAL_ALLOW=kim` or `PORTAL ALLOW=kim`.
 pub fn line_is_meant_for_us(line: &str) -> bool {
+    let line = replace_cyrillic_twins(line);
     let before_equals = line.split('=').next().unwrap_or_default();
     let is_in_a_name =
         |character: char| character.is_alphanumeric() || WORD_SEPARATORS.contains(&character);
@@ -86,6 +87,14 @@ pub fn line_is_meant_for_us(line: &str) -> bool {
     let has_our_name = words.iter().any(|word| is_meant_for_us(word));
     let has_our_name_with_spaces = line.contains('=') && is_meant_for_us(&words.join("_"));
     has_our_name || has_our_name_with_spaces
+}
+
+/// Replaces the Cyrillic letters that look the same as Latin letters of `TPU` and `PORTAL`.
+fn replace_cyrillic_twins(text: &str) -> String {
+    text.replace('\u{410}', "A")
+        .replace('\u{41E}', "O")
+        .replace('\u{420}', "P")
+        .replace('\u{422}', "T")
 }
 
 /// Whether the name was meant to restrict access to this app: it is a typo such as `PORTAL_ALOW`,
@@ -199,5 +208,12 @@ mod tests {
             let line = format!("{before}{name}{after}");
             assert!(line_is_meant_for_us(&line), "{line}");
         }
+    }
+
+    #[test]
+    fn a_prefix_with_cyrillic_letters_is_still_ours() {
+        assert!(line_is_meant_for_us("\u{422}PU_API_KEY=key"));
+        assert!(line_is_meant_for_us("\u{420}\u{41E}RTAL_URL=url"));
+        assert!(!line_is_meant_for_us("ПОРТАЛ_АДРЕС=url"));
     }
 }
