@@ -6,6 +6,7 @@ use leptos_router::{
 };
 use tpu_leptos::{AuthProvider, GuardedRoute, LogoutForm, SignInLink, use_auth}; // sign-in
 
+use crate::admin::{AdminPage, Forbidden, is_admin};
 use crate::{plain_leptos::PlainLeptosRoutes, rooms::RoomRoutes};
 
 pub fn shell(options: LeptosOptions) -> impl IntoView {
@@ -39,6 +40,12 @@ pub fn App() -> impl IntoView {
                     <Routes fallback=|| "Page not found.">
                         <Route path=path!("") view=HomePage />
                         <GuardedRoute path=path!("private") view=PrivatePage /> // sign-in
+                        <GuardedRoute
+                            path=path!("admin")
+                            view=AdminPage
+                            allow=is_admin
+                            forbidden=Forbidden
+                        />
                         <RoomRoutes />
                         <PlainLeptosRoutes />
                     </Routes>
@@ -59,6 +66,7 @@ fn HomePage() -> impl IntoView {
             <LogoutForm><button>"Sign out"</button></LogoutForm> // sign-in
         </ShowLet> // sign-in
         <p><a href="/private">"The private page"</a></p>
+        <p><a href="/admin">"The admin page"</a></p>
         <p><a href="/rooms">"Book a room"</a></p>
         <p><a href="/plain">"The same in plain Leptos"</a></p>
     }

@@ -1,3 +1,4 @@
+mod admin;
 pub mod app;
 mod plain_leptos;
 mod rooms;

@@ -9,6 +9,9 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     use leptos_axum::{LeptosRoutes, generate_route_list};
     use tpu_leptos::{WithSignIn, auth::Auth}; // sign-in
 
+    // This prints the log, which says why a sign-in has failed.
+    tracing_subscriber::fmt::init();
+
     let options = get_configuration(None)?.leptos_options;
     let address = options.site_addr;
     let router = Router::new()

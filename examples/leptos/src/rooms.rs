@@ -1,4 +1,4 @@
-//! Room booking: a guarded layout, a form, and a page for admins.
+//! Room booking: a guarded layout with a form, and with the page for admins inside it.
 
 use leptos::prelude::*;
 use leptos_router::{
@@ -8,14 +8,11 @@ use leptos_router::{
     hooks::use_params_map,
     path,
 };
+use tpu_leptos::{GuardedParentRoute, GuardedRoute, SignInLink, TimeLimitedClient};
 #[cfg(feature = "ssr")]
-use tpu_leptos::{AuthError, require_user};
-use tpu_leptos::{GuardedParentRoute, GuardedRoute, SignInLink, TimeLimitedClient, User};
+use tpu_leptos::{User, require_user};
 
-/// User 1004 is the emulator's `petrova`. Compare ids and not logins, because a login can change.
-fn is_admin(user: User) -> bool {
-    user.user_id == 1004
-}
+use crate::admin::{AdminPage, Forbidden, is_admin};
 
 #[component(transparent)]
 pub fn RoomRoutes() -> impl MatchNestedRoutes + Clone {
@@ -24,7 +21,7 @@ pub fn RoomRoutes() -> impl MatchNestedRoutes + Clone {
             <Route path=path!("") view=|| view! { <h1>"Choose a room"</h1> } />
             <GuardedRoute
                 path=path!("admin")
-                view=Admin
+                view=AdminPage
                 allow=is_admin
                 forbidden=Forbidden
                 signed_out=SignedOut
@@ -58,11 +55,6 @@ fn SignedOut() -> impl IntoView {
 }
 
 #[component]
-fn Forbidden() -> impl IntoView {
-    view! { <h1>"This page is for admins"</h1> }
-}
-
-#[component]
 fn Room() -> impl IntoView {
     let params = use_params_map();
     let room = move || params.read().get("room");
@@ -89,31 +81,4 @@ async fn book(room: u16) -> Result<String, ServerFnError> {
     let signed_in = require_user().await?;
     let user = User::from(&signed_in);
     Ok(format!("Room {room} is booked for {}", user.name()))
-}
-
-#[component]
-fn Admin() -> impl IntoView {
-    let code = Resource::new(|| (), |()| door_code());
-    let door = move || {
-        Suspend::new(async move {
-            let code = code.await;
-            code.map(|code| view! { <p>{format!("Door code {code}")}</p> })
-        })
-    };
-
-    view! {
-        <h1>"Admin"</h1>
-        <Suspense>{door}</Suspense>
-    }
-}
-
-/// The route's guard only hides the page. Anyone can call a server function, so the check that
-/// protects the data is here.
-#[server(endpoint = "door_code", client = TimeLimitedClient)]
-async fn door_code() -> Result<u16, ServerFnError> {
-    let signed_in = require_user().await?;
-    if !is_admin(User::from(&signed_in)) {
-        return Err(AuthError::NotAllowed.into());
-    }
-    Ok(7305)
 }
