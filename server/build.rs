@@ -16,7 +16,8 @@ use flate2::{Compression, write::GzEncoder};
 use wasm_bindgen_cli_support::Bindgen;
 
 /// Cargo runs this script in `server/`. The path must stay relative, because Cargo remembers the
-/// paths that we print. After a copy of the checkout, an absolute one would still name the original.
+/// paths that we print. In a copy of the repository, an absolute path would still point to the
+/// original.
 const WORKSPACE_ROOT: &str = "..";
 
 const WASM_TARGET: &str = "wasm32-unknown-unknown";
@@ -39,7 +40,8 @@ fn main() -> Result<()> {
     let mut assets = Assets::new();
 
     if let Some(site) = watched_variable("EMBED_SITE") {
-        // scripts/build names a whole site here, which cargo-leptos has built and optimised.
+        // `scripts/build` sets this variable to a folder with all assets, which cargo-leptos has
+        // already built and optimised.
         add_folder(&mut assets, &root.join(site), "")?;
     } else {
         add_folder(&mut assets, &root.join("public"), "")?;
@@ -150,7 +152,8 @@ fn add_wasm_and_script(assets: &mut Assets, module: &Path, out_dir: &Path) -> Re
     let script = fs::read(out_dir.join("tpu-portal.js"))?;
     let wasm = fs::read(out_dir.join("tpu-portal_bg.wasm"))?;
 
-    // A page asks for the name without `_bg` if this variable was set when Leptos was compiled.
+    // If `LEPTOS_OUTPUT_NAME` was set when Leptos was compiled, a page requests the wasm file
+    // without `_bg` in its name.
     let wasm_name = match watched_variable("LEPTOS_OUTPUT_NAME") {
         Some(_) => "pkg/tpu-portal.wasm",
         None => "pkg/tpu-portal_bg.wasm",

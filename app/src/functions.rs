@@ -1,7 +1,7 @@
 //! The server functions that belong to no page.
 //!
-//! Every server function of the portal has a fixed path, so that a tab from an earlier release
-//! still finds it. Each also has a time limit, so that no button waits for ever.
+//! Every server function of the portal has a fixed path, so that a browser tab opened before an
+//! update can still call it. Each also has a time limit, so that no button waits for ever.
 
 use leptos::prelude::*;
 pub use tpu_leptos::ExchangeCode;

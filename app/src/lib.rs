@@ -44,8 +44,9 @@ pub fn App() -> impl IntoView {
         </Layout>
     };
 
-    // `generate_route_list` repeats this view's type in very long symbol names, as explained in
-    // `server/document.rs`. The wasm has no such symbols, and is smaller with the type kept.
+    // On the server, `into_any` hides this view's type. Otherwise `generate_route_list` would
+    // repeat the type in very long symbol names (see `server/document.rs`). The wasm has no such
+    // symbols, and is smaller without `into_any`.
     #[cfg(feature = "ssr")]
     let app = app.into_any();
     app

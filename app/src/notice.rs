@@ -78,7 +78,7 @@ pub fn recover_from_failed_load(error: AuthError) {
     Effect::new(move || recover(error, &site));
 }
 
-/// Reloads the page after the errors that a reload helps with.
+/// Reloads the page if a reload can help with this error.
 pub fn recover(error: AuthError, site: &Site) {
     match error {
         // The server has a page that explains the refusal.

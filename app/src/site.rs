@@ -18,7 +18,7 @@ pub struct Site {
     pub has_study_card: bool,
     /// Whether users may choose to stay signed in after they close the browser.
     pub asks_to_remember: bool,
-    /// The outcome of the plain form that has led to this page.
+    /// The result of the form that has led to this page, if it was sent without the wasm.
     pub notice: Option<Notice>,
 }
 

@@ -1,4 +1,4 @@
-//! Limits the number of open connections: in all, and from one IP address.
+//! Limits the number of open connections: in total, and from one IP address.
 
 use std::{collections::HashMap, net::IpAddr, sync::Arc};
 
@@ -6,16 +6,18 @@ use ipnet::IpNet;
 use parking_lot::Mutex;
 
 pub const MAX_CONNECTIONS: usize = 8_192;
-/// A lecture hall may have 500 browsers behind one address, and each opens up to six connections.
+/// A lecture hall may have 500 browsers that share one IP address, and each opens up to six
+/// connections.
 pub const MAX_CONNECTIONS_PER_ADDRESS: usize = 4_096;
 
 pub struct ConnectionLimit<'a> {
-    /// A proxy connects for all of its clients, so only the total limit applies to it.
+    /// The IP ranges of trusted proxies. A proxy connects for all of its clients, so only the total
+    /// limit applies to it.
     proxies: &'a [IpNet],
     open: Arc<Mutex<OpenConnections>>,
 }
 
-/// The right to keep one connection open. Dropping it makes room for another.
+/// The right to keep one connection open. Dropping it allows another connection.
 pub struct ConnectionPermit {
     address: IpAddr,
     open: Arc<Mutex<OpenConnections>>,

@@ -46,7 +46,7 @@ impl Demo {
         let application = register_demo_application(&mut emulator_config);
         let accounts = command::list_accounts(&emulator_config);
 
-        // The emulator runs until this variable is dropped.
+        // The emulator runs until the variable `emulator` is dropped.
         let address = self.emulator_address(settings.listen);
         let emulator = Emulator::bind(address, emulator_config)
             .await
@@ -75,8 +75,8 @@ impl Demo {
     }
 }
 
-/// Returns the OAuth client that the portal signs in as, which has the id `demo`. If the user's
-/// file has no client with that id, this adds the default one.
+/// Returns the OAuth client that the portal uses, which has the id `demo`. If the `--config` file
+/// has no client with that id, this adds the default one.
 fn register_demo_application(config: &mut EmulatorConfig) -> Application {
     let default = EmulatorConfig::default().clients.remove(0);
 

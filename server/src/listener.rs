@@ -1,7 +1,7 @@
 //! Accepts connections, and shuts them down gracefully.
 //!
-//! This takes the place of `axum::serve`, which can limit neither the number of connections nor the
-//! time that a client takes to send its headers.
+//! This replaces `axum::serve`, which can limit neither the number of connections nor the time that
+//! a client takes to send its headers.
 
 use std::{
     convert::Infallible,
@@ -33,7 +33,7 @@ const MAX_HEADER_BYTES: usize = 64 * 1024;
 /// How many connections may wait to be accepted.
 const BACKLOG: u32 = MAX_CONNECTIONS_PER_ADDRESS as u32;
 const PAUSE_AFTER_ACCEPT_ERROR: Duration = Duration::from_millis(100);
-/// How long a shutdown waits for the requests that are under way.
+/// How long a shutdown waits for unfinished requests.
 const REQUEST_GRACE: Duration = Duration::from_secs(30);
 
 const TOO_MANY_CONNECTIONS: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\n\
@@ -43,7 +43,7 @@ const TOO_MANY_CONNECTIONS: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\n\
     \r\n\
     Too many connections.";
 
-/// Serves until `stop` completes, and then lets the requests that are under way finish.
+/// Serves until `stop` completes, and then waits for unfinished requests.
 pub async fn run(
     listener: TcpListener,
     service: web::Service,
@@ -79,7 +79,7 @@ pub async fn run(
         });
     }
 
-    // From here on new connections are refused, so a proxy can try another replica.
+    // New connections are now refused, so a proxy can try another instance of the portal.
     drop(listener);
     tracing::info!("finishing the requests and refreshes under way");
     let finished = timeout(REQUEST_GRACE, graceful.shutdown()).await;
@@ -102,8 +102,8 @@ pub fn socket_at(address: SocketAddr) -> io::Result<TcpSocket> {
         SocketAddr::V4(_) => TcpSocket::new_v4()?,
         SocketAddr::V6(_) => TcpSocket::new_v6()?,
     };
-    // On Unix this lets a restarted portal take its port at once. On Windows it would let two
-    // programs listen on one port.
+    // On Unix, `SO_REUSEADDR` lets a restarted portal use its port again without a delay. On
+    // Windows it would let two programs listen on one port.
     socket.set_reuseaddr(cfg!(unix))?;
     socket.set_nodelay(true)?;
     socket.bind(address)?;
@@ -115,7 +115,8 @@ fn http_settings() -> http1::Builder {
     http.timer(TokioTimer::new());
     http.header_read_timeout(HEADER_TIMEOUT);
     http.max_buf_size(MAX_HEADER_BYTES);
-    // Our responses are small, so copying one into a buffer is faster than a vectored write.
+    // Our responses are small, so copying one into a single buffer is faster than writing it from
+    // several buffers (`writev`).
     http.writev(false);
     http
 }

@@ -34,7 +34,8 @@ pub fn start_logging(settings: &Settings) {
         .init();
 }
 
-/// Serves `/metrics` on an address of its own, so that the portal's visitors cannot read it.
+/// Serves `/metrics` on a separate IP address and port, so that the portal's visitors cannot read
+/// it.
 pub async fn start_metrics(address: SocketAddr) -> Result<()> {
     let listener = TcpListener::bind(address)
         .await

@@ -77,11 +77,13 @@ impl Settings {
         Source::read().has_credentials()
     }
 
-    /// Keeps the demo off the network, because anyone who reaches it can sign in as anyone.
+    /// Allows the demo only on loopback (this machine), because anyone who reaches it can sign in
+    /// as anyone.
     fn require_loopback(&self, source: &mut Source, url_setting: &str, in_container: bool) {
         let problem = "the demo lets anyone in, so it runs on loopback only";
 
-        // A container has to listen on all of its addresses. Its host limits who reaches them.
+        // A container has to listen on all of its IP addresses. The host machine limits who can
+        // connect.
         let is_allowed = |address: SocketAddr| in_container || address.ip().is_loopback();
         if !is_allowed(self.listen) {
             source.reject("PORTAL_LISTEN", problem);
@@ -90,7 +92,7 @@ impl Settings {
             source.reject("PORTAL_METRICS_LISTEN", problem);
         }
 
-        // A plain `http` origin is always on loopback: its parser allows no other.
+        // The parser of the URL accepts plain `http` only for a loopback host.
         let origin = &self.auth.origin;
         let is_local = origin.scheme() == "http" || origin.host_str() == Some("localhost");
         if !is_local {
@@ -139,7 +141,8 @@ fn parse_log_filter(text: &str) -> Result<Targets, &'static str> {
         return Ok(filter);
     }
 
-    // Every Rust program reads RUST_LOG. `their_crate=debug` is for another one, so we log as usual.
+    // Many Rust programs read RUST_LOG. A value such as `their_crate=debug` is meant for another
+    // program, so we log at the default level.
     if text.contains('=') {
         return Ok(filter.with_default(Level::INFO));
     }

@@ -1,7 +1,7 @@
 //! Ctrl-C and SIGTERM.
 //!
-//! Every command that waits for something handles them. In a container the portal is process 1,
-//! and Linux gives that process only the signals for which it has a handler.
+//! Every command that waits for something must handle these signals itself. In a container the
+//! portal is process 1, and Linux gives that process only the signals for which it has a handler.
 
 use std::io::Result;
 

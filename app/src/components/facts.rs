@@ -14,7 +14,7 @@ use crate::{
 pub fn Fact(
     label: &'static str,
     value: Option<String>,
-    /// Small print below the value.
+    /// Smaller text below the value.
     #[prop(optional_no_strip)]
     detail: Option<String>,
     /// Adds a button that copies the value.
@@ -44,7 +44,8 @@ pub fn Fact(
         }
     });
 
-    // With the type erased, the wasm has this code once and not for every list.
+    // `into_any` hides the view's type, so the wasm has one copy of this code, not one for each
+    // list.
     row.into_any()
 }
 
@@ -70,7 +71,8 @@ fn CopyButton(label: &'static str, value: String) -> impl IntoView {
 
 /// A time that the server has written out in the reader's language.
 ///
-/// It is sent as a pair of strings, which is the form that tabs of earlier releases read.
+/// It is sent as a pair of strings, because a browser tab that still runs an earlier release
+/// expects that form.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(from = "(String, String)", into = "(String, String)")]
 pub struct TimeInWords {

@@ -6,7 +6,8 @@ use crate::{browser, site::use_text};
 
 /// Sets a page's title, and shows its `<h1>`.
 ///
-/// After a navigation inside the router it takes the focus, so that screen readers read it out.
+/// After a navigation without a page load, the heading takes the keyboard focus, so that screen
+/// readers read it aloud.
 #[component]
 pub fn Heading(
     title: &'static str,

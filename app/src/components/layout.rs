@@ -21,7 +21,7 @@ pub(super) fn use_is_hydrated() -> RwSignal<bool> {
 
 #[component]
 pub fn Layout<Page: IntoView + 'static>(
-    /// The address that the language switch returns to. The default is the router's page.
+    /// The URL that the language switch returns to. The default is the current page.
     #[prop(optional)]
     address: Option<String>,
     children: TypedChildren<Page>,
@@ -34,7 +34,8 @@ pub fn Layout<Page: IntoView + 'static>(
     let notice = RwSignal::new(site.notice);
     provide_context(notice);
 
-    // The footer is the last element, so hydration reaches it only if all else has worked.
+    // Hydration is the step in which the wasm attaches itself to the server's HTML. The footer is
+    // the last element, so hydration reaches it only if everything before it has worked.
     let footer = NodeRef::<html::Footer>::new();
     let is_hydrated = RwSignal::new(false);
     provide_context(IsHydrated(is_hydrated));

@@ -25,7 +25,8 @@ pub struct Device {
     first_seen: TimeInWords,
     last_seen: TimeInWords,
     is_current: bool,
-    /// The server knows this for the current device only.
+    /// Whether the device stays signed in after its browser closes. The server knows this for the
+    /// current device only.
     is_remembered: bool,
 }
 
@@ -80,7 +81,8 @@ pub fn Devices() -> impl IntoView {
     let finished_actions = move || end_one.version().get() + end_others.version().get();
     let devices = Resource::new(finished_actions, |_| list_devices());
 
-    // The new list will not have the button that was pressed, so the focus needs another place.
+    // The new list will not have the button that was pressed, so the keyboard focus moves to the
+    // heading.
     Effect::watch(finished_actions, |_, _, _| browser::focus_heading(), false);
 
     let list = move || match devices.get() {
@@ -199,7 +201,8 @@ fn RememberChoice(
         })
     };
 
-    // The value is not on the button, because Safari before 15.4 hides that from `ActionForm`.
+    // The value is in a hidden input, because Safari before 15.4 does not tell `ActionForm` which
+    // button was pressed.
     let opposite_choice = move || if is_remembered.get() { "false" } else { "true" };
 
     view! {

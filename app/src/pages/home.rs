@@ -29,16 +29,19 @@ pub fn Home() -> impl IntoView {
 
 /// Shows the sign-in link, below the checkbox "Stay signed in" if the settings offer that choice.
 ///
-/// There is a link for each state of the checkbox, and the style shows one of them, so the choice
-/// needs no script. The checkbox must come first: CSS can select only the siblings that follow it.
+/// There is a link for each state of the checkbox, and the style sheet shows one of them, so the
+/// choice needs no script. The checkbox must come first: CSS can select only the siblings that
+/// follow it.
 ///
-/// A form would not do. The policy `form-action` also applies to the redirects after a form, so the
-/// browser would stop the sign-in if TPU's login page redirected to another host.
+/// A form would not work here. The Content Security Policy rule `form-action` also applies to the
+/// redirects after a form, so the browser would stop the sign-in if TPU's login page redirected to
+/// another host.
 #[component]
 fn SignIn() -> impl IntoView {
     let text = use_text();
 
-    // The `hidden` attribute is for a page whose style has not loaded. The style overrides it.
+    // `hidden` hides the second link if the style sheet has not loaded. The style sheet overrides
+    // it.
     let link = move |class: &'static str, remember: bool| {
         view! {
             <SignInLink remember attr:class=class attr:hidden=remember>{text.sign_in}</SignInLink>

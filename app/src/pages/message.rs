@@ -28,8 +28,8 @@ pub fn NotFound() -> impl IntoView {
     }
 }
 
-/// Replaces a guarded page when the session ends. Its link loads that page again, which starts a
-/// sign-in.
+/// Replaces a page that needs a signed-in user when the session ends. Its link loads that page
+/// again, which starts a sign-in.
 #[component]
 pub fn SignedOut() -> impl IntoView {
     let text = use_text();

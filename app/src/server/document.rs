@@ -1,8 +1,8 @@
 //! The HTML document around a page: the doctype, the `<head>` and the `<body>`.
 //!
-//! The type of a Leptos view spells out every element and attribute in it, and a debug build puts
-//! that type into symbol names. Apple's linker fails on a symbol of about 1 MiB, so the views here
-//! erase their types with `into_any`.
+//! The type of a Leptos view names every element and attribute in it, and a debug build puts that
+//! type into symbol names. Apple's linker fails on a symbol of about 1 MiB, so the views here hide
+//! their types with `into_any`.
 
 use leptos::prelude::*;
 use leptos_meta::MetaTags;
@@ -10,7 +10,8 @@ use leptos_meta::MetaTags;
 use super::PlainPage;
 use crate::{App, site::use_text};
 
-/// Stops phones from turning ids into telephone links. Such a link would also break hydration.
+/// Stops phones from turning ids into telephone links. Such a link would also break hydration,
+/// because the wasm expects exactly the HTML that the server has sent.
 const NO_AUTOMATIC_LINKS: &str = "telephone=no, email=no, address=no, date=no";
 
 /// Tells a document where its assets are.
@@ -21,7 +22,7 @@ pub struct Links {
     pub hydration: Option<LeptosOptions>,
 }
 
-/// Returns the document of the app, which the wasm hydrates.
+/// Returns the document of the app, which the wasm then makes interactive.
 pub fn shell(links: Links) -> impl IntoView {
     view! { <Document links><App /></Document> }.into_any()
 }

@@ -1,7 +1,7 @@
 //! Shows a notice after a form that was sent without the wasm.
 //!
-//! Such a form leads to a new page (Post/Redirect/Get), so its notice waits in the session until
-//! that page is rendered. Other frameworks call this a flash message.
+//! Such a form leads to a new page (Post/Redirect/Get), so its notice is stored in the session
+//! until that page is rendered. Other frameworks call this a flash message.
 
 use axum::{extract::Request, http::HeaderMap, middleware::Next, response::Response};
 use leptos_axum::extract;
@@ -12,8 +12,8 @@ use crate::notice::Notice;
 
 const NOTICE_KEY: &str = "notice";
 
-/// Returns the `result` of a server function. For a plain form it also saves the notice, and
-/// redirects the browser to `page`.
+/// Returns the `result` of a server function. For a form that was sent without the wasm, it also
+/// saves the notice, and redirects the browser to `page`.
 pub async fn finish_action<T>(
     result: Result<T, impl Into<AuthError>>,
     success: Notice,
@@ -31,7 +31,7 @@ pub async fn finish_action<T>(
     result
 }
 
-/// A middleware for the pages. It moves a waiting notice from the session to the request.
+/// A middleware for the pages. It moves a saved notice from the session to the request.
 pub async fn deliver_notice(session: Session, mut request: Request, next: Next) -> Response {
     if request.method().is_safe() {
         let notice = take_notice(&session).await;

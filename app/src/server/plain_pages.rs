@@ -1,4 +1,4 @@
-//! The pages that are never hydrated: errors, and the question before a logout.
+//! The pages that never load the wasm: errors, and the question before a logout.
 
 use leptos::prelude::*;
 use leptos_meta::Title;
@@ -12,13 +12,13 @@ use crate::{
     text::Description,
 };
 
-/// A page without the wasm. Such pages are also shown on the hosts of apps behind forward auth,
-/// where the portal's other pages and its server functions do not exist.
+/// A page without the wasm. A proxy may also show it on the host of another app that the portal
+/// protects (forward auth). The portal's other pages and its server functions do not exist there.
 #[derive(Clone)]
 pub enum PlainPage {
     Error {
         error: AuthError,
-        /// The page that another try leads to.
+        /// The page to open when the user tries again.
         return_to: String,
         request_id: Option<String>,
     },
@@ -26,15 +26,15 @@ pub enum PlainPage {
     NotAllowed {
         /// The login or id of the refused account, if it is known.
         account: Option<String>,
-        /// The page on which the next account lands.
+        /// The page to open after the user has signed in with another account.
         return_to: String,
     },
     ConfirmLogout,
-    /// Replaces any page inside a frame. It has no form or button, so any site may show it without
-    /// the risk of clickjacking.
+    /// Replaces any page inside a frame. It has no form or button, so a site that shows it cannot
+    /// trick the user into pressing one (clickjacking).
     Framed {
         error: Option<AuthError>,
-        /// The address to open in a new tab.
+        /// The URL to open in a new tab.
         link: String,
     },
 }
@@ -89,23 +89,23 @@ fn ErrorPage(error: AuthError, return_to: String, request_id: Option<String>) ->
     }
 }
 
-/// Returns where another try leads, or `None` if trying again cannot help.
+/// Returns the URL of the "Try again" link, or `None` if trying again cannot help.
 fn retry_address(error: AuthError, return_to: String) -> Option<String> {
     match error {
         AuthError::NotFound | AuthError::CrossOrigin | AuthError::Unreadable => None,
-        // These errors end no session, so the page itself is enough. If the user has no session,
-        // a guarded page starts a sign-in.
+        // These errors do not end the session, so the link leads directly to the page. If that page
+        // needs a user and there is no session, it starts a sign-in itself.
         AuthError::Unavailable | AuthError::Internal => Some(return_to),
         _ => Some(login_path(&return_to)),
     }
 }
 
-/// Returns an address that shows this error again. The language switch returns to it.
+/// Returns a URL that shows this error again. The language switch returns to it.
 fn address_of_error_page(error: AuthError, return_to: &str) -> String {
     let kind = serde_json::to_value(error).unwrap_or_default();
     let kind = kind.as_str().unwrap_or_default();
 
-    // The query is that of the login link, in which `return_to` is already percent-encoded.
+    // Reuses the query of the login link, because `return_to` is already percent-encoded in it.
     let login = login_path(return_to);
     let query = login.trim_start_matches("/auth/login?");
     format!("/auth/problem?kind={kind}&{query}")

@@ -1,4 +1,4 @@
-//! Writes times out in words. The server does this, so that the wasm needs no calendar.
+//! Describes times in words. The server does this, so that the wasm needs no date library.
 
 use std::time::SystemTime;
 
@@ -55,7 +55,7 @@ pub fn from_system(time: SystemTime, language: Language) -> TimeInWords {
 }
 
 /// Reads a time as TPU writes it. TPU names no time zone, so Tomsk's is assumed. A time in an
-/// unknown format is shown as it came.
+/// unknown format is shown unchanged.
 pub fn from_tpu(time: &str, language: Language) -> TimeInWords {
     let format = format_description!("[year]-[month]-[day] [hour]:[minute]:[second]");
     match PrimitiveDateTime::parse(time, format) {
@@ -112,7 +112,7 @@ fn within_a_minute(is_future: bool, language: Language) -> &'static str {
 
 /// Rounds to whole minutes, hours or days, such as "22 minutes".
 fn rounded_duration(seconds: u64, language: Language) -> String {
-    // From 59.5 minutes on, the count would be rounded to "60 minutes".
+    // Hours are used from 59.5 minutes, which would otherwise be rounded to "60 minutes".
     const HOURS_FROM: u64 = HOUR.seconds - MINUTE.seconds / 2;
     const DAYS_FROM: u64 = 36 * HOUR.seconds;
 

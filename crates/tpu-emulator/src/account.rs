@@ -3,10 +3,10 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-/// The login form and the message at start list no more accounts than this.
+/// The login form and the start-up message list at most this many accounts.
 pub(crate) const MAX_ACCOUNTS_SHOWN: usize = 20;
 
-/// Keeps `lichnost_id` different from `user_id`, so that a test notices if an app mixes them up.
+/// Keeps `lichnost_id` different from `user_id`, so that a test notices if an app confuses them.
 const LICHNOST_ID_OFFSET: i64 = 700_000;
 
 /// A fictitious person. The fields are named as in the reply of TPU's `/user`.

@@ -29,13 +29,13 @@ pub struct Application {
     /// The `client_secret`.
     pub secret: String,
     /// The domains that redirects may go to. Like TPU, the emulator compares only the root domain,
-    /// so `a.example.com` also allows `b.example.com`. Default: the loopback names.
+    /// so `a.example.com` also allows `b.example.com`. Default: `localhost`, `127.0.0.1`, `[::1]`.
     #[serde(default = "loopback_names")]
     pub trusted_domains: Vec<String>,
     /// The key for the REST API.
     pub api_key: Option<String>,
-    /// The HMAC-SHA256 key that signs requests for an application token. A client with no key
-    /// gets no such token.
+    /// The HMAC-SHA256 key that signs requests for an application token, which belongs to the app
+    /// and not to a user. A client with no key gets no such token.
     pub signing_key: Option<String>,
 }
 

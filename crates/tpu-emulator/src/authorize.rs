@@ -108,8 +108,8 @@ async fn submit_form(
 impl AuthorizationRequest {
     /// Checks every parameter, and returns the parsed redirect URI.
     ///
-    /// The callers show an error in place, with no redirect. For an unknown client or an untrusted
-    /// URI, [RFC 6749 §4.1.2.1] requires that.
+    /// The callers show an error directly, and do not redirect to the app. For an unknown client or
+    /// an untrusted URI, [RFC 6749 §4.1.2.1] requires that.
     ///
     /// [RFC 6749 §4.1.2.1]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2.1
     fn validate(&self, state: &EmulatorState) -> Result<Url, OAuthError> {
@@ -125,7 +125,7 @@ impl AuthorizationRequest {
             return Err(OAuthError::InvalidClient);
         }
 
-        // `state` is the app's protection against CSRF, so the emulator insists on it:
+        // `state` is the app's protection against CSRF, so the emulator requires it:
         // https://www.rfc-editor.org/rfc/rfc6749#section-10.12
         if self.state.is_empty() {
             return Err(OAuthError::BadParameter("state"));

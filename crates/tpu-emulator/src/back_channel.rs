@@ -1,7 +1,7 @@
 //! The routes that an app's server calls directly, with no browser in between.
 //!
-//! All of them go through [`serve`], which counts the call and applies a test's fault. The
-//! handlers in `token` and `resources` know nothing of that.
+//! All of them go through [`serve`], which counts the call and applies any delay or failure that a
+//! test has set (a "fault"). The handlers in `token` and `resources` do not deal with either.
 
 use std::time::Duration;
 
@@ -44,7 +44,7 @@ pub(crate) fn routes() -> Router<SharedState> {
         )
 }
 
-/// Makes a GET route that runs `handler`, and counts as `endpoint`.
+/// Makes a GET route that runs `handler`. Its calls are counted under `endpoint`.
 fn resource(endpoint: Endpoint, handler: Handler) -> MethodRouter<SharedState> {
     get(
         move |State(state): State<SharedState>, request: ClientRequest| {
@@ -80,7 +80,8 @@ fn check_token_method(method: &Method, dialect: Dialect) -> Result<(), OAuthErro
         (&Method::GET, TokenMethods::Get | TokenMethods::Both) => Ok(()),
         (&Method::POST, TokenMethods::Post | TokenMethods::Both) => Ok(()),
         (&Method::GET, _) if dialect.refuse_get_with_405 => Err(OAuthError::MethodNotAllowed),
-        // A server that looks for the parameters in the other place finds no `grant_type`.
+        // A server that reads only the query, or only the form, finds no `grant_type` in a request
+        // with the other method.
         (&Method::GET | &Method::POST, _) => Err(OAuthError::UnsupportedGrantType),
         _ => Err(OAuthError::MethodNotAllowed),
     }
@@ -132,7 +133,7 @@ fn count_call_and_take_fault(
 /// Delays the handler's reply, or replaces it with an error, or both.
 async fn run_with_fault(fault: &Fault, run_handler: impl Fn() -> Response) -> Response {
     if fault.after_work {
-        // The handler spends the code or token now, even if the client never gets its reply.
+        // The handler marks the code or token as used now, even if the client never gets its reply.
         let usual_reply = run_handler();
         sleep_ms(fault.delay_ms).await;
         fault.error_reply().unwrap_or(usual_reply)

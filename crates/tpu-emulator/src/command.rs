@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow};
 
 use crate::{Config, Emulator, account::MAX_ACCOUNTS_SHOWN};
 
-/// The keys of a study that apps read.
+/// The keys that apps read in each item of an account's `studies`.
 const STUDY_KEYS: [&str; 4] = [
     "gruppa",
     "department",
@@ -42,7 +42,7 @@ impl Arguments {
     /// Runs the emulator until the process is stopped.
     ///
     /// # Errors
-    /// Fails if the file has a mistake, or if the address is taken.
+    /// Fails if the file has a mistake, or if the port is already in use.
     pub async fn run(self) -> Result<()> {
         let listen = self.listen;
         let config = load_config(self.config.as_deref())?;
@@ -78,8 +78,8 @@ pub fn load_config(path: Option<&Path>) -> Result<Config> {
     Ok(config)
 }
 
-/// Returns a table of the accounts, to print at start. A team needs the ids to name its admins.
-/// The passwords can be shown, because the accounts are fictitious.
+/// Returns a table of the accounts, to print at start. It has the ids, because developers need them
+/// to list their app's admins. The passwords can be shown, because the accounts are fictitious.
 pub fn list_accounts(config: &Config) -> String {
     if config.accounts.is_empty() {
         return "There is no account yet: add one to the file, or through /control/account.".into();
@@ -100,7 +100,7 @@ fn table_row(id: &str, login: &str, password: &str, name: &str) -> String {
 
 fn read_config(path: &Path) -> Result<Config> {
     let bytes = fs::read(path)?;
-    // UTF-16 text can pass for UTF-8, but its zero bytes give it away.
+    // UTF-16 text can also be valid UTF-8, so it is recognised by its zero bytes.
     let text = String::from_utf8(bytes)
         .ok()
         .filter(|text| !text.contains('\0'))

@@ -40,8 +40,8 @@ impl Emulator {
         self.state.lock().calls(login)
     }
 
-    /// Returns every code and token issued, and the clients' secrets and keys. A test of leaks
-    /// searches pages and logs for them.
+    /// Returns every code and token issued, and the clients' secrets and keys. A test can search
+    /// pages and logs for them, to check that none has leaked.
     pub fn secrets(&self, login: Option<&str>) -> Vec<String> {
         self.state.lock().secrets(login)
     }
@@ -102,7 +102,7 @@ impl Emulator {
     }
 }
 
-/// The work behind the methods above, which the HTTP control API calls too.
+/// The implementation of the methods above. The HTTP control API calls it too.
 impl EmulatorState {
     pub fn expire(&mut self, login: Option<&str>) {
         let now = self.now();
@@ -163,7 +163,7 @@ impl EmulatorState {
         self.accounts.insert(account.login.clone(), account);
     }
 
-    /// Returns the fault to apply to a call, if any, and counts the call against it. `caller` is
+    /// Returns the fault to apply to a call, if any, and updates that fault's counters. `caller` is
     /// the account that owns the call's code or token.
     pub fn take_fault(&mut self, endpoint: Endpoint, caller: Option<&str>) -> Option<Fault> {
         self.faults.retain(|fault| !fault.is_used_up());
@@ -184,7 +184,7 @@ impl EmulatorState {
     }
 }
 
-/// Tells whether a control for `login` covers something that belongs to `owner`.
+/// Tells whether `login` selects something that belongs to `owner`. `None` selects everything.
 fn selects(login: Option<&str>, owner: Option<&str>) -> bool {
     login.is_none() || login == owner
 }

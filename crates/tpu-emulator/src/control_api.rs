@@ -1,7 +1,8 @@
 //! The controls over HTTP, for tests in any language. The README lists them.
 //!
-//! Each control takes a POST of JSON. A browser sends that to another origin only after a CORS
-//! preflight, which the emulator does not allow. So another site's page cannot use the controls.
+//! Each control takes a POST of JSON. Before a browser sends that to another origin, it asks for
+//! permission (a CORS preflight), which the emulator does not give. So another site's page cannot
+//! use the controls.
 
 use axum::{Json, Router, extract::State, http::StatusCode, routing::post};
 use serde::Deserialize;

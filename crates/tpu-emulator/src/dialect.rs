@@ -1,11 +1,11 @@
-//! Switches for the behaviour that TPU's documentation leaves open.
+//! Settings for the behaviour that TPU's documentation does not describe clearly.
 
 use serde::Deserialize;
 
 /// One way in which TPU's server might behave.
 ///
-/// TPU's documentation leaves some questions open, such as the form of its errors. Run your tests
-/// under several dialects, and your app will not depend on one guess.
+/// TPU's documentation does not answer some questions, such as the form of its errors. Run your
+/// tests under several dialects, and your app will not depend on one guess.
 ///
 /// # Example
 ///
@@ -104,8 +104,8 @@ pub enum TokenMethods {
 
 /// The status and body of error replies.
 ///
-/// TPU's server seems to use the PHP framework Yii with the library league/oauth2-server. That is
-/// inferred, so the emulator can answer like either.
+/// TPU's server seems to use the PHP framework Yii with the library league/oauth2-server. This is
+/// not confirmed, so the emulator can answer in the style of either.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]

@@ -1,7 +1,8 @@
 //! The emulator's error replies.
 //!
-//! TPU documents none. These are inferred from league/oauth2-server, which departs from
-//! [RFC 6749 §5.2] in places. The emulator departs in the same places, so that an app is ready.
+//! TPU documents no error replies. These follow league/oauth2-server, the library that TPU seems to
+//! use, which differs from [RFC 6749 §5.2] in some cases. The emulator has the same differences, so
+//! that an app is tested against them.
 //!
 //! [RFC 6749 §5.2]: https://www.rfc-editor.org/rfc/rfc6749#section-5.2
 
@@ -81,7 +82,7 @@ impl OAuthError {
     fn fields(self, dialect: Dialect) -> ErrorFields {
         let is_league_9 = dialect.errors == ErrorStyle::League9;
         match self {
-            // Version 9 gives these three errors the names that the RFC has for them.
+            // league/oauth2-server 9 gives these three errors the names that the RFC has for them.
             Self::InvalidCode(_) if is_league_9 => INVALID_GRANT,
             Self::InvalidRefreshToken(_) if is_league_9 => REFRESH_TOKEN_AS_INVALID_GRANT,
             Self::GrantTypeNotAllowed if is_league_9 => UNAUTHORIZED_CLIENT,

@@ -13,7 +13,7 @@ use crate::Endpoint;
 /// A delay or a failure, for [`Emulator::inject`].
 ///
 /// Start with [`Fault::status`], [`Fault::reply`] or [`Fault::delay`]. Such a fault applies to
-/// every call until [`Emulator::recover`] removes it. The other methods narrow or adjust it.
+/// every call until [`Emulator::recover`] removes it. The other methods limit or adjust it.
 ///
 /// # Examples
 ///
@@ -108,8 +108,8 @@ impl Fault {
         self
     }
 
-    /// Makes the server do its work before the fault. A code or refresh token is then used up,
-    /// although the reply is late or lost.
+    /// Makes the server handle the request before the fault applies. A code or refresh token then
+    /// cannot be used again, although the reply is late or lost.
     #[must_use]
     pub fn after_work(mut self) -> Self {
         self.after_work = true;
@@ -124,7 +124,8 @@ impl Fault {
         self
     }
 
-    /// Lets this many calls through in each second, and applies to the rest, like a rate limiter.
+    /// Allows this many calls in each second, and applies the fault to the rest, like a rate
+    /// limiter.
     #[must_use]
     pub fn beyond_per_second(mut self, calls: u32) -> Self {
         self.beyond_per_second = Some(calls);

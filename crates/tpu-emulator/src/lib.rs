@@ -24,7 +24,7 @@ mod error;
 mod pkce;
 mod state;
 
-// How a test steers the emulator.
+// How a test controls the emulator.
 mod calls;
 mod control;
 mod control_api;
@@ -94,8 +94,8 @@ impl Emulator {
     /// Starts on `address`. Anyone who can reach that address can use the control API.
     ///
     /// # Errors
-    /// Fails if the address is taken, if two accounts share a login or an id, or if two clients
-    /// share an id.
+    /// Fails if the port is already in use, if two accounts share a login or an id, or if two
+    /// clients share an id.
     pub async fn bind(address: impl ToSocketAddrs, config: Config) -> io::Result<Self> {
         config
             .check_for_duplicates()

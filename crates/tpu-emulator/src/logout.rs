@@ -46,8 +46,8 @@ async fn log_out(
 }
 
 impl LogoutRequest {
-    /// Returns the `redirect` URL if it is trusted. The request names no client, so any client's
-    /// trust is enough.
+    /// Returns the `redirect` URL if it is trusted. The request names no client, so it is enough
+    /// that any one client trusts the URL.
     fn trusted_redirect(&self, state: &EmulatorState) -> Option<Url> {
         let url = Url::parse(self.redirect.as_ref()?).ok()?;
         let is_trusted = state.clients.iter().any(|client| client.trusts(&url));

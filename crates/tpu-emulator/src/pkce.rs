@@ -1,6 +1,6 @@
 //! PKCE: the proof that the client which exchanges a code is the one that asked for it.
 //!
-//! The client makes up a secret *verifier*. It sends the verifier's hash, the *challenge*, to
+//! The client generates a secret *verifier*. It sends the verifier's hash, the *challenge*, to
 //! `/authorize`, and later the verifier itself to `/access_token`.
 
 use aws_lc_rs::digest::{SHA256, digest};
@@ -49,7 +49,8 @@ pub(crate) fn check_verifier(
         }
         (Some(_), _) => Err(OAuthError::BadParameter("code_verifier")),
         (None, None) => Ok(()),
-        // A verifier with no challenge means that someone removed the challenge on its way:
+        // A verifier with no challenge means that someone removed the challenge from the
+        // authorization request:
         // https://www.rfc-editor.org/rfc/rfc9700#section-4.8
         (None, Some(_)) => Err(OAuthError::BadParameter("code_challenge")),
     }

@@ -117,8 +117,8 @@ fn authenticate_api_request<'a>(
     token_owner(state, token)
 }
 
-/// Returns the account that an access token belongs to. An application's own token has none, and
-/// neither has the token of a deleted account.
+/// Returns the account that an access token belongs to. It fails for an application's own token,
+/// which has no account, and for the token of a deleted account.
 fn token_owner<'a>(
     state: &'a EmulatorState,
     token: Option<&str>,
@@ -129,7 +129,7 @@ fn token_owner<'a>(
         .ok_or(OAuthError::InvalidAccessToken)
 }
 
-/// Checks that `token` is a valid access token. A code or a refresh token does not pass for one.
+/// Checks that `token` is a valid access token. A code or a refresh token is refused.
 fn valid_access_token<'a>(
     state: &'a EmulatorState,
     token: Option<&str>,
@@ -145,7 +145,7 @@ fn valid_access_token<'a>(
     }
 }
 
-/// Formats a time as `/check-token` does, with no zone. That the zone is Tomsk's is inferred.
+/// Formats a time as `/check-token` does, with no time zone. We assume that TPU uses Tomsk time.
 fn tomsk_time(time: SystemTime) -> Option<String> {
     let format = format_description!("[year]-[month]-[day] [hour]:[minute]:[second]");
     OffsetDateTime::from(time)

@@ -12,8 +12,8 @@ use crate::{
     Account, Application, Calls, Config, Dialect, Fault, error::InvalidReason, sso_cookie,
 };
 
-/// The random bytes in a code or token. In hex they make 600 characters, about as many as TPU's
-/// seem to have, so a test notices a database column or a cookie that is too small.
+/// The number of random bytes in a code or token. In hex they make 600 characters, about as long as
+/// TPU's tokens seem to be. So a test notices a database column or a cookie that is too small.
 const CREDENTIAL_BYTES: usize = 300;
 
 pub(crate) type SharedState = Arc<Mutex<EmulatorState>>;
@@ -49,7 +49,7 @@ pub(crate) struct Credential {
     pub login: Option<String>,
     pub created_at: SystemTime,
     pub expires_at: SystemTime,
-    /// Whether an exchange or a refresh has used it up.
+    /// Whether a code exchange or a refresh has made it invalid.
     pub is_spent: bool,
     /// Whether a test has revoked it.
     pub is_revoked: bool,
@@ -128,7 +128,7 @@ impl EmulatorState {
         Ok(credential)
     }
 
-    /// Marks a code or token as used up. It stays stored, so that a second use can be counted.
+    /// Marks a code or token as used. It stays stored, so that a second use can be counted.
     pub fn spend(&mut self, value: &str) {
         if let Some(credential) = self.credentials.get_mut(value) {
             credential.is_spent = true;

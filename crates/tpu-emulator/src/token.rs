@@ -25,7 +25,8 @@ pub(crate) fn exchange_code(
     request: &ClientRequest,
 ) -> Result<Value, OAuthError> {
     let client = authenticate_client(state, request, state.dialect.allow_code_grant)?;
-    // league/oauth2-server 8 checks this together with the client, before it reads the code.
+    // league/oauth2-server 8 checks the redirect URI together with the client, before it reads the
+    // code.
     if state.dialect.errors != ErrorStyle::League9 {
         check_redirect_uri_is_trusted(&client, request)?;
     }
@@ -43,7 +44,7 @@ pub(crate) fn exchange_code(
     }
 
     // A code works once: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2
-    // It is spent only here, so a failed exchange can be tried again.
+    // It is marked as used only after all checks, so a failed exchange can be tried again.
     state.spend(code);
     Ok(issue_token_pair(state, &client.id, login))
 }
@@ -82,7 +83,8 @@ pub(crate) fn refresh(
         return Ok(issue_token_pair(state, &client.id, login));
     }
 
-    // Without rotation, the same refresh token now belongs with the new access token.
+    // Without rotation the refresh token stays valid. It is linked to the new access token, so that
+    // the next refresh ends that one.
     let access_token = state.issue(CredentialKind::AccessToken, &client.id, login);
     let reply = token_reply(state, &access_token, login);
     if let Some(stored) = state.credentials.get_mut(refresh_token) {
@@ -99,7 +101,7 @@ pub(crate) fn app_token(
     state: &mut EmulatorState,
     request: &ClientRequest,
 ) -> Result<Value, OAuthError> {
-    // No switch of the dialect forbids this grant type. A client needs only a signing key for it.
+    // No setting of the dialect forbids this grant type. A client needs only a signing key for it.
     let is_grant_allowed = true;
     let client = authenticate_client(state, request, is_grant_allowed)?;
     let signing_key = client.signing_key.ok_or(OAuthError::UnsupportedGrantType)?;
@@ -193,7 +195,7 @@ fn check_signature(request: &ClientRequest, signing_key: &str) -> Result<(), OAu
     hmac::verify(&key, signed_text.as_bytes(), &signature).map_err(|_| wrong_signature)
 }
 
-/// Finds a valid code or token of this client. One of another client counts as unknown
+/// Finds a valid code or token of this client. One issued to another client counts as unknown
 /// ([RFC 6749 §4.1.3] for codes, [§6] for refresh tokens).
 ///
 /// [RFC 6749 §4.1.3]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.3

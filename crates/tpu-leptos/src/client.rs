@@ -46,7 +46,7 @@ impl<Error: FromServerFnError> Client<Error> for TimeLimitedClient {
     fn send(
         mut request: BrowserRequest,
     ) -> impl Future<Output = Result<BrowserResponse, Error>> + Send {
-        // If the browser refuses this, the request fails or goes without a limit.
+        // If the browser cannot add the time limit, the request fails or is sent without a limit.
         let _ = abort_after_time_limit(&mut request);
         <BrowserClient as Client<Error>>::send(request)
     }
@@ -70,13 +70,13 @@ impl<Error: FromServerFnError> Client<Error> for TimeLimitedClient {
     }
 }
 
-/// Gives `request` an abort signal that a timer fires. To abort a finished request does nothing.
+/// Makes a timer abort `request` after the time limit. This has no effect on a finished request.
 fn abort_after_time_limit(request: &mut BrowserRequest) -> Result<(), JsValue> {
     let controller = AbortController::new()?;
     let options = RequestInit::new();
     options.set_signal(Some(&controller.signal()));
 
-    // The signal of a request cannot be changed, so a copy takes the request's place.
+    // The abort signal of a request cannot be changed, so the request is replaced with a copy.
     let placeholder = Request::new_with_str("/")?;
     let original: Request = mem::replace(&mut **request, placeholder.into()).into();
     **request = Request::new_with_request_and_init(&original, &options)?.into();

@@ -28,11 +28,11 @@ use crate::{
 #[derive(Clone, Copy)]
 pub struct AuthContext {
     user: RwSignal<Option<User>>,
-    /// The id has a signal of its own, so that a change of name does not rebuild guarded pages.
+    /// The id has a separate signal, so that a change of name does not rebuild a `GuardedRoute`.
     user_id: RwSignal<Option<i64>>,
     pub(crate) logout_stage: RwSignal<LogoutStage>,
-    /// Grows with each request for the user and each change of the user. An answer that arrives
-    /// after it has grown again is out of date.
+    /// Increases whenever we ask the server who is signed in, and whenever the user is set. If it
+    /// has increased while we waited for an answer, that answer is out of date and is ignored.
     version: StoredValue<u32>,
     /// Is true while the effects of the page react to the end of the session.
     has_session_just_ended: StoredValue<bool>,
@@ -122,8 +122,8 @@ impl AuthContext {
         self.logout_stage.get() != LogoutStage::NotStarted
     }
 
-    /// Asks the server again who is signed in. This also happens by itself after any `fetch` that
-    /// gets status 401.
+    /// Asks the server again who is signed in. This also happens automatically after any `fetch`
+    /// that gets status 401.
     pub fn recheck(self) {
         let is_activity = false;
         self.fetch_user(is_activity);
@@ -169,8 +169,8 @@ impl AuthContext {
         self.user.set(user);
     }
 
-    /// Leaves the router for `login_link`. During a logout it does nothing, because TPU's session
-    /// is still alive and would sign the user straight back in.
+    /// Opens `login_link` with a full page load. During a logout it does nothing, because TPU's
+    /// session still exists and would sign the user in again at once.
     pub(crate) fn leave_for_sign_in(self, login_link: String) {
         if self.logout_stage.get_untracked() == LogoutStage::NotStarted {
             browser::replace_page(login_link);
@@ -211,8 +211,8 @@ fn user_of_request() -> Option<User> {
 
 /// Reacts to each navigation inside the router.
 ///
-/// A navigation counts as activity, so it keeps the session alive. One that leads to the login
-/// must become a page load, because the router has no such page.
+/// A navigation counts as the user's activity, so it delays the session's idle timeout. A
+/// navigation to `/auth/login` must become a full page load, because the router has no such page.
 fn follow_navigation(auth: AuthContext) {
     let location = use_location();
     let navigate = use_navigate();
@@ -231,8 +231,8 @@ fn follow_navigation(auth: AuthContext) {
         }
 
         match previous_address {
-            // A `ProtectedRoute` has reacted to a logout. TPU's session may still be alive, and
-            // would sign the user straight back in.
+            // Leptos's `ProtectedRoute` has redirected to the login because of a logout. We go to
+            // `/` instead: TPU's session may still exist, and would sign the user in again.
             Some(_) if auth.has_session_just_ended.get_value() => navigate("/", replace_history()),
             // The link names no page to return to, so the user returns to where they were.
             Some(page) if address == LOGIN_PATH => {

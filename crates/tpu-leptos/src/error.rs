@@ -94,7 +94,9 @@ mod on_the_server {
     use super::{AuthError, ServerFnErrorErr};
 
     impl AuthError {
-        /// Every variant. Add a new one here too, or it will be sent as 500 in a `ServerFnError`.
+        /// Every variant. A `ServerFnError` keeps only the text of an error, so `server/status.rs`
+        /// searches this list for that text to find the HTTP status. Add each new variant here, or
+        /// its status in a `ServerFnError` will be 500.
         pub(crate) const ALL: [Self; 15] = [
             Self::SignedOut,
             Self::NotAllowed,

@@ -1,7 +1,8 @@
 //! The server functions of the sign-in flow.
 //!
-//! Each one names a step and calls `tpu-auth`, which has the rules, the secret and the tokens.
-//! Their paths are fixed, so that a tab from an earlier release still finds them.
+//! Each one is a step of the flow and only calls `tpu-auth`, which has the rules, the client secret
+//! and the tokens. Their paths are fixed, so that a tab opened before an update can still call
+//! them.
 
 use leptos::{prelude::*, server_fn::codec::GetUrl};
 
@@ -9,7 +10,7 @@ use leptos::{prelude::*, server_fn::codec::GetUrl};
 use crate::server::{require_user, respond_with, visitor};
 use crate::{AuthError, TimeLimitedClient, User};
 
-/// Starts a sign-in, and returns the address of TPU's login page. This is the authorization request
+/// Starts a sign-in, and returns the URL of TPU's login page. This is the authorization request
 /// of [RFC 6749, section 4.1.1](https://www.rfc-editor.org/rfc/rfc6749#section-4.1.1).
 ///
 /// # Errors
@@ -70,10 +71,11 @@ pub async fn exchange_code(
 /// Returns the signed-in user, if there is one.
 ///
 /// # Errors
-/// [`AuthError::NotAllowed`], or an outage. An outage does not mean that the user is signed out.
+/// [`AuthError::NotAllowed`], or a failure of the database or of TPU. Such a failure does not mean
+/// that the user is signed out.
 #[server(endpoint = "current_user", client = TimeLimitedClient)]
 pub async fn current_user(
-    /// Whether the user caused this call. Only such a call keeps an idle session alive.
+    /// Whether the user caused this call. Only such a call delays the session's idle timeout.
     #[server(default)]
     is_activity: bool,
 ) -> Result<Option<User>, AuthError> {
@@ -87,11 +89,11 @@ pub async fn current_user(
     Ok(signed_in.as_ref().map(User::from))
 }
 
-/// Refreshes the access token and the profile now. Both also happen by themselves when they are
+/// Refreshes the access token and the profile now. Both also happen automatically when they are
 /// due. See [RFC 6749, section 6](https://www.rfc-editor.org/rfc/rfc6749#section-6).
 ///
 /// # Errors
-/// [`AuthError::SignedOut`] if the session has ended, or an outage.
+/// [`AuthError::SignedOut`] if the session has ended, or a failure of the database or of TPU.
 #[server(endpoint = "renew_sign_in", client = TimeLimitedClient)]
 pub async fn renew_sign_in() -> Result<User, AuthError> {
     let signed_in = require_user().await?;
@@ -99,8 +101,8 @@ pub async fn renew_sign_in() -> Result<User, AuthError> {
     Ok(User::from(&renewed))
 }
 
-/// Ends the session, and returns the address of TPU's logout page. Send the browser there, or
-/// TPU's own session stays alive.
+/// Ends the session, and returns the URL of TPU's logout page. Send the browser there, or the user
+/// stays signed in at TPU.
 ///
 /// # Errors
 /// [`AuthError::Unavailable`] if the database fails. The user is then still signed in.

@@ -19,7 +19,7 @@ use crate::{
 /// A `<Route>` for signed-in users. Anyone else is sent to sign in, and then comes back. On a page
 /// load that is an HTTP redirect with an empty body.
 ///
-/// It guards the page only. Guard the page's data with `require_user` in its server functions.
+/// It protects only the page. Protect the page's data with `require_user` in its server functions.
 ///
 /// ```
 /// use leptos::prelude::*;
@@ -45,7 +45,7 @@ use crate::{
 pub fn GuardedRoute<Segments, Page, View>(
     /// The path, as for `<Route>`.
     path: Segments,
-    /// The page. It is built anew when another user signs in.
+    /// The page. It is built again when another user signs in.
     view: Page,
     /// Replaces the page if the session ends while it is open. The default is to go to `/`.
     #[prop(optional, into)]
@@ -53,8 +53,8 @@ pub fn GuardedRoute<Segments, Page, View>(
     /// Decides which signed-in users may see the page. By default, all of them may.
     #[prop(optional, into)]
     allow: Option<Callback<User, bool>>,
-    /// Is shown to the other users, with status 403 on a page load. The default is one line in
-    /// English.
+    /// Is shown to users whom `allow` refuses, with status 403 on a page load. The default is one
+    /// line in English.
     #[prop(optional, into)]
     forbidden: Option<ViewFn>,
     /// The rendering mode, as for `<Route>`.
@@ -120,7 +120,7 @@ struct Guard {
     forbidden: Option<ViewFn>,
 }
 
-/// What the current user may see. The view is built anew when this changes, and only then.
+/// What the current user may see. The view is built again when this changes, and only then.
 #[derive(Clone, Copy, PartialEq)]
 enum Access {
     Allowed { user_id: i64 },
@@ -139,8 +139,8 @@ impl Guard {
         let access = Memo::new(move |_| check_access(auth, allow));
 
         // Leptos would reuse the elements of one user's page for the next user. They may hold the
-        // first user's input, or a translation of their data. When an `Either` changes sides,
-        // Leptos builds new elements.
+        // first user's input, or a translation of their data. So each run switches between `Left`
+        // and `Right`, which makes Leptos build new elements.
         let mut is_left = false;
         let content = move || {
             let access = access.get();
@@ -169,7 +169,8 @@ impl Guard {
 
         match &self.forbidden {
             Some(forbidden) => forbidden.run(),
-            // The text needs an element: Leptos cannot remove a bare text that was translated.
+            // The text needs an element around it. A browser's translator replaces text nodes, and
+            // Leptos could then not remove the text.
             None => view! { <span>{AuthError::NotAllowed.to_string()}</span> }.into_any(),
         }
     }

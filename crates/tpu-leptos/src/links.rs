@@ -1,4 +1,4 @@
-//! Builds the addresses that the browser is sent to.
+//! Builds the URLs that the browser is sent to.
 
 use leptos::prelude::*;
 use leptos_router::location::{Location, Url};
@@ -19,7 +19,7 @@ pub fn address_of(location: &Location) -> String {
     address + &location.hash.get()
 }
 
-/// Returns the plain link that starts a sign-in.
+/// Returns the URL that starts a sign-in, and works without the wasm.
 pub fn login_path(return_to: Option<&str>, remember: bool) -> String {
     let mut link = LOGIN_PATH.to_owned();
 

@@ -1,8 +1,9 @@
-//! The form that logs out. It is a plain form, and the wasm turns it into a server call.
+//! The form that logs out. It is an ordinary HTML form. If the wasm runs, it calls a server
+//! function instead.
 //!
 //! A logout has two steps: our server ends its session, and then the browser visits TPU's logout
-//! page. Any other navigation would cancel the second step. TPU's session would then stay alive,
-//! and the next guarded page would sign the user in again without a password.
+//! page. Any other navigation would cancel the second step. TPU's session would then remain, and
+//! the next page that needs a user would sign them in again without a password.
 
 use leptos::{ev::SubmitEvent, prelude::*, task::spawn_local};
 use web_sys::HtmlFormElement;
@@ -19,7 +20,7 @@ pub(crate) enum LogoutStage {
     NotStarted,
     /// The page waits for the answer of [`log_out`].
     CallingServer,
-    /// The browser is on its way to TPU's logout page, and still shows ours.
+    /// The browser is loading TPU's logout page, and still shows our page.
     LeavingPage,
 }
 
@@ -44,7 +45,7 @@ pub(crate) enum LogoutStage {
 #[component]
 pub fn LogoutForm(
     /// Is called when the logout fails, or gets no answer in 8 seconds. Without it, the browser
-    /// sends the plain form instead, which logs out or leads to the server's error page.
+    /// then sends the form as ordinary HTML, which logs out or leads to the server's error page.
     #[prop(optional, into)]
     on_error: Option<Callback<AuthError>>,
     /// The button.
@@ -74,7 +75,8 @@ async fn run_logout(
             start_leaving(auth);
         }
         (Err(error), Some(on_error)) => {
-            // The note in `unfinished_logout` stays, because Reload also makes the call fail.
+            // The note in `unfinished_logout` is kept. The call may have failed because the user
+            // pressed Reload, and the reloaded page needs the note to finish the logout.
             auth.logout_stage.set(LogoutStage::NotStarted);
             on_error.try_run(error);
         }
@@ -85,17 +87,17 @@ async fn run_logout(
     }
 }
 
-/// Enters the last stage. If the page is still here after the time limit, the request has got no
-/// answer or the user has pressed Stop, so the logout gets a second try.
+/// Enters the stage `LeavingPage`. If the page is still open after the time limit, the request has
+/// got no answer or the user has pressed Stop, so the logout is sent again.
 fn start_leaving(auth: AuthContext) {
     auth.logout_stage.set(LogoutStage::LeavingPage);
     set_timeout(move || repeat_if_leaving(auth), TIME_LIMIT);
 }
 
-/// Makes sure that what a user does by habit cannot cancel a logout. Call it once for each page.
+/// Makes sure that a click, Back or Reload cannot cancel a logout. Call it once for each page.
 pub(crate) fn protect_from_interruption(auth: AuthContext) {
-    // Links and forms do nothing of their own during a logout. The second half of a double click
-    // may hit any of them, because the page changes when the user is gone.
+    // Links and forms are blocked during a logout. The second click of a double click may land on
+    // any of them, because the page changes when the user is signed out.
     browser::intercept_links_and_forms(move |event| {
         if auth.logout_stage.get_untracked() != LogoutStage::NotStarted {
             event.prevent_default();
@@ -104,15 +106,16 @@ pub(crate) fn protect_from_interruption(auth: AuthContext) {
         }
     });
 
-    // Back to an earlier page of the router cancels the navigation to TPU.
+    // The Back button cancels the navigation to TPU, even if it loads no new document.
     browser::listen_first("popstate", move |_| repeat_if_leaving(auth));
 
-    // A page that returns from the back/forward cache must not log a later session out.
+    // The browser may restore this page later from its back/forward cache. The stage is reset, so
+    // that the restored page does not end a newer session.
     browser::listen_first("pagehide", move |_| {
         auth.logout_stage.set(LogoutStage::NotStarted);
     });
 
-    // Reload, or Back to another document, cannot be stopped. So the new page ends the logout.
+    // We cannot block Reload, or Back to another document. So the new page finishes the logout.
     let was_interrupted = unfinished_logout::was_interrupted();
     unfinished_logout::forget();
     if was_interrupted {
@@ -121,7 +124,8 @@ pub(crate) fn protect_from_interruption(auth: AuthContext) {
     }
 }
 
-/// Sends the plain logout form. It leads to TPU's logout page even if our session has ended.
+/// Sends the logout form again if the browser has not left the page yet. The form leads to TPU's
+/// logout page even if our session has ended.
 fn repeat_if_leaving(auth: AuthContext) {
     if auth.logout_stage.get_untracked() == LogoutStage::LeavingPage {
         browser::post_to(LOGOUT_PATH);

@@ -1,4 +1,5 @@
-//! The link that signs in. It is a plain link, and the wasm turns a click into a server call.
+//! The link that signs in. It is an ordinary link. If the wasm runs, a click calls a server
+//! function instead.
 
 use leptos::{ev::MouseEvent, prelude::*, task::spawn_local};
 use leptos_router::hooks::use_location;
@@ -11,7 +12,7 @@ use crate::{
 
 /// A link that signs in. Style it with `attr:class`. It is `aria-disabled` while it waits.
 ///
-/// If the server gives no answer in 8 seconds, the browser follows the plain link instead.
+/// If the server gives no answer in 8 seconds, the browser follows the link's `href` instead.
 ///
 /// ```
 /// use leptos::prelude::*;
@@ -27,7 +28,7 @@ pub fn SignInLink(
     /// The page to come back to. The default is the `landing_path` of the configuration.
     #[prop(optional, into)]
     return_to: Option<String>,
-    /// Makes the user come back to the current address, whatever `return_to` says.
+    /// Makes the user come back to the current page. It overrides `return_to`.
     #[prop(optional)]
     return_here: bool,
     /// Keeps the user signed in after they close the browser.
@@ -57,7 +58,8 @@ pub fn SignInLink(
         let return_to = return_to.get_untracked();
         let plain_link = untrack(href);
         spawn_local(async move {
-            // If the call fails, the plain link leads to TPU, or to a page that says why not.
+            // If the call fails, the browser opens the link's `href`. That leads to TPU, or to an
+            // error page.
             let tpu_login_page = start_sign_in(return_to, remember).await;
             browser::go_to(tpu_login_page.unwrap_or(plain_link));
             is_pending.try_set(false);
@@ -72,7 +74,8 @@ pub fn SignInLink(
     }
 }
 
-/// In a frame, only the plain link lets the server see whether a sign-in can work there.
+/// Whether the browser must follow the link itself, with no call from the wasm. In a frame this is
+/// needed because only a page request tells the server that it comes from a frame.
 fn needs_plain_link(click: &MouseEvent) -> bool {
     let opens_another_tab = click.ctrl_key() || click.meta_key() || click.shift_key();
     opens_another_tab || browser::is_in_a_frame()

@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 pub struct User {
     /// The account's id. Use it as the key of your own data, because logins and names change.
     pub user_id: i64,
-    /// The id of the person behind the account.
+    /// TPU's id of the person who owns the account. *Lichnost* is Russian for "person".
     pub lichnost_id: Option<i64>,
-    /// The corporate login.
+    /// The user name of the TPU account.
     pub login: Option<String>,
     /// The email address.
     pub email: Option<String>,

@@ -128,7 +128,8 @@ impl Proxy {
         self.0.uri().scheme_str().unwrap_or_default()
     }
 
-    /// Whether the proxy looks TPU's host up. With these two schemes, this machine does.
+    /// Whether the proxy does the DNS lookup of TPU's host. With `socks4` and `socks5`, this
+    /// machine does it instead.
     fn resolves_names(&self) -> bool {
         !matches!(self.scheme(), "socks4" | "socks5")
     }
@@ -141,8 +142,8 @@ impl Proxy {
         format!("{host}:{port}")
     }
 
-    /// Asks an HTTP proxy for a tunnel to `url`, and returns the status of its reply. The client has
-    /// just done the same, but its error does not keep the status.
+    /// Asks an HTTP proxy for a tunnel to `url`, and returns the status of its reply. The OAuth
+    /// client has just sent the same request, but its error does not include the status.
     async fn status_of_connect(&self, url: &Url) -> Option<u16> {
         if self.scheme() != "http" {
             return None;

@@ -1,8 +1,9 @@
-//! Checks the client id and secret, the token method and the grant types, with no user.
+//! Checks the client id and secret, the token method (GET or POST) and the grant types. No user has
+//! to sign in for this.
 //!
-//! It sends a made-up refresh token and a made-up code. An OAuth server authenticates the client
-//! before it looks at either ([RFC 6749, section 3.2.1]). So the answer "this token is invalid"
-//! shows that the server has understood the request and accepted our credentials.
+//! It sends an invented refresh token and an invented code. An OAuth server authenticates the
+//! client before it looks at either ([RFC 6749, section 3.2.1]). So the answer "this token is
+//! invalid" shows that the server has understood the request and accepted our credentials.
 //!
 //! [RFC 6749, section 3.2.1]: https://www.rfc-editor.org/rfc/rfc6749#section-3.2.1
 
@@ -13,7 +14,7 @@ use super::{
     remedy::{refused_grant_type, with_remedy},
 };
 
-/// The server's answers to a made-up refresh token and a made-up code.
+/// The server's answers to an invented refresh token and an invented code.
 struct Probe {
     refresh_error: Error,
     code_error: Error,
@@ -22,7 +23,8 @@ struct Probe {
 }
 
 impl Probe {
-    /// Uses the same client as `serve`, so the secret goes into a URL only if it would there too.
+    /// Sends both requests with the same client code as `serve`. So the client secret is put into a
+    /// URL (by a GET) only if `serve` would do that too.
     async fn send(config: Config, attempt: &Attempt) -> Result<Self, Error> {
         let client = Client::new(config)?;
         let made_up = Secret::from("made-up-by-doctor");
@@ -42,7 +44,8 @@ impl Probe {
         [self.refresh_error, self.code_error]
     }
 
-    /// Whether the server got as far as rejecting the made-up token or code.
+    /// Whether the server accepted the request itself, and rejected only the invented token or
+    /// code. OAuth calls both a "grant".
     fn reached_the_grant(&self) -> bool {
         self.errors()
             .iter()
@@ -57,7 +60,7 @@ pub async fn check(report: &mut Report, config: &Config, attempt: &Attempt) -> R
         return Ok(());
     }
 
-    // The answer proves our secret right only if a wrong secret gets a different one.
+    // The answer proves that our secret is right only if a wrong secret gets a different answer.
     let secret_is_checked = refuses_a_wrong_secret(config, probe.method, attempt).await?;
     if secret_is_checked {
         report.ok("credentials", "accepted, and a wrong secret is not");
@@ -88,8 +91,9 @@ pub fn report_token_method(report: &Report, method: TokenMethod) {
     }
 }
 
-/// Finds the method that reached the grant, when the server's errors were too brief for the client
-/// to learn it. It repeats the probe with POST alone. If that gets less far, the method was GET.
+/// Finds whether GET or POST has worked, when the server's errors were too brief to show it. It
+/// repeats the probe with POST only. If the server now refuses the request before it looks at the
+/// token, the working method was GET.
 async fn find_token_method(
     config: &Config,
     attempt: &Attempt,
@@ -106,7 +110,8 @@ async fn find_token_method(
         return Ok(TokenMethod::Get);
     }
 
-    // A server that ignores the form may give the same brief error. Then it cannot see the secret.
+    // A server that ignores the body of a POST may give the same brief error. Such a server cannot
+    // see the secret either, so a POST with a wrong secret shows the difference.
     if !secret_is_checked {
         Ok(TokenMethod::Auto)
     } else if refuses_a_wrong_secret(config, TokenMethod::Post, attempt).await? {
@@ -138,7 +143,7 @@ async fn refuses_a_wrong_secret(
         .all(|error| matches!(error, Error::Misconfigured(_))))
 }
 
-/// Explains a probe that failed before the server looked at the made-up token.
+/// Explains a probe that failed before the server looked at the invented token.
 fn report_refusal(report: &mut Report, config: &Config, probe: &Probe) {
     let error = probe.refresh_error;
 
@@ -157,7 +162,8 @@ fn report_refusal(report: &mut Report, config: &Config, probe: &Probe) {
                 report.unknown(check, "the server's refusal does not say; use --sign-in");
             }
         }
-        // This proves nothing: a server may crash on a made-up token, and still accept a real one.
+        // This proves nothing: a server may crash on an invented token, and still accept a real
+        // one.
         _ if is_temporary(error) => {
             report.unknown("credentials", with_remedy(error));
             report.unknown("token method", "it needs an answer");

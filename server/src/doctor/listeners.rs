@@ -12,7 +12,7 @@ pub async fn check(report: &mut Report, settings: &Settings) {
         return;
     };
 
-    // Port 0 means "any free port", so two of those do not clash.
+    // Port 0 means "any free port", so both settings may have it without a conflict.
     if metrics_address == settings.listen && metrics_address.port() != 0 {
         let problem = "PORTAL_METRICS_LISTEN is the same as PORTAL_LISTEN. Change one.";
         report.fail("listen", problem);

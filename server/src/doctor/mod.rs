@@ -1,4 +1,4 @@
-//! The `doctor` command: checks a set-up before it goes live, and says what to change.
+//! The `doctor` command: checks a set-up before real users depend on it, and says what to change.
 
 mod connection;
 mod credentials;

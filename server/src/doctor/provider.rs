@@ -37,10 +37,10 @@ pub async fn check(report: &mut Report, settings: &Settings) {
     }
 }
 
-/// An attempt like those of `serve`, so that TPU treats it in the same way.
+/// A sign-in attempt like those of `serve`, so that TPU treats it in the same way.
 ///
-/// It has the same redirect URI. Its `state` is padded, because that of `serve` also carries the
-/// encrypted page to return to.
+/// It has the same redirect URI. Its `state` is made longer, because in `serve` the `state` also
+/// holds the encrypted path of the page to return to.
 pub fn realistic_attempt(settings: &Settings) -> Attempt {
     let mut redirect_uri = settings.auth.origin.clone();
     redirect_uri.set_path("/auth/callback");

@@ -48,7 +48,8 @@ fn with_remedy_for(trust_store: TrustStore, error: Error) -> String {
 
     let remedy = match error.cause() {
         Cause::Dns => "Check the host in TPU_OAUTH_URL, and this machine's DNS",
-        // Windows and macOS report some untrusted or expired certificates with no more detail.
+        // Windows and macOS report some untrusted or expired certificates only as a general TLS
+        // error.
         Cause::Tls => &format!(
             "Check that TPU_OAUTH_URL names a server that speaks TLS, and this machine's clock. \
              If your network intercepts TLS with its own CA, {add_the_ca}"
@@ -101,8 +102,8 @@ fn with_remedy_for(trust_store: TrustStore, error: Error) -> String {
 
 /// Describes the error if it means that the application may not use `grant_type`.
 ///
-/// Call this only when the credentials are known to work. league/oauth2-server 8 refuses a grant
-/// type with `invalid_client`, just as it refuses a wrong secret.
+/// Call this only when the credentials are known to work. league/oauth2-server 8, the library that
+/// TPU seems to use, answers `invalid_client` to both a forbidden grant type and a wrong secret.
 pub fn refused_grant_type(grant_type: &str, error: Error) -> Option<String> {
     match error.cause() {
         Cause::WrongClient if grant_type == "authorization_code" => Some(format!(

@@ -33,7 +33,7 @@ impl Report {
         self.failures += 1;
     }
 
-    /// Returns an error, and so a non-zero exit code, unless the set-up is fit to go live.
+    /// Returns an error, and so a non-zero exit code, if a check failed or the result is unclear.
     pub fn conclude(&self) -> Result<()> {
         ensure!(self.failures == 0, "failed checks: {}", self.failures);
         ensure!(

@@ -31,7 +31,8 @@ pub async fn check(
         return;
     }
 
-    // The portal itself never calls this method. It only passes it on, at `/tpu-api/`.
+    // The portal does not need `auth/user` itself. It only forwards calls to it from `/tpu-api/`,
+    // so the check runs only if that is allowed.
     if api_paths.iter().any(|path| path == "auth/user") {
         check_auth_user(report, client, access_token).await;
     }

@@ -67,7 +67,7 @@ pub async fn check(report: &mut Report, settings: &Settings) -> Result<()> {
     Ok(())
 }
 
-/// Prints the link to TPU, and serves `/auth/callback` in the portal's place until the browser
+/// Prints the link to TPU, and serves `/auth/callback` instead of the portal until the browser
 /// comes back. Returns the callback's code, or `None` if it has none, as when the user declines.
 async fn wait_for_callback(
     settings: &Settings,
@@ -146,7 +146,8 @@ async fn run_steps(
     let lifetime = tokens.expires_in.as_secs();
     report.ok("exchange", format!("the access token lives {lifetime} s"));
     credentials::report_token_method(report, client.token_method());
-    // A real exchange settles what the made-up one may have left open.
+    // A real code has worked, so an unclear result of the check with an invented code no longer
+    // matters.
     report.is_inconclusive = false;
 
     client
@@ -224,8 +225,8 @@ fn report_old_token(report: &Report, check: &str, failure: Option<Error>) {
     }
 }
 
-/// Finds the server's time zone. `created` is the server's local time of a moment ago, so its
-/// distance from the present in UTC is the zone's offset.
+/// Finds the time zone of TPU's server. `created` is the server's local time when it issued the
+/// token, a few seconds ago. So its difference from the current UTC time is the zone's offset.
 fn utc_offset_in_hours(created: &str) -> Option<i64> {
     let created_as_utc = humantime::parse_rfc3339_weak(created).ok()?;
     let seconds = match created_as_utc.duration_since(SystemTime::now()) {

@@ -1,6 +1,7 @@
 //! Serves the wasm, the script, the style sheet and the icon.
 //!
-//! Their URLs start with `/auth/`, because a forward-auth proxy sends the portal only such paths.
+//! Their URLs start with `/auth/`. A forward-auth proxy, which asks the portal whether to let each
+//! request reach another app, sends only such paths to the portal.
 
 use std::{env, path::PathBuf};
 
@@ -23,8 +24,8 @@ include!(concat!(env!("OUT_DIR"), "/assets.rs"));
 /// The name that Leptos gives to the wasm, the script and the style sheet.
 pub const OUTPUT_NAME: &str = "tpu-portal";
 
-/// Each `Content-Encoding` in which an asset may be embedded too, with the suffix of that file.
-/// The one that compresses best comes first.
+/// Each `Content-Encoding` in which an asset may have a compressed copy, and the file suffix of
+/// that copy. The encoding that compresses best comes first.
 const ENCODINGS: [(&str, &str); 2] = [("br", "br"), ("gzip", "gz")];
 
 /// Browsers may keep an asset for a year, because its URL changes whenever its contents do.
@@ -76,7 +77,9 @@ impl Assets {
         match self.folder.as_ref().map(ServeDir::new) {
             None => Router::new().route(&format!("{root}/{{*name}}"), get(serve_embedded)),
             Some(folder) => Router::new()
-                // When cargo-leptos reloads the style, the browser asks for these two at the root.
+                // After a change of style, `cargo leptos watch` makes the browser load the style
+                // sheet from `/pkg/`, without the `root` prefix. The style sheet refers to the icon
+                // by a relative URL, so the icon is then requested without the prefix too.
                 .route_service("/pkg/tpu-portal.css", folder.clone())
                 .route_service("/favicon.svg", folder.clone())
                 .nest_service(root, folder),
@@ -84,7 +87,8 @@ impl Assets {
     }
 }
 
-/// The folder that cargo-leptos names, at run time or else at build time, if it holds the wasm.
+/// The folder in `LEPTOS_SITE_ROOT`, if it holds the wasm. cargo-leptos sets that variable. If it
+/// is not set now, its value at build time is used.
 fn cargo_leptos_folder() -> Option<PathBuf> {
     let folder = match env::var_os("LEPTOS_SITE_ROOT") {
         Some(folder) => PathBuf::from(folder),

@@ -1,10 +1,10 @@
-//! The one path from a failure to its reply.
+//! Turns every failure into the reply that the client gets.
 //!
 //! Handlers and layers report a failure as a JSON response that carries the error as an extension.
 //! This module reads that into a [`Failure`], logs it, and replies in the client's [`ReplyFormat`].
 //!
-//! A page that is requested for a frame takes this path too, even if nothing has failed. Browsers
-//! refuse to show our usual pages in a frame, so the user would see only an empty box.
+//! A page that is requested for an `<iframe>` is handled here too, even if nothing has failed.
+//! Browsers refuse to show our usual pages in a frame, so the user would see only an empty box.
 
 use std::sync::Arc;
 
@@ -64,7 +64,8 @@ pub async fn reply(
             let page = failure.page(error, &state.auth);
             replace_body(state, response, page, language).await
         }
-        // The response explains itself, as the 404 page and the refusal of a long URL do.
+        // The response already has its own explanation, such as the 404 page or the text that
+        // refuses a long URL.
         (ReplyFormat::Page(_), None) => response,
         (ReplyFormat::FramedPage(language), _) => {
             let page = failure.framed_page(request);
@@ -80,7 +81,8 @@ pub struct RequestSummary {
     /// Whether the method is one that changes nothing, such as GET.
     is_safe: bool,
     format: ReplyFormat,
-    /// The page that a forward-auth proxy has named. It is kept only if we may show an error page.
+    /// The `X-Auth-Request-Redirect` header, in which a proxy names the page that the user wanted.
+    /// It is kept only if we may show an error page.
     proxied_page: Option<HeaderValue>,
 }
 
@@ -104,7 +106,8 @@ impl RequestSummary {
     fn app_page(&self) -> Option<&str> {
         let page = str::from_utf8(self.proxied_page.as_ref()?.as_bytes()).ok()?;
 
-        // If the browser has asked for one of our own routes, nginx names that route here.
+        // If the browser has asked for one of the portal's own routes, nginx puts that route into
+        // the header. It is not a page of the app.
         let is_our_route = page.split('?').next() == Some(self.uri.path());
         (!is_our_route).then_some(page)
     }
@@ -130,7 +133,8 @@ struct Failure {
     account: Option<String>,
     /// Whether it is the OAuth callback that has failed.
     is_callback: bool,
-    /// Only a server error has one. The page shows it, so that an operator can find the log line.
+    /// A random id, made only for a server error (5xx). The page shows it, so that an operator can
+    /// find the log line.
     request_id: Option<String>,
 }
 
@@ -209,7 +213,7 @@ impl Failure {
             // The callback's URL works only once, so the new tab starts a new sign-in.
             login_path(&self.return_to)
         } else if request.is_safe {
-            // An empty link leads to the frame's own URL. Behind a proxy, only the browser knows it.
+            // An empty link leads to the frame's own URL. Behind a proxy, we do not know that URL.
             String::new()
         } else {
             "/".to_owned()

@@ -17,8 +17,8 @@ static DEFAULT_HEADERS: [(HeaderName, HeaderValue); 4] = [
         header::X_CONTENT_TYPE_OPTIONS,
         HeaderValue::from_static("nosniff"),
     ),
-    // Other sites get no `Referer` from our pages. Our own server needs it, because Leptos
-    // redirects a plain form back to its `Referer`.
+    // Other sites get no `Referer` from our pages. Our own server needs it: after a form that was
+    // sent without the wasm, Leptos redirects the browser to the `Referer`.
     (
         header::REFERRER_POLICY,
         HeaderValue::from_static("same-origin"),
@@ -42,7 +42,8 @@ pub fn security_headers(is_https: bool) -> SetMultipleResponseHeadersLayer<Respo
     SetMultipleResponseHeadersLayer::if_not_present(headers)
 }
 
-/// Adds the same headers as [`security_headers`], for the fast path, which has no layers.
+/// Adds the same headers as [`security_headers`]. It is for `Service::identity_fast_path`, which
+/// skips the middleware.
 pub fn add_security_headers(response: &mut Response, is_https: bool) {
     let frame_options = frame_options(response);
 

@@ -22,7 +22,7 @@ use super::{AppState, reply_format::ReplyFormat};
 
 const X_FORWARDED_HOST: &str = "x-forwarded-host";
 
-/// A load balancer may call these under any host name.
+/// The health checks. A load balancer may call them under any host name.
 const PROBES: [&str; 2] = ["/healthz", "/readyz"];
 
 /// Middleware that explains the mistake to someone who opens a page on another host.
@@ -37,7 +37,8 @@ pub async fn check_host(
     next.run(request).await
 }
 
-/// Returns `None` if the request may go on.
+/// Returns a redirect or an explanation if the host is wrong, and `None` if the request may
+/// continue.
 fn answer_for_another_host(config: &Config, request: &Request) -> Option<Response> {
     if PROBES.contains(&request.uri().path()) {
         return None;
@@ -60,8 +61,8 @@ fn answer_for_another_host(config: &Config, request: &Request) -> Option<Respons
     Some((StatusCode::MISDIRECTED_REQUEST, message).into_response())
 }
 
-/// Sends a browser from `http://127.0.0.1:PORT` to `http://localhost:PORT`, if that is `origin`.
-/// A proxy or a script on this machine may use either name, so its request goes on.
+/// Redirects a browser from `http://127.0.0.1:PORT` to `http://localhost:PORT`, if `origin` is the
+/// second URL. A proxy or a script on this machine may use either name, so it is not redirected.
 fn redirect_to_localhost(
     origin: &Url,
     requested: &Authority,
@@ -101,7 +102,7 @@ fn host_in_browser(config: &Config, request: &Request) -> Option<Authority> {
     // (`tpu_portal`), or has a port, or is an IP address.
     let has_dot = host.host().contains('.');
     let is_public_name = host.port().is_none() && ip_address(host.host()).is_none();
-    // The portal has no TLS of its own, so with https there is always a proxy.
+    // The portal cannot serve TLS itself, so an https `PORTAL_URL` means that there is a proxy.
     let has_no_proxy = config.origin.scheme() == "http" && !headers.contains_key("x-forwarded-for");
 
     let is_from_browser = has_no_proxy || is_public_name;

@@ -50,7 +50,8 @@ fn preferred_by_browser(headers: &HeaderMap) -> Option<Language> {
     best_of(accepted)
 }
 
-/// Of our languages in an `Accept-Language` header, returns the first with the highest weight
+/// Returns the supported language that has the highest weight (`q`) in an `Accept-Language` header.
+/// If weights are equal, the first language wins
 /// ([RFC 9110, section 12.5.4](https://www.rfc-editor.org/rfc/rfc9110#section-12.5.4)).
 fn best_of(accepted: &str) -> Option<Language> {
     let mut best = None;

@@ -45,8 +45,8 @@ pub fn is_url_too_long(uri: &Uri) -> bool {
 pub async fn limit_body(request: Request, next: Next) -> Result<Response, Refusal> {
     let (parts, body) = request.into_parts();
 
-    // The body of a GET is ignored. A proxy may announce the body of the request that it asks
-    // about, and then never send it.
+    // The body of a GET is ignored. When a proxy asks us about a user's request, it may copy that
+    // request's `Content-Length` header but never send the body.
     let body = if parts.method.is_safe() || body.is_end_stream() {
         Body::empty()
     } else {

@@ -28,7 +28,8 @@ use tpu_leptos::{AuthError, WithSignIn};
 
 use crate::settings::Settings;
 
-/// In this header a forward-auth proxy names the page of the app that the browser asked for.
+/// A forward-auth proxy asks the portal whether to let each request reach another app. In this
+/// header it names the page of that app which the browser asked for.
 const X_AUTH_REQUEST_REDIRECT: &str = "x-auth-request-redirect";
 
 /// What the handlers and the middleware share.
@@ -82,7 +83,7 @@ fn routes_with_sign_in(state: &Arc<AppState>) -> Router {
     Router::new()
         .route("/auth/language", post(language::choose))
         .route("/auth/logout", get(pages::confirm_logout))
-        // A tab that was opened on another release may call a function that this one lacks.
+        // A tab that was opened before an update may call a server function that no longer exists.
         .route("/api/{function}", post(async || AuthError::Unreadable))
         .fallback(pages::not_found)
         .with_state(state.clone())

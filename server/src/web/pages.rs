@@ -48,8 +48,8 @@ pub fn leptos_routes(state: &Arc<AppState>) -> Router {
         .with_state(options)
 }
 
-/// `GET /auth/logout`: a page with a button that signs out. It is rendered without the user, so it
-/// also works for an account that is refused, and while the database is down.
+/// `GET /auth/logout`: a page with a button that signs out. It does not load the session, so it
+/// also works for an account that is not allowed here, and while the database is down.
 pub async fn confirm_logout(State(state): State<Arc<AppState>>, headers: HeaderMap) -> Response {
     let language = language::of(&headers);
     render_without_user(state, PlainPage::ConfirmLogout, language).await
@@ -107,8 +107,8 @@ async fn render_plain_page(
     };
     let render = leptos_axum::render_app_async_with_context(context, document);
 
-    // Leptos frees a page's memory only once its body has been read to the end. A task of its own
-    // does that, because the request's task is dropped if the client disconnects.
+    // Leptos frees a page's memory only after its body has been read to the end. A separate task
+    // reads it, because the request's task is dropped if the client disconnects.
     let task = tokio::spawn(read_whole_body(render(request)));
     let Ok(mut response) = task.await else {
         return AuthError::Internal.into_response();
@@ -141,7 +141,8 @@ fn provide_site(state: &AppState, language: Language) {
 
 /// Gives a page its own `Content-Security-Policy`, which lets it load our scripts and styles.
 fn set_content_security_policy(state: &AppState, framing: Framing) {
-    // Leptos makes a nonce only for a page. A server function keeps the strict default policy.
+    // Leptos makes a nonce (a random value that marks our own scripts) only for a page. A server
+    // function has none, and keeps the strict default policy.
     let Some(nonce) = use_nonce() else {
         return;
     };

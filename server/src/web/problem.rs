@@ -1,10 +1,11 @@
 //! `GET /auth/problem?kind=…`, which shows the error page that its query names.
 //!
-//! It has two uses. nginx cannot pass on the body of a failed identity check, so it asks for the
-//! page here. And the language switch on an error page comes back here.
+//! It has two uses. When `/auth/verify` refuses a request, nginx cannot forward the body of that
+//! reply, so it gets the error page from here. Also, the language switch on an error page returns
+//! here.
 //!
-//! Anyone can open this URL, and nothing has failed when they do. So it raises no alarm: it is not
-//! logged as an error, and not counted as a 5xx response.
+//! Anyone can open this URL, and nothing has failed when they do. So the request is not logged as
+//! an error, and not counted as a 5xx response.
 
 use axum::{
     Extension,
@@ -52,8 +53,9 @@ pub async fn show(
     let mut response = error_response(query.kind);
     let is_about_server_error = response.status().is_server_error();
 
-    // nginx passes the status of `unavailable` on to its client, so that one must stay 503. Only
-    // the language switch asks for the other server errors, and its request has succeeded.
+    // nginx gives the status of the `unavailable` page to its client, so it must stay 503. The
+    // pages of other server errors are requested only by the language switch. Nothing has failed in
+    // that request, so it gets 200.
     if is_about_server_error && query.kind != AuthError::Unavailable {
         *response.status_mut() = StatusCode::OK;
     }

@@ -1,7 +1,7 @@
-//! Notices a common mistake behind a forward-auth proxy: a `PORTAL_URL` that names the portal.
+//! Detects a common mistake behind a forward-auth proxy: `PORTAL_URL` is the portal's own URL.
 //!
-//! There, `PORTAL_URL` must be the address of the app. TPU sends the browser back to that address,
-//! so otherwise a sign-in ends on the portal, which does not have the app's pages.
+//! Behind such a proxy, `PORTAL_URL` must be the URL of the protected app, because TPU sends the
+//! browser back to it. Otherwise a sign-in ends on the portal, which does not have the app's pages.
 
 use std::sync::{Arc, Once};
 
@@ -19,7 +19,8 @@ use super::{
     reply_format::ReplyFormat,
 };
 
-/// Middleware that names the mistake in the log, and also to the visitor if it is certain.
+/// Middleware that logs a warning if `PORTAL_URL` seems wrong. If it is certainly wrong, the
+/// visitor gets an explanation too.
 pub async fn check_portal_url(
     State(state): State<Arc<AppState>>,
     request: Request,
@@ -42,8 +43,8 @@ pub async fn check_portal_url(
 
 /// The host of the app, if this request is a sign-in that a forward-auth proxy has started for it.
 ///
-/// The proxy need not be in `PORTAL_TRUSTED_PROXIES`, because a new set-up often lacks that too.
-/// Someone who forges these headers only has their own request refused.
+/// The proxy does not have to be in `PORTAL_TRUSTED_PROXIES`, because a new set-up often lacks that
+/// setting too. This is safe: forged headers can only make the sender's own request fail.
 fn app_that_starts_a_sign_in(request: &Request) -> Option<Authority> {
     let is_login = request.uri().path() == "/auth/login";
     if !is_login || !request.headers().contains_key(X_AUTH_REQUEST_REDIRECT) {

@@ -34,7 +34,8 @@ impl ReplyFormat {
         let headers = request.headers();
         let wants_page = match Asker::of(headers) {
             Asker::Person => true,
-            // A client such as curl does not say what it is, so the route decides.
+            // The headers of a client such as curl do not show whether it wants a page, so the path
+            // decides.
             Asker::Undeclared => !is_route_for_programs(request.uri().path()),
             _ => false,
         };

@@ -22,7 +22,8 @@ impl ResponseCounters {
     }
 
     pub fn count(&self, response: &Response) {
-        // Operators set alerts on the 5xx count, and anyone can ask for an error page.
+        // An error page from `/auth/problem` is not counted. Operators set alerts on the 5xx count,
+        // and anyone could trigger them by opening that URL.
         if response.status().is_server_error() && is_requested_error_page(response) {
             return;
         }

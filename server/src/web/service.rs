@@ -1,4 +1,5 @@
-//! The way of a request through the portal: the list of middleware, and a fast path beside it.
+//! How a request passes through the portal. Most requests go through the list of middleware.
+//! Identity checks, such as `/auth/verify`, skip it for speed: this is the "fast path".
 
 use std::{any::Any, convert::Infallible, net::SocketAddr, panic::AssertUnwindSafe, sync::Arc};
 
@@ -32,12 +33,12 @@ type BoxedService = BoxCloneSyncService<Request, Response, Infallible>;
 /// its response from bottom to top.
 fn with_middleware(state: &Arc<AppState>, routes: Router) -> BoxedService {
     let service = ServiceBuilder::new()
-        // These four act on the response, also on a refusal by one of the checks below.
+        // These four layers act on every response, including a refusal by a check below.
         .map_response(state.response_counters.counting())
         .layer(headers::security_headers(state.is_https()))
         .layer(from_fn_with_state(state.clone(), failure::handle_failures))
         .layer(CatchPanicLayer::custom(response_for_panic))
-        // Each of these may answer the request itself.
+        // Each layer below may answer the request itself, without calling the routes.
         .layer(from_fn(limits::limit_url))
         .layer(from_fn_with_state(
             state.clone(),
@@ -75,8 +76,8 @@ impl Service {
         request.extensions_mut().insert(ConnectInfo(peer));
 
         if is_identity_check(&request) {
-            // A proxy may pass on the body of the request that it asks about, or only announce
-            // it. The check needs no body, so it does not wait for one.
+            // A proxy may forward the body of the user's request, or only its `Content-Length`. The
+            // check needs no body, so it does not wait for one.
             let request = request.map(|_| Body::empty());
             return self.identity_fast_path(request).await;
         }
@@ -100,7 +101,8 @@ impl Service {
         };
 
         if failure::needs_handling(&summary, &response) {
-            // The box keeps this large, rarely used future out of the future of every check.
+            // This future is large and rarely needed. Without the box, it would make the future of
+            // every check larger.
             response = Box::pin(failure::reply(&self.state, &summary, response)).await;
         }
         headers::add_security_headers(&mut response, self.state.is_https());

@@ -59,7 +59,7 @@ fn Person(user: User) -> impl IntoView {
     }
 }
 
-/// Returns the first letters of the first two words. It skips quotation marks and the like.
+/// Returns the first letters of the first two words. It skips punctuation, such as quotation marks.
 fn initials(name: &str) -> String {
     let is_letter = |character: &char| !character.is_ascii_punctuation() && *character != '«';
     name.split_whitespace()

@@ -1,8 +1,9 @@
 //! The card that shows the user's group and programme, from TPU's REST API.
 //!
-//! That API may be slow, and Leptos hydrates a page only after the server has sent all of it. So
-//! the server leaves the card's data out, and the wasm loads it afterwards. Without the wasm the
-//! card has a link to `/profile?studies`, and for that address the server does wait.
+//! That API may be slow, and Leptos makes a page interactive only after the server has sent all of
+//! it. So the server sends the card without data, and the wasm loads the data afterwards. Without
+//! the wasm the card has a link to `/profile?studies`, and for that URL the server waits for the
+//! data.
 
 use std::time::Duration;
 
@@ -53,7 +54,8 @@ pub fn StudyCard() -> impl IntoView {
     };
 
     if !is_in_query {
-        // Hydration already keeps the browser busy for long, so the card gets a task of its own.
+        // The wasm's start (hydration) already blocks the browser for a long time. A zero timeout
+        // moves the loading to a later task, so that the browser can handle input first.
         Effect::new(move || set_timeout(load, Duration::ZERO));
     }
 
@@ -113,7 +115,8 @@ fn StudiesFailure(error: AuthError, retry: impl Fn() + Send + 'static) -> impl I
     recover_from_failed_load(error);
     let text = use_text();
 
-    // TPU may need longer than the wasm's time limit. A page load has no such limit.
+    // `Offline` may mean that TPU needed longer than the time limit of a call from the wasm. So
+    // this link loads the whole page, which has no such limit.
     let link = if error == AuthError::Offline {
         Either::Left(view! {
             <a class="secondary" href=PAGE_WITH_STUDIES rel="external">{text.try_again}</a>

@@ -1,8 +1,9 @@
-//! Gives links and forms back to the browser when the wasm has failed.
+//! Lets the browser handle links and forms itself when the wasm has failed.
 //!
 //! Leptos cancels a click on a link, and the sending of a form, in order to do that work itself.
-//! Its listeners stay in place after a panic, so they would cancel every click and then do nothing.
-//! Such panics are common: hydration fails if a translator or an extension has changed the page.
+//! Its listeners remain after a panic, so they would cancel every click and then do nothing. Such
+//! panics are common. Hydration, in which the wasm attaches itself to the server's HTML, fails if a
+//! translator or a browser extension has changed the page.
 
 use std::cell::{Cell, RefCell};
 
@@ -39,8 +40,8 @@ pub fn install() {
         }
     });
 
-    // Back and Forward may lead to an address that only the router has visited. The browser then
-    // loads nothing, and expects the router to show that page.
+    // Back and Forward may lead to a URL that Leptos's router has shown without a page load. The
+    // browser then loads nothing, and expects the router to show that page again.
     listen_first("popstate", move |event| {
         if has_failed() {
             event.stop_immediate_propagation();
@@ -51,10 +52,11 @@ pub fn install() {
 
 /// Records that the wasm has crashed. The error still goes on to the console.
 ///
-/// A panic in wasm ends in a trap, as does a lack of memory, and the browser reports each trap as a
-/// `WebAssembly.RuntimeError`. So this needs no panic hook, and leaves the app's own hook alone.
+/// A panic or a lack of memory stops the wasm with a "trap", which the browser reports as a
+/// `WebAssembly.RuntimeError`. So this needs no panic hook, and does not replace the app's own
+/// hook.
 fn note_crash(event: Event) {
-    // An `error` event has the first of these properties, and `unhandledrejection` the second.
+    // An `error` event has the property `error`, and `unhandledrejection` has `reason`.
     let is_trap = ["error", "reason"]
         .iter()
         .any(|name| property(&event, name).is_instance_of::<RuntimeError>());
@@ -65,7 +67,7 @@ fn note_crash(event: Event) {
     }
 }
 
-/// Returns a function that tells whether hydration has yet to reach its end. An exception from
+/// Returns a function that tells whether hydration is still unfinished. An exception from
 /// JavaScript can stop hydration without a panic.
 #[cfg(feature = "hydrate")]
 fn hydration_check() -> impl Fn() -> bool + Clone {

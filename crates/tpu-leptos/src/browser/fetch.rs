@@ -1,7 +1,7 @@
 //! Notices an ended session as soon as any request of the page gets status 401.
 //!
 //! Leptos has no hook for the responses to an app's own server functions, so this wraps
-//! `window.fetch`. The caller of `fetch` must not be able to tell the difference.
+//! `window.fetch`. For its callers, `fetch` must behave exactly as before.
 
 use leptos::{prelude::*, server_fn::ServerFn};
 use wasm_bindgen::{JsCast, JsError, JsValue, closure::Closure};
@@ -13,7 +13,8 @@ use web_sys::{
 use super::{after_effects, property};
 use crate::{AuthContext, CurrentUser};
 
-/// The `apply` trap of a `Proxy`. It gets the function, `this` and the arguments of each call.
+/// The handler ("trap") that a JavaScript `Proxy` runs for each call of the function that it wraps.
+/// It gets the function, `this` and the arguments.
 type ApplyTrap = dyn Fn(Function, JsValue, Array) -> Result<Promise, JsValue>;
 
 /// Replaces `window.fetch` with a `Proxy`, which keeps the function's name and other properties.
@@ -45,7 +46,8 @@ pub fn recheck_after_every_401(auth: AuthContext) {
     let _ = Reflect::set(&window(), &"fetch".into(), &Proxy::new(&fetch, &traps));
 }
 
-/// A 401 for the recheck itself does not count, or each recheck would start another.
+/// Ignores a 401 from `current_user`. A recheck calls that function, so each recheck would
+/// otherwise start another.
 fn is_unexpected_401(response: &JsValue) -> bool {
     let Some(response) = response.dyn_ref::<Response>() else {
         return false;

@@ -23,7 +23,8 @@ pub fn go_to(url: String) {
     });
 }
 
-/// Hides the page, and opens `url` in its place in the history. Back then skips this page.
+/// Hides the page, and replaces it with `url` in the browser's history. The Back button then skips
+/// this page.
 pub fn replace_page(url: String) {
     hide_page();
     after_effects(move || {
@@ -49,7 +50,7 @@ pub fn is_in_a_frame() -> bool {
     !is_top_window
 }
 
-/// Calls `listener` for each such event on the window or inside it, before any other listener.
+/// Calls `listener` for each `event_name` event on the window or inside it, before other listeners.
 /// This is the capture phase: <https://dom.spec.whatwg.org/#introduction-to-dom-events>.
 pub fn listen_first(event_name: &str, listener: impl Fn(Event) + 'static) {
     let listener = Closure::<dyn Fn(Event)>::new(listener).into_js_value();

@@ -20,7 +20,8 @@ pub fn keep_user_up_to_date(auth: AuthContext) {
     recheck_when_user_returns(auth);
     reload_when_restored_from_cache();
 
-    // This page may be the first one after a sign-in, or after a logout without the wasm.
+    // Tells the other tabs who is signed in. This page may be the first one after a sign-in, or
+    // after a logout without the wasm, which those tabs have not seen.
     broadcast(&shown_user_id(auth).into());
 }
 

@@ -1,6 +1,6 @@
 //! Remembers across a page load that this tab has started a logout.
 //!
-//! The note is the time of the start, kept in `sessionStorage`, which belongs to one tab.
+//! It stores a note with the start time in `sessionStorage`, which belongs to one tab.
 
 use leptos::prelude::*;
 use wasm_bindgen::{JsCast, JsValue};
@@ -9,7 +9,7 @@ use web_sys::js_sys::{Date, Object, Reflect};
 use super::property;
 
 const STORAGE_KEY: &str = "tpu-logout-started";
-/// An older note has nothing to do with this page load.
+/// A note older than this is ignored, because it is not related to this page load.
 const LIFETIME_MILLISECONDS: f64 = 60_000.0;
 
 /// The values of `performance.navigation.type` for the Reload and the Back or Forward buttons:

@@ -1,4 +1,4 @@
-//! Finishes a request whose client has disconnected.
+//! Finishes an abandoned request: one whose client has disconnected.
 //!
 //! The server drops the future of such a request at whichever `await` it has reached. That is a
 //! problem in two cases:
@@ -26,13 +26,14 @@ use crate::{LOGOUT_PATH, LogOut};
 /// How long a background task may run.
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 
-/// Limits how many abandoned changes run at once. Any more are dropped, as without this module.
+/// Limits how many abandoned requests that change data run at once. Above the limit, such a request
+/// is dropped unfinished.
 static CHANGE_PERMITS: Semaphore = Semaphore::const_new(1_024);
 
 /// Middleware that runs a request to its end if it may change something.
 pub(super) async fn finish_changes(request: Request, next: Next) -> Response {
-    // `tpu-auth` finishes a logout itself. It must see that the client has left, because it then
-    // keeps trying for longer than a client would wait.
+    // `tpu-auth` finishes a logout itself. The future must be dropped when the client disconnects,
+    // because `tpu-auth` then knows that it may retry for longer than a client would wait.
     let is_logout = [LOGOUT_PATH, LogOut::PATH].contains(&request.uri().path());
     if request.method().is_safe() || is_logout {
         return next.run(request).await;
@@ -48,7 +49,7 @@ pub(super) async fn finish_changes(request: Request, next: Next) -> Response {
 
 /// Runs a request that may be for a page. A page is rendered and read to its end.
 ///
-/// Any other response is left alone, because it may be a download or a stream that never ends.
+/// Any other response is returned unchanged, because it may be a download or an endless stream.
 pub(super) async fn finish_page(
     request: Request,
     next: Next,
@@ -79,7 +80,7 @@ pub(super) async fn finish_page(
     Response::from_parts(parts, Body::from_stream(chunks))
 }
 
-/// Reads a body to its end, and throws it away.
+/// Reads a body to its end, and keeps nothing.
 async fn discard(chunks: BodyDataStream) {
     chunks.count().await;
 }

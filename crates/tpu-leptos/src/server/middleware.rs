@@ -1,5 +1,6 @@
 //! The middleware around Leptos. Before Leptos runs, it finds the user. Afterwards, it corrects the
-//! response: a guard's redirect becomes a real one, and an error gets its own HTTP status.
+//! response: a protected route's redirect to the login becomes a proper HTTP redirect, and an error
+//! gets its own HTTP status.
 
 use std::sync::Arc;
 
@@ -58,8 +59,9 @@ async fn serve_page(visitor: &Visitor, mut request: Request, next: Next) -> Resp
 
     if state.is_page() {
         match lookup {
-            // Only a page view counts as activity, and only now is it known to be one. If this call
-            // fails, `tpu-auth` has logged that, and the page is still right.
+            // This call records the user's activity, which delays the idle timeout. Only a page
+            // view counts, and we know only now that this request was one. If the call fails,
+            // `tpu-auth` has logged that, and the page is still correct.
             Ok(Some(_)) => {
                 let _ = visitor.signed_in().await;
             }
@@ -107,8 +109,8 @@ async fn correct_response(
     }
 }
 
-/// Replaces a guard's redirect to the login. Leptos sends that redirect with the whole page as its
-/// body, and for a client such as curl with the status 200.
+/// Replaces the redirect to the login that a protected route has made. Leptos sends that redirect
+/// with the whole page as its body, and gives a client such as curl the status 200.
 fn send_to_login(visitor: &Visitor, page: &Uri, login_url: &HeaderValue) -> Response {
     let return_to = page.path_and_query().map_or("/", |target| target.as_str());
     let mut response = visitor.challenge(return_to);
@@ -148,10 +150,12 @@ fn is_login_url(location: &HeaderValue) -> bool {
     url.split('?').next() == Some(LOGIN_PATH)
 }
 
-/// Replaces the `Referer` of a plain form with our home page, if it names another site.
+/// Replaces the `Referer` of a form that was sent without the wasm, if it names another site. The
+/// new value is a page of our own site.
 ///
-/// Leptos redirects a plain form to its `Referer`, whatever that is. Such an open redirect could
-/// leak an authorization code, because TPU sends codes to any URL on a trusted domain
+/// Leptos redirects such a form to its `Referer`, whatever that is. A redirect to any site (an open
+/// redirect) could leak an authorization code, because TPU sends codes to any URL on a trusted
+/// domain
 /// ([RFC 9700, section 4.11.1](https://www.rfc-editor.org/rfc/rfc9700#section-4.11.1)).
 fn keep_referer_local(auth: &Auth, request: &mut Request) {
     let may_be_a_function =

@@ -51,7 +51,8 @@ impl RequestState {
     }
 }
 
-/// Returns the signed-in user, in any server function. The call counts as the user's activity.
+/// Returns the signed-in user, in any server function. The call counts as the user's activity, so
+/// it delays the session's idle timeout.
 ///
 /// ```
 /// use leptos::prelude::*;
@@ -108,7 +109,7 @@ pub(crate) fn user_to_show() -> Option<User> {
 /// Records that a component has just learned that nobody is signed in.
 ///
 /// Inside a `Suspense`, that component may be Leptos's `ProtectedRoute`. It redirects to the login
-/// only while the body is being streamed, so the middleware must hold the headers back.
+/// only while the body is being streamed, so the middleware must delay the headers until then.
 pub(crate) fn note_signed_out_read() {
     let is_inside_suspense = use_context::<SuspenseContext>().is_some();
     if is_inside_suspense
@@ -132,7 +133,8 @@ pub(crate) fn set_error_status(status: StatusCode) {
         return;
     };
 
-    // Leptos answers a plain form with a redirect, which another status would break.
+    // Leptos answers a form that was sent without the wasm with a redirect. Another status would
+    // break that redirect.
     let is_form = with_context(|parts: &Parts| is_plain_form(&parts.headers));
     if is_form != Some(false) {
         return;

@@ -1,7 +1,8 @@
-//! Limits how many abandoned pages are being finished in the background.
+//! Limits how many abandoned pages are being finished in the background. A page is abandoned if its
+//! client disconnects before it is complete.
 //!
 //! Dropping such a page would not stop the resources that it is loading. So the limit is applied
-//! earlier: a new page waits while its group has too many abandoned ones.
+//! earlier: a new page waits while the same user has too many abandoned pages of the same route.
 
 use std::{collections::HashMap, sync::LazyLock, time::Duration};
 
@@ -19,8 +20,8 @@ type Counts = HashMap<PageGroup, usize>;
 /// The number of abandoned pages in each group that has any. A request can wait for it to change.
 static ABANDONED_PAGES: LazyLock<watch::Sender<Counts>> = LazyLock::new(watch::Sender::default);
 
-/// The requests that share one limit: those of one user for one route. So nobody can hold up another
-/// user, and a slow page cannot hold up a quick one.
+/// The requests that share one limit: those of one user for one route. So nobody can delay another
+/// user, and a slow page cannot delay a quick one.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct PageGroup {
     /// `None` for all signed-out visitors together, because we cannot tell them apart.
@@ -55,7 +56,8 @@ impl PageGroup {
     pub fn count_abandoned_page(&self) -> AbandonedPage {
         ABANDONED_PAGES.send_if_modified(|counts| {
             *counts.entry(self.clone()).or_default() += 1;
-            // A higher count lets no request go on, so none is woken.
+            // `false` wakes no waiting request. None of them can continue after the count has
+            // grown.
             false
         });
         AbandonedPage(self.clone())

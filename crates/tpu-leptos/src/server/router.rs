@@ -48,14 +48,16 @@ impl WithSignIn for Router {
 
         let auth_routes_then_app = auth
             .routes()
-            // `tpu-auth` takes only POST here. The app may have a page with a logout button.
+            // `tpu-auth` handles only POST at this path. A GET goes to the app, which may have a
+            // page with a logout button there.
             .route(LOGOUT_PATH, get_service(app.clone()))
             .fallback_service(app);
 
         Router::new()
             // This route replaces the callback in `auth.routes()`, which no request then reaches.
             .route("/auth/callback", get(callback).layer(leptos_middleware))
-            // Leptos also mounts the function at its own path. The callback must have only one URL.
+            // Leptos also serves `exchange_code` at the function's own path. That path gets 404,
+            // because the callback must have only one URL.
             .route(ExchangeCode::PATH, any(async || Error::NotFound))
             .fallback_service(auth_routes_then_app)
             // The layer that is added last sees a request first.

@@ -44,7 +44,8 @@ pub(super) async fn with_error_status(response: Response, rejection: Option<Erro
         return response;
     }
 
-    // Leptos redirects a plain form back to its page. A refused user gets an error page instead.
+    // Leptos redirects a form that was sent without the wasm back to its page. If `tpu-auth` has
+    // refused the user, they get an error page instead.
     if response.status().is_redirection() {
         return match rejection {
             Some(error) => error.into_response(),
