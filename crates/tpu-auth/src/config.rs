@@ -45,7 +45,7 @@ pub struct Config {
     /// If TPU has not confirmed a session for this long, its requests get 503 until TPU does.
     /// Default: 24 hours.
     pub max_unconfirmed: Duration,
-    /// Whether the session cookie outlives the browser. Default: [`Remember::Ask`].
+    /// Whether the session cookie is kept after the browser closes. Default: [`Remember::Ask`].
     pub remember: Remember,
     /// Whether handlers can extract a `tower_sessions::Session` for the app's own data. That data
     /// ends when the user's session ends. Default: no.
@@ -57,10 +57,10 @@ pub struct Config {
     pub bearer_clients: Vec<String>,
     /// The reverse proxies whose `X-Forwarded-For` header we trust. Default: none.
     pub trusted_proxies: Vec<IpNet>,
-    /// The REST methods that `GET /tpu-api/…` passes on to TPU. Default: `auth/user`,
+    /// The paths of TPU's REST API that `GET /tpu-api/…` passes on to TPU. Default: `auth/user`,
     /// `student/info`.
     pub api_paths: Vec<String>,
-    /// The page that a sign-in leads to if its link names none. Default: `/`.
+    /// The page that a sign-in leads to if the sign-in link names no page. Default: `/`.
     pub landing_path: String,
     /// The source of the current time. Default: the system's clock.
     pub clock: Clock,
@@ -118,18 +118,18 @@ impl ExpiryCutoffs {
     }
 }
 
-/// Whether the session cookie outlives the browser.
+/// Whether the session cookie is kept after the browser closes.
 ///
 /// TPU's form has a "remember me" box of its own, but TPU does not tell us what the user chose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Remember {
-    /// The cookie outlives the browser only if the user asks for that. This is the safe choice
-    /// where computers are shared.
+    /// The cookie is kept only if the user asks for that. This is the safe choice where computers
+    /// are shared.
     Ask,
-    /// Everyone's cookie outlives the browser.
+    /// Everyone's cookie is kept.
     Always,
-    /// Nobody's cookie outlives the browser.
+    /// Nobody's cookie is kept.
     Never,
 }
 
@@ -146,8 +146,8 @@ impl Remember {
 
 /// Whether an entry of an allow list is this user's id or login.
 ///
-/// A number is compared only with the id, so that nobody gets in with a login that looks like an
-/// id.
+/// A number is compared only with the id, so that nobody can sign in with a login that looks like
+/// an id.
 pub(crate) fn names_user(entry: &str, user: &User) -> bool {
     match entry.parse::<i64>() {
         Ok(id) => id == user.user_id,

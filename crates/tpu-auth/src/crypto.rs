@@ -126,7 +126,7 @@ impl Key {
     }
 
     /// Derives the key for one context with HKDF ([RFC 5869]). Each derived key seals very little
-    /// data, so two random nonces will not collide under it.
+    /// data, so two random nonces will not be equal for the same key.
     ///
     /// [RFC 5869]: https://www.rfc-editor.org/rfc/rfc5869
     fn cipher(&self, context: &str) -> LessSafeKey {

@@ -52,7 +52,8 @@ pub enum Error {
 impl Error {
     /// Turns a failed call to TPU into the error that the visitor sees.
     ///
-    /// What a rejected code or token means depends on the call, so the caller names that error.
+    /// What a rejected code or token means depends on the call, so the caller passes the error for
+    /// that case as `if_rejected`.
     pub(crate) fn of_provider(error: tpu_oauth::Error, if_rejected: Self) -> Self {
         match error {
             tpu_oauth::Error::Rejected(_) => if_rejected,

@@ -22,7 +22,7 @@ pub enum ApiCredentials {
     Query,
 }
 
-/// The reply of a REST method.
+/// The reply of a REST method (TPU's word for an endpoint of its REST API).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ApiReply {

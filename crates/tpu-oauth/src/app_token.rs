@@ -56,7 +56,7 @@ impl AppTokens {
         }
     }
 
-    /// Uses another grant type. The dashboard lists those that your application may use.
+    /// Uses another grant type. TPU's dashboard lists those that your application may use.
     #[must_use]
     pub fn with_grant_type(self, grant_type: impl Into<String>) -> Self {
         Self {

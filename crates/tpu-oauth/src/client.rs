@@ -36,8 +36,8 @@ use crate::{Config, Error, TokenMethod, check_url, transport::Transport};
 /// names the host. It may be an HTTP proxy (`http://host:3128`) or a SOCKS proxy
 /// (`socks5h://host:1080`).
 ///
-/// They trust the system's certificate store. On Linux, `SSL_CERT_FILE` and `SSL_CERT_DIR` replace
-/// that store. On Windows and macOS, those two variables have no effect on this client.
+/// `https` calls trust the system's certificate store. On Linux, `SSL_CERT_FILE` and `SSL_CERT_DIR`
+/// replace that store. On Windows and macOS, those two variables have no effect on this client.
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) config: Arc<Config>,
@@ -83,7 +83,7 @@ impl Client {
         &self.config
     }
 
-    /// A clone whose [`Client::retry_after`] tells only of the replies that this clone gets.
+    /// A clone whose [`Client::retry_after`] reports only the replies that this clone gets.
     ///
     /// It is as cheap as any clone, and shares everything else with this client. Use it when calls
     /// run at the same time, so that one call cannot read the `Retry-After` of another.

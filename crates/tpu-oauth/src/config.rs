@@ -36,7 +36,8 @@ pub struct Config {
     pub timeout: Duration,
     /// The base URL of the REST API. Default: `https://api.tpu.ru/v2`.
     pub api_url: Url,
-    /// The key of the application's version, from the dashboard. REST calls fail without it.
+    /// The API key. TPU's dashboard shows one for each version of your application. REST calls fail
+    /// without it.
     pub api_key: Option<Secret>,
     /// Where REST calls carry the key and the token. Default: [`ApiCredentials::Headers`].
     pub api_credentials: ApiCredentials,

@@ -69,7 +69,7 @@ pub enum Cause {
     /// TPU is failing, or is limiting our calls.
     #[error("the server reported an error ({0})")]
     ServerError(u16),
-    /// The body is not JSON, so something in front of TPU may have answered.
+    /// The body is not JSON, so a gateway or an IP filter between us and TPU may have answered.
     #[error("the reply is not JSON ({0}); a gateway or IP filter may have answered")]
     NotJson(u16),
     /// The reply lacks this field, or its value is unusable.
@@ -111,7 +111,8 @@ pub enum Cause {
     /// A setting cannot work. The text says why.
     #[error("{0}")]
     Setting(&'static str),
-    /// The SOCKS proxy and we could not agree on a user and password.
+    /// The SOCKS proxy refused our user and password, or it needs them and we have none, or it
+    /// accepts none.
     #[error("the SOCKS proxy wants another user and password, or none")]
     SocksAuthentication,
 }

@@ -26,7 +26,8 @@ pub(crate) fn cause_of(error: &reqwest::Error) -> Cause {
     }
 }
 
-/// The error inside `error`. For an `io::Error`, `source` would skip that one.
+/// The error inside `error`. An `io::Error` needs `get_ref`, because its `source` skips the error
+/// that it wraps.
 fn wrapped_by<'a>(error: &'a (dyn StdError + 'static)) -> Option<&'a (dyn StdError + 'static)> {
     match error.downcast_ref::<io::Error>() {
         Some(io_error) => Some(io_error.get_ref()?),
@@ -64,7 +65,7 @@ fn proxy_cause(error: &dyn StdError) -> Option<Cause> {
     if let Some(reason) = text.strip_prefix("SOCKS error: ") {
         return Some(socks_proxy_cause(reason));
     }
-    // With `socks5://`, this machine looks TPU's host up. With `socks5h://`, the proxy does.
+    // With `socks5://`, this machine resolves TPU's host name. With `socks5h://`, the proxy does.
     if text == "error resolving for socks proxy" {
         return Some(Cause::Dns);
     }
@@ -94,7 +95,8 @@ fn socks_proxy_cause(reason: &str) -> Cause {
 
 /// Explains why reqwest could not build an `https` client: it found no CA certificate to trust.
 pub(crate) fn why_no_ca_certificates() -> Cause {
-    // On these systems the verifier loads no files, so the advice below would be false.
+    // On these systems, certificates are checked by the operating system and not loaded from files,
+    // so the advice below would be false.
     if cfg!(any(windows, target_vendor = "apple")) {
         return Cause::Tls;
     }

@@ -1,8 +1,8 @@
-//! Checks, at startup, the proxy variable that takes effect.
+//! Checks, at startup, the environment variable that chooses the proxy, such as `HTTPS_PROXY`.
 //!
-//! reqwest reads the variables itself, but it silently skips a value that it cannot parse. Calls would then
-//! bypass the proxy, and nothing would say why. The variables that reqwest does not use may be
-//! meant for other programs, so they are not checked.
+//! reqwest reads these variables itself, but it silently skips a value that it cannot parse. Calls
+//! would then bypass the proxy, and nothing would say why. The variables that reqwest does not use
+//! may be meant for other programs, so they are not checked.
 
 use std::{env, ffi::OsString};
 
@@ -67,7 +67,7 @@ fn first_that_is_set(spellings: [Variable; 2]) -> Option<(Variable, OsString)> {
     })
 }
 
-/// Whether `NO_PROXY` sends calls to `url` past any proxy. It asks the matcher that reqwest uses.
+/// Whether `NO_PROXY` says that calls to `url` use no proxy. It asks the matcher that reqwest uses.
 fn is_in_no_proxy(url: &Url) -> bool {
     let no_proxy = env::var("NO_PROXY").or_else(|_| env::var("no_proxy"));
     let matcher = Matcher::builder()
@@ -86,7 +86,7 @@ fn is_proxy_url(value: &str) -> bool {
     if matcher.intercept(&any_url).is_none() {
         return false;
     }
-    // reqwest takes the first `@` for the end of the password.
+    // reqwest treats the first `@` as the end of the password.
     if value.matches('@').count() > 1 {
         return false;
     }
@@ -96,7 +96,7 @@ fn is_proxy_url(value: &str) -> bool {
     let Ok(url) = Url::parse(&format!("{default_scheme}{value}")) else {
         return false;
     };
-    // reqwest would connect to port 80, and not to the usual SOCKS port.
+    // Without a port in the URL, reqwest would connect to port 80, and not to the usual SOCKS port.
     if url.scheme().starts_with("socks") && url.port().is_none() {
         return false;
     }

@@ -90,7 +90,8 @@ impl Reply {
         matches!(error.cause(), Cause::NotUnderstood(_) | Cause::NotJson(404))
     }
 
-    /// The OAuth server answers with JSON. A gateway in front of it sends HTML, or nothing.
+    /// Whether the body is JSON and not empty. The OAuth server answers with JSON. A gateway in
+    /// front of it sends HTML, or nothing.
     pub fn has_json_body(&self) -> bool {
         self.json.as_ref().is_some_and(|body| !body.is_null())
     }
@@ -127,7 +128,7 @@ fn error_status_in(body: &Value) -> Option<u16> {
     }
 }
 
-/// The parts of a JSON error that tell one error from another. The text is in lowercase.
+/// The parts of a JSON error that distinguish one error from another. The text is in lowercase.
 #[derive(PartialEq)]
 struct ErrorReply {
     status: u16,
@@ -179,8 +180,9 @@ impl ErrorReply {
             return self.not_understood();
         }
 
-        // `invalid_grant` is the standard code. league 8 sends 401 `invalid_request` for a dead
-        // refresh token, and `access_denied` for a barred user.
+        // `invalid_grant` is the standard code. Version 8 of league/oauth2-server, which TPU seems
+        // to run, sends 401 `invalid_request` for an expired or revoked refresh token, and
+        // `access_denied` for a blocked user.
         let has_dead_grant_code = matches!(
             (self.status, self.code.as_str()),
             (_, "invalid_grant" | "access_denied") | (401, "invalid_request")
@@ -189,17 +191,19 @@ impl ErrorReply {
             return dead_grant;
         }
 
-        // We always send these parameters, so a server that misses them has not read the request.
+        // We always send `client_id` and `grant_type`. If the error complains about one of them,
+        // the server has not read our parameters, so it says nothing about the code or token.
         if self.mentions(&["`client_id`", "`grant_type`", "grant type"]) {
             return self.not_understood();
         }
-        // Yii leaves out the error code, but keeps league's description.
+        // The Yii framework omits the error code, but keeps the description from
+        // league/oauth2-server.
         if self.mentions(&["refresh token is invalid", "authorization grant", "denied"]) {
             return dead_grant;
         }
 
         match (self.status, self.code.as_str()) {
-            // This is league 8's reply to a code that is garbled, expired or used.
+            // This is how league/oauth2-server 8 answers a code that is malformed, expired or used.
             (400, "invalid_request" | "") if credential == Credential::Code => dead_grant,
             (401, _) => Error::Misconfigured(Cause::Unauthorized),
             _ => self.not_understood(),
@@ -218,7 +222,8 @@ impl ErrorReply {
 
     /// Whether the server refused our client id or secret.
     fn is_about_the_client(&self) -> bool {
-        // Yii leaves out the error code, but keeps league's description.
+        // The Yii framework omits the error code, but keeps the description from
+        // league/oauth2-server.
         if self.code.is_empty() {
             return self.mentions(&["client authentication", "invalid client", "invalid_client"]);
         }

@@ -5,8 +5,8 @@ use std::time::{Duration, SystemTime};
 use reqwest::header::HeaderMap;
 
 /// Reads `Retry-After`, which is a number of seconds or a date
-/// ([RFC 9110, section 10.2.3](https://www.rfc-editor.org/rfc/rfc9110#section-10.2.3)). Without
-/// it, reads the header of Yii's rate limiter.
+/// ([RFC 9110, section 10.2.3](https://www.rfc-editor.org/rfc/rfc9110#section-10.2.3)). Without it,
+/// reads `X-Rate-Limit-Reset`, which is sent by Yii, the PHP framework that TPU seems to use.
 pub(crate) fn parse(status: u16, headers: &HeaderMap) -> Option<Duration> {
     if let Some(wait) = seconds_in(headers, "retry-after") {
         return Some(wait);

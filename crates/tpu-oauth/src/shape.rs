@@ -7,8 +7,8 @@ use crate::json;
 
 const MAX_FIELDS_SHOWN: usize = 32;
 
-/// The only field names that are shown. Any other name might be personal, as in a map that is
-/// keyed by login.
+/// The only field names that are shown. Any other name might be personal, as in a map whose keys
+/// are logins.
 const KNOWN_FIELDS: &str = "access_token refresh_token expires_in token_type scope id_token \
     error error_description hint message name code status body data created expired client_id \
     type user_id lichnost_id username login email full_name last_name first_name patronymic \

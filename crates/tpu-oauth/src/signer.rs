@@ -43,7 +43,7 @@ pub trait Signer: Send + Sync + 'static {
 pub struct HmacSha256(hmac::Key);
 
 impl HmacSha256 {
-    /// Takes the trusted application's secret key, not the key of its version.
+    /// Takes the secret key that TPU gives to a trusted application. That is not the API key.
     pub fn new(key: &Secret) -> Self {
         Self(hmac::Key::new(hmac::HMAC_SHA256, key.expose().as_bytes()))
     }

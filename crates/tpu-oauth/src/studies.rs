@@ -45,7 +45,8 @@ impl Client {
     }
 }
 
-/// Returns `None` if the reply has an unknown shape, so that a student is not taken for staff.
+/// Returns `None` if the reply has an unknown shape, so that a student is not mistaken for staff,
+/// whose list is empty.
 fn parse_studies(body: &Value) -> Option<Vec<Study>> {
     let entries = find_entries(body)?;
     if entries.is_empty() {

@@ -6,13 +6,14 @@ use serde_json::Value;
 
 use crate::{Attempt, Cause, Client, Error, Secret, json, reply::Credential};
 
-/// The lifetime of an access token whose reply states none. TPU documents two; this is the shorter.
+/// The lifetime of an access token whose reply states none. TPU's documentation gives two different
+/// lifetimes, and this is the shorter one.
 const ASSUMED_LIFETIME: Duration = Duration::from_secs(30 * 60);
 const SHORTEST_LIFETIME_SECONDS: f64 = 1.0;
 const LONGEST_LIFETIME_SECONDS: f64 = 365.0 * 24.0 * 3600.0;
 
-/// A refresh waits this many times longer than other calls. The server revokes the old tokens as
-/// it works, so even a late reply holds the only tokens that are still valid.
+/// A refresh waits this many times longer than other calls. The server revokes the old tokens while
+/// it handles the request, so even a late reply holds the only tokens that are still valid.
 const REFRESH_TIMEOUT_FACTOR: u32 = 3;
 
 /// The tokens that TPU issues
@@ -132,8 +133,8 @@ impl Client {
         Ok(tokens)
     }
 
-    /// A 401 with no explanation may be about our secret, or about the user's code or token. Once
-    /// our secret has worked, this blames the code or token.
+    /// A 401 with no explanation may be about our secret, or about the user's code or token. If our
+    /// secret has worked before, we assume that the code or token was refused.
     fn interpret_unexplained_401(&self, error: Error) -> Error {
         let is_unexplained = error == Error::Misconfigured(Cause::Unauthorized);
         let credentials_have_worked = self.learned.credentials_have_worked.load(Relaxed);

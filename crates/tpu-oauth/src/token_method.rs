@@ -93,13 +93,14 @@ impl Client {
         }
 
         if post_reply.has_json_body() {
-            // The OAuth server itself refused. If it says the same to an empty form, it has not
-            // read our form.
+            // The OAuth server itself refused. If it gives the same reply to an empty form, it has
+            // not read our form, so GET may help.
             let empty_post = self.token_request(TokenMethod::Post, &[]);
             let outcome = self.transport.send(empty_post).await;
             outcome.is_ok_and(|reply| reply.says_the_same_as(post_reply))
         } else {
-            // A gateway or an IP filter refused. GET helps only if that treats GET differently.
+            // A gateway or an IP filter refused. GET helps only if the gateway or filter treats GET
+            // differently.
             let empty_get = self.token_request(TokenMethod::Get, &[]);
             let outcome = self.transport.send(empty_get).await;
             outcome.is_ok_and(|reply| !reply.says_the_same_as(post_reply))

@@ -100,8 +100,9 @@ impl Transport {
         Ok(retry_after::date_in(response.headers(), "date"))
     }
 
-    /// Every error reply replaces the stored wait, so that it never inherits an older one.
-    /// A success changes nothing, because another caller may be about to read the value.
+    /// Every error reply replaces the stored wait, so that a caller never reads the wait of an
+    /// older reply. A success changes nothing, because another caller may be about to read the
+    /// value.
     fn record_retry_after(&self, reply: &Reply, headers: &HeaderMap) {
         let wait = match reply.effective_status() {
             ..400 => return,
@@ -120,8 +121,8 @@ fn client_builder(timeout: Duration) -> ClientBuilder {
         // Connections are not reused. An idle one can break unnoticed, and then we could not tell
         // whether TPU got the request. A refresh must not be sent twice.
         .pool_max_idle_per_host(0)
-        // reqwest divides this time among the host's addresses, so that a dead address leaves time
-        // to try the next.
+        // reqwest divides this time among the host's IP addresses, so if one does not answer, there
+        // is time to try the next.
         .connect_timeout(timeout)
         .timeout(timeout)
 }

@@ -1,4 +1,4 @@
-//! The two endpoints that tell whose an access token is: `/user` and `/check-token`.
+//! The two endpoints that tell who owns an access token: `/user` and `/check-token`.
 
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
@@ -27,7 +27,7 @@ pub struct User {
     pub user_id: i64,
     /// The id of the person who has the account. *Lichnost* is Russian for "person".
     pub lichnost_id: Option<i64>,
-    /// The corporate login.
+    /// The user's login at the university.
     pub login: Option<String>,
     /// The email address.
     pub email: Option<String>,

@@ -1,9 +1,9 @@
 //! Gives the app a `tower_sessions::Session` for its own data, such as a shopping cart.
 //!
-//! The data is kept in a column of the session's row, apart from the tokens. That column is only
-//! ever updated, so a slow request can neither overwrite a token nor bring back a session after a
-//! logout. Its encryption key is derived from the session cookie, so key rotation does not concern
-//! it.
+//! The data is kept in a column of the session's row, apart from the tokens. Saving the data
+//! updates only that column and never inserts a row, so a slow request can neither overwrite a
+//! token nor bring back a session after a logout. Its encryption key is derived from the session
+//! cookie, so the data stays readable when the server's keys are replaced.
 
 use std::{
     collections::HashMap,
@@ -119,7 +119,8 @@ impl RequestStore {
         // A copy that was read before this write is now out of date, so it is thrown away.
         self.visitor.take_prefetched_app_data();
 
-        // Without a session there is nowhere to keep data, and the app must learn that it is lost.
+        // Without a session there is nowhere to keep data, and the app must learn that its data was
+        // not saved.
         if is_saved || data.is_empty() {
             Ok(())
         } else {

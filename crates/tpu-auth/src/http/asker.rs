@@ -1,4 +1,4 @@
-//! Tells a person who is navigating from a script or a prefetch.
+//! Finds out who has sent a request: a person who opens a page, a script, or a browser's prefetch.
 
 use axum::http::{HeaderMap, header};
 
@@ -27,7 +27,8 @@ pub enum Asker {
     /// A script, an image, a WebSocket or an API client. It could not fill in a form, so it gets
     /// 401.
     Program,
-    /// A prefetch, whose reply the browser may throw away. It must not start or finish a sign-in.
+    /// A prefetch: the browser loads a page in advance, and may never show it. Such a request must
+    /// not start or finish a sign-in.
     Speculative,
 }
 
@@ -38,7 +39,8 @@ impl Asker {
             return Self::Speculative;
         }
 
-        // A proxy removes the `Upgrade` header of a WebSocket handshake, but passes its key on.
+        // A proxy removes the `Upgrade` header of a WebSocket handshake, but keeps its
+        // `Sec-WebSocket-Key` header.
         let is_websocket = headers.contains_key(header::SEC_WEBSOCKET_KEY);
         let is_ajax = text_of(headers, "x-requested-with") == Some("XMLHttpRequest");
         let has_bearer_token = bearer_token(headers).is_some();

@@ -73,12 +73,12 @@ impl Auth {
     /// another origin, gets 403.
     ///
     /// Serve the app with `into_make_service_with_connect_info::<SocketAddr>()`. Otherwise clients'
-    /// addresses are unknown, and all of them share one concurrency limit.
+    /// IP addresses are unknown, and all of them share one concurrency limit.
     pub fn layer(&self) -> AuthLayer {
         AuthLayer(self.clone())
     }
 
-    /// Returns the ready routes. Merge them into your router before you add [`Auth::layer`].
+    /// Returns the built-in routes. Merge them into your router before you add [`Auth::layer`].
     ///
     /// | Route | What it does |
     /// |---|---|
@@ -101,8 +101,8 @@ impl Auth {
 
     /// Returns `target` as a path of this app, or `/` if it leads anywhere else.
     ///
-    /// Pass every redirect target that comes from a request through this. TPU sends its codes to
-    /// any URL on your domain, so an open redirect in your app could leak them.
+    /// Pass every redirect target that comes from a request through this. TPU sends authorization
+    /// codes to any URL on your domain, so an open redirect in your app could leak them.
     pub fn local_path(&self, target: &str) -> String {
         links::local_path(&self.config().origin, target)
     }
@@ -112,7 +112,7 @@ impl Auth {
         self.sessions().is_ready().await
     }
 
-    /// Waits for the refreshes and writes that are under way, and closes the database.
+    /// Waits for the refreshes and writes that are in progress, and closes the database.
     ///
     /// Call it once your server has stopped. If the process ends in the middle of a refresh, the
     /// new tokens are lost, and that user has to sign in again.

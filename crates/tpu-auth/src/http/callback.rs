@@ -1,6 +1,6 @@
 //! The second step of a sign-in with TPU, the university: the OAuth callback ([RFC 6749 §4.1.2]).
 //!
-//! In the first step, `login.rs` made up a PKCE verifier and a `state`. The `state` is a random
+//! In the first step, `login.rs` generated a PKCE verifier and a `state`. The `state` is a random
 //! value together with the page that the user wanted, which is encrypted. `login.rs` put the
 //! verifier in an encrypted *state cookie* that is named after the `state`, and sent the browser to
 //! TPU's form. The user has now entered their password there, and TPU has sent the browser back to
@@ -54,9 +54,9 @@ pub struct Callback {
 pub struct CallbackError {
     /// What went wrong.
     pub error: Error,
-    /// The page that the user wanted, and so where another try should lead.
+    /// The page that the user wanted. A new sign-in should lead there.
     pub return_to: String,
-    /// The account's name for the error page, if the app's allow list does not have it.
+    /// The account's name for the error page, if the app's allow list has refused the account.
     pub(super) refused_account: Option<RefusedAccount>,
 }
 
@@ -66,7 +66,8 @@ pub(super) async fn finish_sign_in(
     callback: Callback,
 ) -> Result<String, CallbackError> {
     // A code works only once. The reply to a prefetch or a HEAD request may be thrown away, so such
-    // a request must leave the code for the real visit. It is told that nobody is signed in yet.
+    // a request must leave the code unused for the real visit. It is told that nobody is signed in
+    // yet.
     let is_prefetch = visitor.asker() == Asker::Speculative;
     if is_prefetch || visitor.method() == Method::HEAD {
         return Err(CallbackError {
@@ -123,7 +124,7 @@ async fn sign_in(
     state: &ReturnedState,
 ) -> Result<Outcome, Error> {
     let sessions = visitor.sessions();
-    // Anyone can send us callbacks, so each IP address may run only a few at a time.
+    // Anyone can send us callbacks, so each IP address may run only a limited number at a time.
     let _permit = sessions.callback_permit(visitor.address()).await?;
     let now = sessions.now();
 
@@ -139,7 +140,7 @@ async fn sign_in(
     let code = authorization_code(callback)?;
 
     // Step 2: exchange. Our server calls TPU directly, with the client secret. The PKCE verifier
-    // proves that the code was issued for this very sign-in:
+    // proves that the code was issued for exactly this sign-in:
     // https://www.rfc-editor.org/rfc/rfc7636#section-4.5
     let attempt = Attempt {
         state: state.value.clone(),
@@ -163,8 +164,8 @@ async fn create_session(
     wants_to_be_remembered: bool,
 ) -> Result<(), Error> {
     let user_id = data.user.user_id;
-    // The cookie of a remembered user outlives the browser. The app's settings may overrule the
-    // wish.
+    // The cookie of a remembered user is kept after the browser closes. The app's settings may
+    // override the user's choice.
     let is_remembered = visitor
         .auth()
         .config()
@@ -228,7 +229,8 @@ async fn recover(
     let has_cookie = state.cookie.is_some();
     let is_reload = has_cookie && visitor.asker() == Asker::Person;
     if !is_first_use && !is_reload {
-        // This is the Back button or a bookmark. It may follow a logout, so it must start nothing.
+        // This is the Back button or a bookmark. It may follow a logout, so it must not start a new
+        // sign-in.
         return Err(Error::LinkExpired);
     }
     // If the user has declined, or TPU has failed, we say so and do not start again.
@@ -244,7 +246,7 @@ async fn recover(
         };
         return Err(error);
     }
-    // A script, or a frame on another site, could not get through TPU's form and back.
+    // A script, or a frame on another site, could not complete a sign-in at TPU's form.
     if !visitor.can_sign_in() {
         return Err(Error::LinkExpired);
     }
@@ -255,8 +257,8 @@ async fn recover(
 
 /// Like [`mark_state_as_used`], for a callback that has come without its state cookie.
 ///
-/// Such a visit signs nobody in. It is recorded only so that [`recover`] can tell the first visit,
-/// which starts the sign-in again, from the Back button, which must not.
+/// Such a visit signs nobody in. It is recorded only so that [`recover`] can distinguish two cases:
+/// the first visit starts the sign-in again, and a return by the Back button must not.
 async fn mark_visit_without_cookie(
     visitor: &Visitor,
     state: &ReturnedState,
@@ -267,7 +269,7 @@ async fn mark_visit_without_cookie(
         return Ok(false);
     }
 
-    // A `state` of ours has a part that only our key decrypts. Anyone can make up other values, and
+    // A `state` of ours has a part that only our key decrypts. Anyone can invent other values, and
     // they must not fill our database. So they are not recorded, and always count as a first visit.
     if !state.is_issued_by_us() {
         return Ok(true);

@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use axum::http::HeaderMap;
 use ipnet::IpNet;
 
-/// Returns the address of the nearest sender that is not a trusted proxy.
+/// Returns the IP address of the nearest sender that is not a trusted proxy.
 ///
 /// Each proxy appends the address that it got the request from to `X-Forwarded-For`. A client can
 /// write anything at the start of that list. So we read it from the end, and believe an entry only
@@ -34,7 +34,7 @@ pub(super) fn client_address(
     sender
 }
 
-/// Parses an address. Some proxies add the port to it.
+/// Parses an IP address. Some proxies add the port to it.
 fn parse_address(entry: &[u8]) -> Option<IpAddr> {
     let text = str::from_utf8(entry).ok()?.trim();
     if let Ok(address) = text.parse() {

@@ -26,7 +26,8 @@ impl SessionId {
         Self(random())
     }
 
-    /// The database stores only this hash of the id, so a stolen copy of it signs nobody in.
+    /// The database stores only this hash of the id, so nobody can sign in with a stolen copy of
+    /// the database.
     pub fn row_id(self) -> RowId {
         hash(&self.0)
     }
@@ -60,7 +61,7 @@ impl Cookies {
     pub fn new(config: &Config) -> Self {
         let is_https = config.origin.scheme() == "https";
         // A browser accepts a cookie with this prefix only from our own host. Without it, any other
-        // host under tpu.ru could plant a cookie for us:
+        // host under tpu.ru could set a cookie that the browser then sends to us:
         // https://www.rfc-editor.org/rfc/rfc6265#section-8.6
         let prefix = if is_https { "__Host-" } else { "" };
         let portless_session_name = format!("{prefix}tpu_session");

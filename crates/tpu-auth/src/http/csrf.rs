@@ -27,7 +27,7 @@ pub(super) fn is_cross_origin(method: &Method, headers: &HeaderMap, our_origin: 
     }
 
     // Under `Referrer-Policy: no-referrer`, a browser sends even our own forms with `Origin: null`.
-    // We accept that only if `Sec-Fetch-Site` vouches for the request.
+    // We accept that only if `Sec-Fetch-Site` says `same-origin`.
     let is_same_origin_fetch = fetch_sites.iter().any(|site| site == "same-origin");
     let is_ours =
         |origin: &HeaderValue| origin == our_origin || (origin == "null" && is_same_origin_fetch);

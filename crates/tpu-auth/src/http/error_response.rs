@@ -95,7 +95,8 @@ pub(super) fn show_as_page(visitor: &Visitor, response: Response) -> Response {
         return response;
     };
 
-    // A failed callback has its page already, but in a frame that page's link would not work.
+    // A failed callback has its page already, but in a frame that page's sign-in link would not
+    // work.
     if let Some(failure) = response.extensions().get::<CallbackError>()
         && visitor.is_in_a_frame()
     {
@@ -107,7 +108,7 @@ pub(super) fn show_as_page(visitor: &Visitor, response: Response) -> Response {
     }
 
     let next_step = if visitor.is_in_a_frame() {
-        // An empty link means the frame's own address. Behind a proxy, only the browser knows that.
+        // An empty link means the frame's own URL. Behind a proxy, only the browser knows that URL.
         link_to_new_tab("")
     } else if error == Error::NotAllowed {
         let wanted_page = visitor.landing_page(visitor.requested_page());
@@ -157,8 +158,8 @@ fn switch_account_form(return_to: &str, refused_account: Option<&RefusedAccount>
     html + &format!(r#"<form method="post" action="{action}">{button}</form>"#)
 }
 
-/// A page in a frame gets no button, which another site could trick the user into pressing
-/// (clickjacking).
+/// A page in a frame gets only this link. It gets no button, because another site could trick the
+/// user into pressing one (clickjacking).
 fn link_to_new_tab(url: &str) -> String {
     format!(r#"<a href="{url}" target="_blank">Открыть в новой вкладке / Open in a new tab</a>"#)
 }

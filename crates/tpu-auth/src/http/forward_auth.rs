@@ -28,14 +28,16 @@ const FULL_NAME: HeaderName = HeaderName::from_static("x-auth-request-name");
 
 /// In this request header, a proxy names the app's page that the user wants.
 pub(super) const REDIRECT_HEADER: &str = "x-auth-request-redirect";
-/// A proxy sends this request header where it cannot overwrite the client's own identity headers.
+/// A proxy sends this request header if it cannot overwrite identity headers that come from the
+/// client. We then refuse every request that has such a header.
 const STRICT_HEADER: &str = "x-auth-strict";
 
 /// The characters to percent-encode in a login or an email address. An ordinary one has none of
 /// them.
 const UNSAFE_IN_HEADER: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
 
-/// Real words that are one letter away from `allow`. An app's own query may use them.
+/// Real words that differ from `allow` by one letter. An app's own query may use them, so they do
+/// not count as misspellings.
 const WORDS_LIKE_ALLOW: [&str; 10] = [
     "aglow", "allot", "alloy", "callow", "fallow", "hallow", "mallow", "sallow", "tallow", "wallow",
 ];
@@ -61,13 +63,13 @@ pub(super) async fn verify(visitor: Visitor, query: RawQuery) -> Result<Response
 
 /// `/auth/identify`, for a public page: every request may pass, with an identity if it has one.
 pub(super) async fn identify(visitor: Visitor, query: RawQuery) -> Result<Response, Error> {
-    // Whoever has written an allow list wants a private page.
+    // An `allow` parameter shows that the page is meant to be private, so we treat it as private.
     if allow_parameters(&query).count() > 0 {
         return verify(visitor, query).await;
     }
     refuse_forged_identity(&visitor)?;
 
-    // A public page stays up even if our database is down, so an error counts as "not signed in".
+    // A public page must work even if our database is down, so an error counts as "not signed in".
     let signed_in = visitor.signed_in().await.ok().flatten();
     Ok(identity_response(signed_in.as_ref().map(SignedIn::user)))
 }
@@ -123,8 +125,8 @@ fn is_meant_as_allow(name: &str) -> bool {
     has_the_word || is_typo
 }
 
-/// Refuses a request with a header that the proxy would pass on, and that the app could then take
-/// for the user's identity.
+/// Refuses a request with a header that the proxy would pass on, and that the app could then
+/// mistake for the user's identity.
 fn refuse_forged_identity(visitor: &Visitor) -> Result<(), Error> {
     let headers = visitor.headers();
     let is_strict = headers.contains_key(STRICT_HEADER);
@@ -142,7 +144,7 @@ fn refuse_forged_identity(visitor: &Visitor) -> Result<(), Error> {
 /// Whether a header's name is that of an identity header with other punctuation.
 ///
 /// A proxy overwrites only `X-Auth-Request-User`, and passes `X.Auth.Request.User` on. PHP, WSGI
-/// and CGI turn all punctuation into `_`, so an app cannot tell the two apart.
+/// and CGI turn all punctuation into `_`, so an app sees both headers under the same name.
 fn is_look_alike(name: &str) -> bool {
     let with_dashes = name.bytes().map(|byte| {
         if byte.is_ascii_alphanumeric() {

@@ -1,7 +1,8 @@
 //! The tower layer that every request passes through.
 //!
-//! On the way in, it refuses forged requests, and adds the [`Visitor`] that the extractors need. On
-//! the way out, it saves the app's session data, turns an error into a page, and adds our cookies.
+//! Before the handler, it refuses forged requests, and adds the [`Visitor`] that the extractors
+//! need. After the handler, it saves the app's session data, turns an error into a page, and adds
+//! our cookies.
 
 use std::{
     pin::Pin,
@@ -55,8 +56,9 @@ where
     fn call(&mut self, mut request: Request) -> Self::Future {
         let visitor = Visitor::new(self.auth.clone(), &request);
 
-        // A proxy's check may repeat the method and headers of the request that it asks about. The
-        // check itself changes nothing, so it needs no CSRF protection.
+        // A reverse proxy's call to `/auth/verify` or `/auth/identify` may repeat the method and
+        // headers of the request that it asks about. The call itself changes nothing, so it needs
+        // no CSRF protection.
         let is_proxy_check = forward_auth::is_proxy_check(request.uri().path());
         if !is_proxy_check
             && csrf::is_cross_origin(request.method(), request.headers(), self.auth.origin())
@@ -77,7 +79,8 @@ where
         Box::pin(async move {
             let mut response = handler.await?;
             if let Some(app_session) = app_session {
-                // This rare path is boxed, so that it does not enlarge every request's future.
+                // `Box::pin` keeps this rarely used future on the heap, so every request's future
+                // stays small.
                 let saved = Box::pin(app_session.save_if_modified()).await;
                 if let Err(error) = saved {
                     response = error.into_response();

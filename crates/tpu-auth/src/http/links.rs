@@ -12,12 +12,13 @@ pub(super) const LOGGED_OUT_PATH: &str = "/auth/logged-out";
 /// On a logout, this query parameter names the page to show after a sign-in with another account.
 pub(super) const SWITCH_TO_PARAMETER: &str = "switch_to";
 
-/// A link travels to TPU and back inside the `state`, and servers limit the length of a URL.
+/// The path of the page to return to travels to TPU and back inside the `state`, and servers limit
+/// the length of a URL.
 const MAX_LINK_BYTES: usize = 2_048;
-/// A sign-in that led to one of these pages would start all over again.
+/// A sign-in that led to one of these pages would start again.
 const PATHS_OF_THE_FLOW: [&str; 3] = [LOGIN_PATH, CALLBACK_PATH, LOGGED_OUT_PATH];
 
-/// The characters to percent-encode in a part of a URL: all but the unreserved ones
+/// The characters to percent-encode in a part of a URL: all except the unreserved ones
 /// ([RFC 3986 §2.3](https://www.rfc-editor.org/rfc/rfc3986#section-2.3)).
 pub(super) const URL_COMPONENT: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
@@ -38,7 +39,7 @@ pub fn login_path(return_to: &str) -> String {
     format!("{LOGIN_PATH}?return_to={return_to}")
 }
 
-/// Returns the address to post to for a logout that is followed by a sign-in to `return_to`.
+/// Returns the form's action path for a logout that is followed by a sign-in to `return_to`.
 pub(super) fn switch_account_path(return_to: &str) -> String {
     let return_to = utf8_percent_encode(return_to, PATH_IN_QUERY);
     format!("{LOGOUT_PATH}?{SWITCH_TO_PARAMETER}={return_to}")
@@ -47,7 +48,7 @@ pub(super) fn switch_account_path(return_to: &str) -> String {
 /// Returns the path, query and fragment of `target` if it is a page on `origin`, and otherwise `/`.
 ///
 /// Without this check we would be an open redirector ([RFC 9700 §4.11.1]). That is worse than usual
-/// here, because TPU sends its codes to any URL on a trusted domain.
+/// here, because TPU sends authorization codes to any URL on a trusted domain.
 ///
 /// [RFC 9700 §4.11.1]: https://www.rfc-editor.org/rfc/rfc9700#section-4.11.1
 pub(super) fn local_path(origin: &Url, target: &str) -> String {
@@ -60,7 +61,8 @@ fn checked_local_path(origin: &Url, target: &str) -> Option<String> {
         return None;
     }
 
-    // The URL is resolved as a browser would resolve it, so tricks such as `/\evil.example` show.
+    // The URL is resolved as a browser would resolve it, which reveals that `/\evil.example` names
+    // another host.
     let url = origin.join(target).ok()?;
     // In a `Location` header, a path that starts with two slashes would name another host.
     let is_local = url.origin() == origin.origin() && !url.path().starts_with("//");

@@ -70,7 +70,8 @@ pub(super) async fn end_replaced_session(visitor: &Visitor) -> Result<(), Error>
     Ok(())
 }
 
-/// Removes the cookie of an ended session, if it has the name that an older version used.
+/// Removes the cookie of an ended session, if it has the name without a port, which an older
+/// version of this crate used.
 ///
 /// Another project on `localhost` may use that name too. So such a cookie is removed only after we
 /// have found its session, which proves that it is ours.

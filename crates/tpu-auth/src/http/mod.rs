@@ -1,7 +1,7 @@
 //! Everything that knows about HTTP. It reaches sessions only through the
 //! [`SessionManager`](crate::session::SessionManager).
 
-// What an app uses: the handle, the layer, the extractors and the ready routes.
+// What an app uses: the handle, the layer, the extractors and the built-in routes.
 mod auth;
 mod layer;
 mod routes;

@@ -1,7 +1,7 @@
 //! Pending sign-ins: what is kept between the redirect to TPU and the callback.
 //!
-//! Nothing is kept on the server, so a flood of started sign-ins fills nothing there. The data
-//! travels with the browser, encrypted, in two places:
+//! Nothing is kept on the server, so an attacker who starts many sign-ins cannot fill our memory or
+//! database. The data travels with the browser, encrypted, in two places:
 //!
 //! - The **state cookie** holds the PKCE verifier and the time of the start. Its name comes from
 //!   the `state`, which binds the `state` to this browser ([RFC 9700 §2.1]). Each sign-in has a
@@ -9,7 +9,7 @@
 //! - The **`state`** is `RANDOM.LINK`, where the link is the page that the user wanted. So the link
 //!   comes back even if the cookie does not.
 //!
-//! Both are stored formats: a sign-in that an earlier release began must still finish.
+//! Both formats must stay compatible: a sign-in that an earlier release began must still finish.
 //!
 //! [RFC 9700 §2.1]: https://www.rfc-editor.org/rfc/rfc9700#section-2.1
 
@@ -27,8 +27,8 @@ use crate::{
 
 /// How long a sign-in may take from its start to its callback.
 const SIGN_IN_LIFETIME: Millis = 10 * MINUTE;
-/// The cookie lives longer than the sign-in, so that we can tell a slow user from a browser that
-/// refuses cookies.
+/// The cookie lives longer than the sign-in, so that we can distinguish a slow user from a browser
+/// that refuses cookies.
 const COOKIE_LIFETIME: Millis = HOUR;
 const MAX_STATE_COOKIES: usize = 10;
 /// One reply removes this many old cookies at most, so that its headers fit in a proxy's buffer.
@@ -36,11 +36,12 @@ const MAX_REMOVALS_PER_REPLY: usize = 30;
 
 /// The length of the random part of a `state`: 32 bytes in base64.
 const RANDOM_CHARS: usize = 43;
-/// Begins the `state` of a restart. This mark can be read without a cookie and without a key, so a
-/// second restart is prevented even if those are what is broken.
+/// The prefix of the `state` in an automatic retry of a sign-in. It can be read without a cookie
+/// and without a key, so it prevents a second retry even if cookies or keys do not work.
 const RESTART_PREFIX: &str = "again-";
-/// Begins the state cookie of a user who wants to be remembered. The start time follows it, so the
-/// first release reads it as a plus sign, and can still finish the sign-in.
+/// The prefix of the state cookie's text if the user wants to be remembered. The start time follows
+/// it. An older release, which knows no prefix, reads `+123` as the number 123, and so can still
+/// finish the sign-in.
 const REMEMBER_PREFIX: &str = "+";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,7 +73,8 @@ pub(super) struct StateCookie {
 }
 
 impl ReturnedState {
-    /// Whether our keys have opened its link or its cookie. Nobody else could have made those.
+    /// Whether our keys have decrypted the link in this `state`, or its cookie. Nobody else could
+    /// have made those.
     pub fn is_issued_by_us(&self) -> bool {
         self.return_to.is_some()
     }
@@ -113,7 +115,8 @@ pub(super) fn set_state_cookie(visitor: &Visitor, attempt: &Attempt, kind: SignI
         ""
     };
     let now = visitor.sessions().now();
-    // The three fields are the start time, the verifier, and an empty link.
+    // The three fields are the start time, the verifier, and an empty link (earlier releases kept
+    // the link here).
     let text = format!("{prefix}{now} {} ", attempt.verifier.expose());
 
     let name = cookie_name(visitor, &attempt.state);
@@ -158,7 +161,7 @@ pub(super) fn take_state(visitor: &Visitor, state: Secret) -> Option<ReturnedSta
     })
 }
 
-/// Makes room for one more state cookie. Abandoned sign-ins would otherwise pile up, until the
+/// Makes room for one more state cookie. Abandoned sign-ins would otherwise accumulate, until the
 /// browser's `Cookie` header is too large for the server.
 fn remove_oldest_state_cookies(visitor: &Visitor) {
     let mut existing = Vec::new();
@@ -193,7 +196,7 @@ fn parse_cookie(visitor: &Visitor, name: &str, value: &str) -> Option<StateCooki
     })
 }
 
-/// Encrypts `text` for a URL or a cookie. It opens again only with the same `context`.
+/// Encrypts `text` for a URL or a cookie. It can be decrypted only with the same `context`.
 fn seal(visitor: &Visitor, context: &str, text: &str) -> String {
     let sealed = visitor.sessions().keys().seal(context, text.into());
     BASE64_URL_SAFE_NO_PAD.encode(sealed)

@@ -54,7 +54,7 @@ pub(super) async fn call_rest_api(
 /// Whether the browser must not set this parameter.
 ///
 /// TPU's server appears to use the PHP framework Yii. There, `_method` and `r` override the method
-/// and the route, which would get around our list of paths. PHP also reads `access.token` and
+/// and the route, which would bypass our list of paths. PHP also reads `access.token` and
 /// `access_token[]` as `access_token`, so we compare only the letters of a name.
 fn is_reserved_parameter(name: &str) -> bool {
     let letters: String = name

@@ -1,4 +1,4 @@
-//! The ready routes. Each reads its query, calls one step of the flow, and builds the response.
+//! The built-in routes. Each reads its query, calls one step of the flow, and builds the response.
 
 use axum::{
     Json, Router,
@@ -81,7 +81,7 @@ async fn refresh(visitor: Visitor) -> Result<Response, Error> {
     let signed_in = visitor.require().await?;
     let refreshed = signed_in.renew().await?;
 
-    // A person has submitted a plain form, and needs a page to land on.
+    // A person has submitted a plain form, and needs a page to see next, not JSON.
     if visitor.asker() == Asker::Person {
         return Ok(Redirect::to(&visitor.landing_page(None)).into_response());
     }
@@ -99,7 +99,8 @@ async fn logged_out(visitor: Visitor, query: RawQuery) -> Response {
     let next_page = logout::finish_logout(&visitor, switch_to.as_deref()).await;
     let redirect = Redirect::to(&next_page);
 
-    // An app behind a proxy may have let the browser cache its pages, where Back would find them.
+    // An app behind a proxy may have let the browser cache its pages, and the Back button would
+    // show them after the logout. So we tell the browser to clear its cache.
     let is_behind_proxy = visitor.page_named_by_proxy().is_some();
     if is_behind_proxy {
         return ([("clear-site-data", "\"cache\"")], redirect).into_response();

@@ -19,8 +19,9 @@ use crate::{
 
 /// A signed-in user.
 ///
-/// As an extractor, it guards its handler. A signed-out browser is sent to sign in and then comes
-/// back, and any other client gets 401. Extract `Option<SignedIn>` where signing in is optional.
+/// As an extractor, it lets only signed-in users reach its handler. A signed-out browser is sent to
+/// sign in and then comes back, and any other client gets 401. Extract `Option<SignedIn>` where
+/// signing in is optional.
 ///
 /// ```
 /// use tpu_auth::{Error, SignedIn};
@@ -51,7 +52,8 @@ use crate::{
 pub struct SignedIn {
     auth: Auth,
     credential: Credential,
-    /// Once it is set, it puts off an early refresh for as long as this value lives.
+    /// Set when this request may use the access token. Until it is dropped, this process starts no
+    /// early refresh (one made well before the token expires), which would revoke the token.
     token_guard: OnceLock<TokenGuard>,
 }
 
@@ -85,15 +87,17 @@ impl SignedIn {
         }
     }
 
-    /// Returns whether the session cookie outlives the browser. See [`Visitor::remember`].
+    /// Returns whether the session cookie is kept after the browser closes. See
+    /// [`Visitor::remember`].
     pub fn is_remembered(&self) -> bool {
         self.session().is_ok_and(|session| session.is_remembered)
     }
 
-    /// Returns an access token that has not expired, after a refresh if need be.
+    /// Returns an access token that has not expired, after a refresh if necessary.
     ///
-    /// Use the token only while this value lives, and do not store it. A refresh revokes it, and
-    /// this process puts off an early refresh only for that long.
+    /// Use the token only while this `SignedIn` exists, and do not store it. A refresh revokes the
+    /// token. While this `SignedIn` exists, this process delays the refresh, unless the token is
+    /// about to expire.
     ///
     /// # Errors
     /// [`Error::SignedOut`] if the session has ended. Any other error means that TPU or the
@@ -257,7 +261,8 @@ impl SignedIn {
     async fn session_with_valid_token(&self) -> Result<Session, Error> {
         let sessions = self.auth.sessions();
         let id = self.session_id()?.row_id();
-        // The guard comes first, so that no early refresh starts after we have read the token.
+        // A refresh revokes the old token. The guard marks the token as in use, which delays any
+        // refresh that can wait. We take it first, so that none starts after we read the token.
         self.token_guard.get_or_init(|| sessions.guard_token(id));
         sessions.with_valid_token(id).await
     }
@@ -273,7 +278,8 @@ impl<S: Send + Sync> FromRequestParts<S> for SignedIn {
         match visitor.require().await {
             Ok(signed_in) => Ok(signed_in),
             Err(Error::SignedOut) => {
-                // Inside a nested router, `parts.uri` lacks the prefix of the page's real address.
+                // Inside a nested router, axum removes the router's prefix from `parts.uri`.
+                // `OriginalUri` has the full path.
                 let uri = parts
                     .extensions
                     .get()

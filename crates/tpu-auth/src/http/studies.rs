@@ -13,7 +13,7 @@ use crate::Error;
 #[derive(Default)]
 pub(super) struct LoggedReasons(Mutex<HashSet<&'static str>>);
 
-/// Returns the user's studies, or null if they cannot be had. The rest of the profile is still
+/// Returns the user's studies, or null if they cannot be fetched. The rest of the profile is still
 /// useful then, so this is no error. The log gives each reason once.
 pub(super) async fn studies_json(visitor: &Visitor, signed_in: &SignedIn) -> Value {
     match fetch_studies(visitor, signed_in).await {

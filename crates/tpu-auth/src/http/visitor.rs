@@ -26,10 +26,11 @@ use super::{
 };
 use crate::{Error, event::Event, session::SessionManager};
 
-/// Whoever has sent this request, signed in or not. Extracting it does no work yet.
+/// Whoever has sent this request, signed in or not. Extracting it does not look up the session;
+/// methods such as `signed_in` do that.
 ///
-/// Use it to write sign-in routes of your own. Each of the ready routes is a few lines over these
-/// methods. They may set cookies, which [`Auth::layer`] then adds to your response.
+/// Use it to write sign-in routes of your own. The built-in routes call these same methods. The
+/// methods may set cookies, which [`Auth::layer`] then adds to your response.
 ///
 /// ```
 /// use axum::response::Redirect;
@@ -58,7 +59,7 @@ struct RequestContext {
     method: Method,
     uri: Uri,
     headers: HeaderMap,
-    /// The address at the other end of the connection, which may be a proxy's.
+    /// The IP address at the other end of the connection, which may be a proxy's.
     peer: Option<IpAddr>,
 
     // The rest is collected while the request is handled.
@@ -67,21 +68,21 @@ struct RequestContext {
     is_personal: AtomicBool,
     rejection: OnceLock<Error>,
     refused_account: OnceLock<RefusedAccount>,
-    /// The app's session data, if it was read together with the session. It saves a second read.
+    /// The app's session data, if it was read together with the session. This avoids a second read.
     prefetched_app_data: Mutex<Option<Vec<u8>>>,
 }
 
 impl Visitor {
     /// Returns the user who is signed in, by cookie or by bearer token.
     ///
-    /// This counts as activity, so it puts off the session's idle timeout.
+    /// This counts as activity, so it restarts the session's idle timeout.
     ///
     /// # Errors
     /// - [`Error::NotAllowed`] if the user is not on the allow list.
     /// - [`Error::StoreUnavailable`] if the database fails.
     /// - [`Error::ProviderUnavailable`] if TPU has not confirmed the session for
-    ///   [`max_unconfirmed`](crate::Config::max_unconfirmed). A bearer token gets this in any
-    ///   outage.
+    ///   [`max_unconfirmed`](crate::Config::max_unconfirmed). A bearer token gets this error
+    ///   whenever TPU cannot be asked about it.
     pub async fn signed_in(&self) -> Result<Option<SignedIn>, Error> {
         let is_activity = true;
         let result = self.find_user(is_activity).await;
@@ -156,8 +157,8 @@ impl Visitor {
         callback::finish_sign_in(self, callback).await
     }
 
-    /// Sets whether the session cookie outlives the browser, if [`Remember`](crate::Remember) lets
-    /// the user choose.
+    /// Sets whether the session cookie is kept after the browser closes, if
+    /// [`Remember`](crate::Remember) lets the user choose.
     ///
     /// # Errors
     /// As for [`Visitor::require`], and [`Error::NotAllowed`] for a bearer token.
@@ -197,7 +198,8 @@ impl Visitor {
         self.0.is_personal.store(true, Relaxed);
 
         let signed_in = match self.bearer_token() {
-            // This rare path is boxed, so that it does not enlarge every request's future.
+            // `Box::pin` keeps this rarely used future on the heap, so every request's future stays
+            // small.
             Some(token) => Box::pin(self.find_user_by_bearer_token(token)).await?,
             None => self.find_user_by_cookie(is_activity).await?,
         };
@@ -231,7 +233,8 @@ impl Visitor {
     }
 
     fn bearer_token(&self) -> Option<Secret> {
-        // Unless bearer tokens are switched on, the header is meant for the app behind us.
+        // If bearer tokens are not enabled, we ignore the header: the app may use it for its own
+        // tokens.
         if self.auth().config().bearer_clients.is_empty() {
             return None;
         }
@@ -274,8 +277,8 @@ impl Visitor {
     pub(super) fn new(auth: Auth, request: &Request) -> Self {
         let extensions = request.extensions();
         let connection = extensions.get::<ConnectInfo<SocketAddr>>();
-        // Inside a nested router, the request's own URI lacks the prefix of the page's real
-        // address.
+        // Inside a nested router, axum removes the router's prefix from the request's URI.
+        // `OriginalUri` has the full path.
         let uri = extensions
             .get()
             .map_or(request.uri(), |OriginalUri(uri)| uri);
@@ -344,9 +347,10 @@ impl Visitor {
     }
 
     /// Whether a sign-in that starts now could finish. That needs a client that can fill in a form,
-    /// and our cookies, which a browser withholds in a frame on another site.
+    /// and our cookies, which a browser does not send in a frame on another site.
     pub(super) fn can_sign_in(&self) -> bool {
-        // A browser sends `Sec-Fetch-Storage-Access` only in a third-party context.
+        // A browser sends `Sec-Fetch-Storage-Access` only if the request is made from inside
+        // another site's page.
         let is_third_party = self.header("sec-fetch-site") == Some("cross-site")
             || self.header("sec-fetch-storage-access").is_some();
         let is_in_foreign_frame = self.is_in_a_frame() && is_third_party;
@@ -383,8 +387,9 @@ impl Visitor {
         self.0.cookies_to_send.lock().push(cookie);
     }
 
-    /// Adds the queued cookies. A personal response is also kept out of every cache
-    /// ([RFC 9111 §5.2.2.5]), unless the app has set `Cache-Control` itself.
+    /// Adds the queued cookies. If the response sets a cookie or depends on who the user is, a
+    /// cache could show it to someone else. So this also adds `Cache-Control: no-store`
+    /// ([RFC 9111 §5.2.2.5]), unless the app has set that header itself.
     ///
     /// [RFC 9111 §5.2.2.5]: https://www.rfc-editor.org/rfc/rfc9111#section-5.2.2.5
     pub(super) fn write_response_headers(&self, headers: &mut HeaderMap) {

@@ -1,6 +1,6 @@
 //! Buffers the times at which users were active, and writes them to the database in batches.
 //!
-//! Activity puts off a session's idle timeout. A write for every request would be far too slow.
+//! Activity restarts a session's idle timeout. A write for every request would be far too slow.
 
 use std::collections::HashMap;
 
@@ -13,7 +13,8 @@ use crate::{
     store::{RowId, Store},
 };
 
-/// A batch is small enough that a logout does not wait long behind its statement.
+/// A batch is small enough that a logout does not wait long for the batch's SQL statement to
+/// finish.
 const BATCH_SIZE: usize = 500;
 const MAX_RECORDING_INTERVAL: Millis = MINUTE;
 
@@ -58,8 +59,8 @@ impl ActivityBuffer {
 
 /// Whether enough time has passed since the last recorded activity to record it again.
 ///
-/// The record must be exact enough for the idle timeout, and for [`policy::for_identity`] to tell
-/// a user who keeps clicking from one who was away.
+/// The record must be exact enough for the idle timeout, and for [`policy::for_identity`] to
+/// distinguish a user who is still active from one who was away.
 pub(super) fn is_worth_recording(idle_time: Millis, config: &Config) -> bool {
     let for_idle_timeout = millis(config.idle_timeout) / 20;
     let for_rechecks = policy::recheck_interval(config) / 5;
@@ -69,8 +70,8 @@ pub(super) fn is_worth_recording(idle_time: Millis, config: &Config) -> bool {
             .min(MAX_RECORDING_INTERVAL)
 }
 
-/// Whether the activity cannot wait for the next flush. Another process does not see our buffer,
-/// and might end a session whose idle timeout is near.
+/// Whether the activity cannot wait for the next regular write of the buffer. Another process does
+/// not see our buffer, and might end a session whose idle timeout is near.
 pub(super) fn must_be_written_now(idle_time: Millis, config: &Config) -> bool {
     idle_time >= millis(config.idle_timeout) / 4
 }

@@ -101,7 +101,7 @@ impl Admin {
     /// Checks that an app could create or migrate the database. It changes nothing.
     ///
     /// # Errors
-    /// [`OpenError::Database`] if this user lacks the permission.
+    /// [`OpenError::Database`] if the user that connects to the database lacks the permission.
     pub async fn check_migrations(config: &Config) -> Result<(), OpenError> {
         store::check_migrations(config).await
     }

@@ -33,8 +33,8 @@ enum Refusal {
     Invalid,
     /// TPU gave no answer. The next request with this token tries again.
     FailedOnce,
-    /// TPU gave no answer twice. We stop trying for now, because a valid token costs TPU two calls,
-    /// and a failing TPU must not get more calls than a healthy one.
+    /// TPU gave no answer twice. We stop trying for now, so that a failing TPU gets no more calls
+    /// than a working one: checking a valid token also takes two calls.
     FailedTwice(Error),
 }
 
@@ -42,7 +42,8 @@ pub(super) struct BearerChecker {
     provider: Arc<Provider>,
     config: Arc<Config>,
     accepted: Cache<Arc<TokenOwner>>,
-    /// Refusals have their own cache, so that a flood of made-up tokens cannot evict valid ones.
+    /// Refusals have their own cache, so that a large number of invented tokens cannot evict valid
+    /// ones.
     refused: Cache<Refusal>,
     limiter: IpLimiter,
 }
@@ -59,7 +60,7 @@ impl BearerChecker {
         }
     }
 
-    /// Returns the token's owner, or `None` if the token signs nobody in here.
+    /// Returns the token's owner, or `None` if the token is invalid or was not issued for us.
     pub async fn check(
         &self,
         token: &Secret,

@@ -1,9 +1,9 @@
 //! A small in-memory cache whose entries expire.
 //!
-//! It guards against one race that moka, the usual library, does not. A request reads a session
-//! from the database; a logout then deletes the session and removes it from the cache; and only
-//! then does the first request cache what it has read. Here, a removal makes every earlier [`Miss`]
-//! worthless.
+//! It prevents one race condition that moka, the usual cache library, allows. A request reads a
+//! session from the database; a logout then deletes the session and removes it from the cache; and
+//! only then does the first request cache what it has read. Here, a value is not cached if anything
+//! was removed after the [`Miss`] that began its read.
 
 use std::collections::HashMap;
 

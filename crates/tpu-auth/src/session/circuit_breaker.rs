@@ -1,4 +1,4 @@
-//! A circuit breaker: pauses this process's calls to TPU while TPU is failing or limiting us.
+//! A circuit breaker: pauses this process's calls to TPU while TPU is failing or rate-limiting us.
 //!
 //! | State | Which calls go through | Next state |
 //! |---|---|---|
@@ -6,12 +6,12 @@
 //! | Open | One trial call after each pause. The pause doubles, up to a minute | Half-open, when a call succeeds |
 //! | Half-open | Urgent calls, and one routine call after each pause. The pause shrinks | Closed, when no pause is left; open, if calls fail again |
 //!
-//! A call that someone has explicitly requested skips the pauses. While a `Retry-After` from TPU is
-//! running, no call goes through. A sign-in never asks the breaker, so whatever capacity TPU has
-//! left goes to the people who are signing in.
+//! A call that someone has explicitly requested skips the pauses. During a wait that TPU has asked
+//! for with `Retry-After`, no call goes through. A sign-in never asks the breaker, so whatever
+//! capacity TPU has left goes to the people who are signing in.
 //!
-//! The circuit breaker crates know neither `Retry-After` nor different users, so this one is our
-//! own.
+//! The existing circuit breaker crates neither obey `Retry-After` nor count failures by user, so we
+//! wrote our own.
 
 use std::ops::Range;
 
@@ -99,7 +99,7 @@ impl CircuitBreaker {
             return;
         }
 
-        // The gradual return begins only when TPU's `Retry-After` has run out.
+        // The gradual return begins only when TPU's `Retry-After` has ended.
         let since = if circuit.retry_after.contains(&now) {
             circuit.retry_after.end
         } else {
@@ -139,7 +139,7 @@ impl CircuitBreaker {
             circuit.state = State::Open;
             circuit.pause = now..now + MIN_BACKOFF;
         }
-        // A shorter `Retry-After` does not cut a running one short.
+        // A new `Retry-After` may make the current wait longer, but never shorter.
         let retry_at = now + retry_after;
         if !circuit.retry_after.contains(&retry_at) {
             circuit.retry_after = now..retry_at;
@@ -151,8 +151,8 @@ impl Circuit {
     /// Notes whose call has failed. Returns whether enough users are affected to call it an outage.
     fn add_failing_user(&mut self, user_id: Option<i64>, error: Error) -> bool {
         let is_rate_limit = is_rate_limit(error);
-        // Anyone can make a call fail by sending a garbled code, so a stranger's failure proves
-        // nothing, unless it is a rate limit.
+        // Anyone can make a call fail by sending an invalid code, so a failure for someone who is
+        // not signed in proves nothing, unless it is a rate limit.
         if user_id.is_none() && !is_rate_limit {
             return false;
         }

@@ -1,7 +1,7 @@
 //! Repairs sessions that were stored while the system clock ran ahead.
 //!
 //! Once such a clock is corrected, the stored times lie in the future. Left as they are, they would
-//! put off every recheck and every expiry by as much as the clock was wrong.
+//! delay every recheck and every expiry by as much as the clock was wrong.
 
 use super::policy::{self, MAX_RETRY_AFTER};
 use crate::{
@@ -24,8 +24,8 @@ pub(super) fn correct_future_times(session: &mut Session, config: &Config, now: 
         return;
     }
 
-    // We cannot know when TPU really last confirmed the session, so the next request waits for a
-    // recheck.
+    // We cannot know when TPU really last confirmed the session, so we set that time far back. The
+    // next request then waits until TPU has been asked again.
     let long_ago = now - 2 * policy::recheck_interval(config);
     let checked_at = session.confirmed_at().min(long_ago);
     session.created_at = session.created_at.min(now);

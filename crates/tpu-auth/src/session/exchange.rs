@@ -12,7 +12,8 @@ use crate::{Error, store::SessionData};
 
 /// Trades the code for tokens ([RFC 6749 §4.1.3]), and asks TPU whose they are.
 ///
-/// The circuit breaker is not asked: a person who is signing in always gets a try.
+/// The circuit breaker, which pauses calls to a failing TPU, does not apply here: for a person who
+/// is signing in, we always call TPU.
 ///
 /// [RFC 6749 §4.1.3]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.3
 pub(super) async fn exchange_code(

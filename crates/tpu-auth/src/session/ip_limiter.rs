@@ -17,11 +17,12 @@ const BUCKETS: usize = 256;
 const PERMITS_PER_BUCKET: usize = 64;
 const MAX_WAIT: Duration = Duration::from_secs(30);
 
-/// A concurrency limit for each address.
+/// Limits how many requests from one IP address run at the same time.
 ///
-/// Addresses are hashed into a fixed number of buckets, so a flood cannot make this use more
-/// memory. A request beyond the limit waits in a queue and is not refused, because a whole lecture
-/// hall may share one address.
+/// IP addresses are hashed into a fixed number of buckets, so memory use does not grow with the
+/// number of addresses. Those in one bucket share its limit. A request over the limit first waits
+/// in a queue, because many students in one room may share an IP address. It is refused only after
+/// `MAX_WAIT`.
 pub(super) struct IpLimiter {
     buckets: Vec<Semaphore>,
     hasher: RandomState,

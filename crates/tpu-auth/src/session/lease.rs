@@ -1,8 +1,9 @@
 //! The lease: a lock that lets only one process at a time talk to TPU about a session.
 //!
 //! It is a counter in the session's row, and 0 means that it is free. The holder raises the counter
-//! every second, as a heartbeat. If the counter stands still, the holder has died, and another
-//! process takes over. So a slow holder keeps its lease, and no two machines' clocks are compared.
+//! every second, as a heartbeat. If the counter stops changing, the holder has probably crashed,
+//! and another process takes the lease. So a slow holder keeps its lease, and no two machines'
+//! clocks are compared.
 
 use std::{convert::Infallible, time::Duration};
 
@@ -22,7 +23,8 @@ const MAX_POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Waits for the session's lease, takes it, and returns the session.
 ///
-/// Returns `None`, without the lease, as soon as the session has ended or `is_needed` says no.
+/// Returns `None`, without the lease, as soon as the session has ended or `is_needed` returns
+/// `false`.
 pub(super) async fn acquire(
     repository: &Repository,
     id: RowId,
@@ -91,8 +93,8 @@ async fn take_over(
         return Ok(false);
     }
 
-    // The holder may be alive and hold new tokens, if the database was down for it. It gets one
-    // more heartbeat's time to show that, by changing the row.
+    // The holder may be alive and hold new tokens, if the database was down for it. We wait for one
+    // more heartbeat interval: if the row changes in that time, the holder is alive.
     sleep(HEARTBEAT_INTERVAL).await;
     let stored = repository.store().get_session(id).await?;
     Ok(stored.is_some_and(|stored| is_unchanged(session, &stored)))

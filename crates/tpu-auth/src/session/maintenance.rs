@@ -9,7 +9,8 @@ use crate::{
 };
 
 /// How long a used OAuth `state` is remembered, at least. Without that record, the Back button
-/// would start a new sign-in after a logout. So the record must outlive the session that it led to.
+/// would start a new sign-in after a logout. So the record must be kept longer than the session
+/// that this `state` created.
 const MIN_STATE_RETENTION: Millis = 7 * 24 * HOUR;
 
 /// Starts the timers. They stop when the repository is closed or dropped.
@@ -57,12 +58,14 @@ async fn repair_future_times(repository: &Repository) -> Result<(), Error> {
         let Ok(Some(session)) = repository.get_uncached(id).await else {
             continue;
         };
-        // The holder of a lease saves the corrected times by itself.
+        // Another task holds the session's lease (the lock on its row), and saves the corrected
+        // times by itself.
         if session.is_leased() {
             continue;
         }
 
-        // Saving the unleased `session` releases the lease again.
+        // Only the clone records the lease. `session` still has lease 0, so saving it releases the
+        // lease.
         let is_ours = store.take_lease(id, &mut session.clone()).await?;
         if is_ours {
             store
@@ -84,7 +87,7 @@ where
             if repository.is_closing() {
                 break;
             }
-            // The store logs a failure, and the next run makes up for it.
+            // The store logs a failure, and the next run tries again.
             let _ = job(repository).await;
             tokio::time::sleep(interval).await;
         }

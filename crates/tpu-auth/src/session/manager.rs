@@ -1,9 +1,9 @@
 //! [`SessionManager`]: everything that the `http` layer may do with sessions.
 //!
 //! TPU is the university, whose sign-on server is our OAuth *provider*. The manager does not decide
-//! when to call it. It loads a session, asks [`policy`] what to do,
-//! and carries that out. A refresh or a recheck is handed to [`SingleFlight`], which runs the code
-//! of the `refresh` module in a task of its own.
+//! when to call it. It loads a session, asks [`policy`] what to do, and does it. A refresh or a
+//! recheck (asking TPU whether the token still works) is handed to [`SingleFlight`], which runs the
+//! code of the `refresh` module in a task of its own.
 //!
 //! A session ends in one of these ways:
 //!
@@ -64,8 +64,9 @@ pub(crate) struct SessionManager {
 /// A session that a request may be served from.
 pub(crate) struct ResolvedSession {
     pub session: Session,
-    /// Present if the access token is near its end. The request keeps the guard while it runs, and
-    /// the token is refreshed in the background when the last guard is dropped.
+    /// Present if the access token expires soon. The guard marks the token as in use. The request
+    /// keeps it while it runs, and the token is refreshed in the background when the last guard is
+    /// dropped.
     pub token_guard: Option<TokenGuard>,
 }
 
@@ -74,7 +75,7 @@ impl SessionManager {
     /// Finds the session for a request, and rechecks it with TPU if that is due.
     ///
     /// Returns `None` if the session has ended. `is_activity` says whether the user caused the
-    /// request, because only such a request puts off the idle timeout.
+    /// request, because only such a request restarts the idle timeout.
     pub async fn resolve(
         &self,
         id: RowId,
@@ -91,7 +92,8 @@ impl SessionManager {
                     .start_in_background(id, Reason::Scheduled);
             }
             IdentityDecision::WaitForRecheck => {
-                // This rare path is boxed, so that it does not enlarge every request's future.
+                // `Box::pin` keeps this rarely used future on the heap, so every request's future
+                // stays small.
                 let Some(rechecked) = Box::pin(self.wait_for_recheck(id, session)).await? else {
                     return Ok(None);
                 };
@@ -120,7 +122,7 @@ impl SessionManager {
         }))
     }
 
-    /// Returns the session with an access token that is safe to use, after a refresh if need be.
+    /// Returns the session with an access token that is safe to use, after a refresh if necessary.
     pub async fn with_valid_token(&self, id: RowId) -> Result<Session, Error> {
         let session = self.repository.get(id).await?.ok_or(Error::SignedOut)?;
         let has_task = self.single_flight.is_running(id);
@@ -173,8 +175,8 @@ impl SessionManager {
         self.wait_for_new_token(id, reason).await
     }
 
-    /// Marks the session's access token as in use. A refresh revokes the old token, so an early
-    /// refresh waits until every guard has been dropped.
+    /// Marks the session's access token as in use. A refresh revokes the old token, so a refresh
+    /// that is not urgent yet waits until every returned guard has been dropped.
     pub fn guard_token(&self, id: RowId) -> TokenGuard {
         self.token_guards.acquire(id)
     }
@@ -205,7 +207,8 @@ impl SessionManager {
             .single_flight
             .start_or_join(id, Reason::Scheduled, priority)
         else {
-            // TPU is failing, so calls to it are paused. We go on with the session as it is stored.
+            // TPU is failing, so calls to it are paused. We continue with the session as it is
+            // stored.
             return Ok(Some(session));
         };
 
@@ -244,7 +247,8 @@ impl SessionManager {
                 continue;
             }
             if session.data.failures > 0 {
-                // The task did not call TPU, because the session is in its backoff.
+                // The task did not call TPU, because the session is in its backoff (the pause after
+                // a failed call).
                 return Err(Error::ProviderUnavailable);
             }
             if matches!(reason, Reason::RefusedByApi(_)) {
@@ -257,7 +261,8 @@ impl SessionManager {
 
 /// Signing in: the steps of the OAuth callback.
 impl SessionManager {
-    /// Waits until this address may run one more callback. Keep the permit until the callback ends.
+    /// Waits until this IP address may run one more callback. Keep the permit until the callback
+    /// ends.
     pub async fn callback_permit(
         &self,
         address: Option<IpAddr>,
@@ -286,7 +291,8 @@ impl SessionManager {
         exchange::exchange_code(&self.provider, attempt, code, user_agent, address).await
     }
 
-    /// Stores a new session. `is_remembered` says whether its cookie outlives the browser.
+    /// Stores a new session. `is_remembered` says whether its cookie is kept after the browser
+    /// closes.
     pub async fn create(
         &self,
         id: RowId,
@@ -327,8 +333,8 @@ impl SessionManager {
         admin::list_devices(store, &self.config, Some(user_id), Some(current)).await
     }
 
-    /// Records whether the session's cookie outlives the browser. Returns whether the session
-    /// exists.
+    /// Records whether the session's cookie is kept after the browser closes. Returns whether the
+    /// session exists.
     pub async fn set_remembered(&self, id: RowId, is_remembered: bool) -> Result<bool, Error> {
         self.repository.set_remembered(id, is_remembered).await
     }
@@ -370,7 +376,7 @@ impl SessionManager {
         })
     }
 
-    /// Finishes the refreshes and writes that are under way, and closes the database.
+    /// Finishes the refreshes and writes that are in progress, and closes the database.
     pub async fn close(&self) {
         // The store logs a failure, and nothing more can be done about it now.
         let _ = self.repository.flush_activity().await;
@@ -392,7 +398,7 @@ impl SessionManager {
         self.provider.client()
     }
 
-    /// The encryption keys, which also protect the cookie of a sign-in that is under way.
+    /// The encryption keys, which also protect the cookie of a sign-in that is in progress.
     pub fn keys(&self) -> &Keys {
         self.repository.store().keys()
     }

@@ -11,7 +11,7 @@ mod manager;
 mod single_flight;
 mod token_guard;
 
-// The conversations with TPU.
+// Operations that need several calls to TPU.
 mod bearer;
 mod exchange;
 mod refresh;
@@ -25,7 +25,7 @@ mod provider;
 mod circuit_breaker;
 mod repository;
 
-// Parts that stand alone.
+// Parts that use none of the groups above.
 mod activity;
 mod admin;
 mod cache;

@@ -50,18 +50,20 @@ use crate::{
 /// The backoff after a first failure. It doubles with each further failure.
 pub(super) const MIN_BACKOFF: Millis = SECOND;
 pub(super) const MAX_BACKOFF: Millis = MINUTE;
-/// A longer `Retry-After` from TPU is cut down to this, so that one bad reply cannot stop rechecks.
+/// A longer `Retry-After` from TPU is reduced to this, so that one bad reply cannot stop rechecks.
 pub(super) const MAX_RETRY_AFTER: Millis = 5 * MINUTE;
 
-/// How long before its expiry a token may be refreshed, at most.
+/// A refresh is allowed in the last quarter of a token's life, but at most this long before it
+/// expires.
 const MAX_EARLY_REFRESH_MARGIN: Millis = 10 * MINUTE;
-/// How long before its expiry a token must be refreshed, at most.
+/// A refresh is required in the last tenth of a token's life, but at most this long before it
+/// expires.
 const MAX_REFRESH_MARGIN: Millis = 30 * SECOND;
 /// How long a request waits for a recheck, if it could be served without one.
 const SHORT_WAIT: Duration = Duration::from_secs(1);
-/// How often a REST API that keeps answering 401 makes us ask TPU about the token.
+/// If the REST API keeps answering 401, we ask TPU about the token at most once in this time.
 const PAUSE_AFTER_API_REFUSAL: Millis = MINUTE;
-/// How long we wait with the next refresh, after TPU has refused a token that it had just issued.
+/// How long we wait before the next refresh, after TPU has refused a token that it had just issued.
 const PAUSE_AFTER_NEW_TOKEN_REFUSAL: Millis = 5 * MINUTE;
 
 // What a request does.
@@ -86,7 +88,7 @@ pub(super) fn for_identity(session: &Session, config: &Config, now: Millis) -> I
     let time_unconfirmed = now - session.confirmed_at();
     let has_failed = data.failures > 0;
 
-    // A user who keeps clicking gets a recheck in the background, and so does not have to wait.
+    // A user who is still active gets a recheck in the background, and so does not have to wait.
     let was_away = now - session.seen_at >= interval;
     let is_long_overdue = time_unconfirmed >= 2 * interval || is_unconfirmed(session, config, now);
     let must_wait = was_away || has_failed || is_long_overdue;
@@ -130,7 +132,7 @@ pub(super) fn for_token(session: &Session, has_task: bool, now: Millis) -> Token
     let is_usable = is_token_usable(data, now);
 
     if is_in_backoff(data, now) {
-        // No refresh is possible now, so we hand out the old token even in its last seconds.
+        // No refresh is possible now, so we return the old token even in its last seconds.
         let has_expired = now >= data.tokens.expires_at;
         if has_expired && !is_usable {
             return TokenDecision::Unavailable;
@@ -138,7 +140,7 @@ pub(super) fn for_token(session: &Session, has_task: bool, now: Millis) -> Token
         return TokenDecision::Serve;
     }
 
-    // A refresh that is under way would revoke the token while the caller is using it.
+    // A refresh that is in progress would revoke the token while the caller is using it.
     let is_talking_to_tpu = has_task || session.is_leased();
     let may_be_refreshing = is_talking_to_tpu && may_refresh_early(&data.tokens, now);
     if is_usable && !may_be_refreshing {
@@ -147,14 +149,15 @@ pub(super) fn for_token(session: &Session, has_task: bool, now: Millis) -> Token
     TokenDecision::WaitForRefresh
 }
 
-/// Whether the access token can be handed out without a refresh.
+/// Whether the access token can be given to a caller without a refresh.
 ///
-/// `refresh_at` is normally shortly before the expiry. Only after a very slow reply from TPU can it
-/// be later, and an expired token then counts as usable: see [`refresh_times`].
+/// `refresh_at` is normally shortly before the expiry. After a very slow reply from TPU it can be
+/// after the expiry, and an expired token then counts as usable: see [`refresh_times`].
 pub(super) fn is_token_usable(data: &SessionData, now: Millis) -> bool {
     match data.tokens.refresh_token {
         Some(_) => now < data.tokens.refresh_at,
-        // No better token can be had, so this one is used to its very end.
+        // Without a refresh token we cannot get a new access token, so this one is used until it
+        // expires.
         None => now < data.tokens.expires_at,
     }
 }
@@ -168,7 +171,7 @@ pub(super) enum Priority {
     Routine,
     /// A request gets 503 without this call.
     Urgent,
-    /// Someone has asked for this very call.
+    /// Someone has asked for exactly this call.
     Requested,
 }
 
@@ -201,7 +204,7 @@ pub(super) fn recheck_wait_limit(
     }
 }
 
-// What the task does that talks to TPU.
+// What the task that calls TPU does.
 
 /// Why a task was started.
 ///
@@ -211,7 +214,7 @@ pub(super) fn recheck_wait_limit(
 pub(super) enum Reason {
     /// [`for_identity`] has asked for a recheck.
     Scheduled,
-    /// The access token is near its end.
+    /// The access token expires soon.
     TokenExpiring(u64),
     /// The user or the app has asked for a new token. The backoff does not apply.
     Requested(u64),
@@ -289,8 +292,8 @@ pub(super) fn first_call(reason: Reason, data: &SessionData, now: Millis) -> Cal
 
 /// Whether to refresh although the recheck has accepted the access token.
 ///
-/// The REST API may judge tokens differently from the sign-on server, which is worth one refresh.
-/// If it refuses the new token as well, our API key is the likely cause, and we stop refreshing.
+/// The REST API may judge tokens differently from the sign-on server, so we try one refresh. If it
+/// refuses the new token as well, our API key is the likely cause, and we stop refreshing.
 pub(super) fn should_refresh_accepted_token(reason: Reason, data: &SessionData) -> bool {
     let can_help = data.tokens.refresh_token.is_some() && !data.tokens.follows_api_refusal;
     matches!(reason, Reason::RefusedByApi(_)) && can_help
@@ -313,12 +316,12 @@ pub(super) fn should_refresh_refused_token(
     !is_paused || has_tpu_recovered
 }
 
-// The times that the decisions above go by.
+// The times that the decisions above use.
 
 /// Prepares newly issued tokens for storing, with the times at which they are to be refreshed.
 ///
-/// Their lifetime is counted from `asked_at`, when our request left: they cannot be older than
-/// that.
+/// Their lifetime is counted from `asked_at`, when we sent our request: TPU cannot have issued them
+/// earlier.
 pub(super) fn schedule_tokens(tokens: &Tokens, asked_at: Millis, now: Millis) -> TokenSet {
     let lifetime = millis(tokens.expires_in);
     let times = refresh_times(lifetime, asked_at, now);
@@ -345,7 +348,8 @@ fn refresh_times(lifetime: Millis, asked_at: Millis, now: Millis) -> RefreshTime
     let expires_at = asked_at + lifetime;
     let early_margin = (lifetime / 4).min(MAX_EARLY_REFRESH_MARGIN);
     let margin = (lifetime / 10).min(MAX_REFRESH_MARGIN);
-    // If TPU's reply took most of the token's life, every request would otherwise cause a refresh.
+    // No refresh is due for half a lifetime from now. Without this, if TPU's reply took most of the
+    // token's life, every request would cause a refresh.
     let not_before = now + lifetime / 2;
 
     RefreshTimes {

@@ -12,7 +12,7 @@ use crate::{
     clock::{Millis, SECOND, duration, millis},
 };
 
-/// How often a call of a sign-in is repeated after HTTP 429.
+/// How many times a call of a sign-in is repeated after HTTP 429.
 const RATE_LIMIT_RETRIES: usize = 2;
 /// The longest `Retry-After` that a person who is signing in is made to wait for.
 const MAX_RATE_LIMIT_WAIT: Millis = 3 * SECOND;
@@ -41,8 +41,8 @@ pub(super) struct Failure {
     pub retry_after: Millis,
 }
 
-/// The calls. Each uses a client of its own, so that a `Retry-After` stays with the call that got
-/// it.
+/// The calls. Each uses a client of its own, so that it cannot read the `Retry-After` of another
+/// call.
 impl Provider {
     pub async fn exchange_code(&self, attempt: &Attempt, code: &Secret) -> Result<Tokens, Failure> {
         let client = self.client.for_one_call();
@@ -105,12 +105,13 @@ impl Provider {
         self.circuit_breaker.try_start_call(priority, self.now())
     }
 
-    /// Tells the circuit breaker that TPU has given a proper answer.
+    /// Tells the circuit breaker that TPU has answered normally.
     pub fn record_success(&self) {
         self.circuit_breaker.record_success(self.now());
     }
 
-    /// Logs a failed call, and tells the circuit breaker unless TPU has simply said no.
+    /// Logs a failed call, and tells the circuit breaker unless TPU has only rejected the code or
+    /// token.
     ///
     /// `user_id` is `None` if the call was made for someone who is not signed in.
     pub fn record_failure(&self, user_id: Option<i64>, failure: Failure) {
@@ -123,7 +124,8 @@ impl Provider {
         }
     }
 
-    /// Remembers a token that TPU has accepted. It can later show whether TPU still accepts any.
+    /// Remembers a token that TPU has accepted. It can later show whether TPU is refusing one
+    /// user's token or everyone's.
     pub fn record_confirmed_token(&self, token: &Secret, confirmed_at: Millis) {
         let token = token.clone();
         *self.last_confirmed.lock() = Some(ConfirmedToken {
@@ -193,7 +195,9 @@ impl Failure {
         circuit_breaker::is_rate_limit(self.error)
     }
 
-    /// Treats a rejection as TPU's own fault, for cases where the token is probably valid.
+    /// Turns "TPU rejected the token" into "TPU is unavailable", so that the user is not signed
+    /// out. Use it when the token is probably valid, for example because TPU has only just issued
+    /// it.
     pub fn into_outage(self) -> Self {
         match self.error {
             tpu_oauth::Error::Rejected(cause) => tpu_oauth::Error::Unavailable(cause).into(),

@@ -5,8 +5,8 @@
 //!
 //! 1. In one process, `single_flight` runs one task for each session, and requests share that task.
 //! 2. Between processes, the task first takes the session's *lease*: a lock in its database row.
-//! 3. The lease is granted only on the row as the task last read it. If another process has
-//!    refreshed meanwhile, the task sees the new token, and does nothing.
+//! 3. The task gets the lease only if the row has not changed since the task read it. If another
+//!    process has refreshed meanwhile, the task sees the new token, and does nothing.
 //!
 //! A recheck takes the same lease, so it never tests a token that a refresh has just revoked.
 //!
@@ -96,7 +96,7 @@ struct LeasedSession<'a> {
 /// What has caused a refresh.
 #[derive(PartialEq)]
 enum Trigger {
-    /// The token is near its end, the sign-on server has refused it, or someone wants a new one.
+    /// The token expires soon, the sign-on server has refused it, or someone wants a new one.
     Usual,
     /// Only the REST API has refused the token. The new tokens are marked, so that the REST API
     /// cannot cause a second refresh of them.
@@ -221,7 +221,7 @@ impl LeasedSession<'_> {
             return Err(failure);
         }
         let user = user?;
-        // Apps key their own data by the user id, so a session must never change its user.
+        // Apps store their own data under the user id, so a session must never change its user.
         if user.user_id != user_id {
             let wrong_user = tpu_oauth::Error::Unavailable(Cause::MissingField("user_id"));
             return Err(wrong_user.into());
@@ -253,9 +253,9 @@ impl LeasedSession<'_> {
 
     /// Decides what it means that TPU has refused an access token which it has just issued.
     ///
-    /// TPU may have blocked this user. But a fault of its own looks the same, and would hit every
-    /// user. So the session ends only at the second such refusal in a row, and only if TPU has
-    /// accepted another session's token between the two, and still accepts that token now.
+    /// TPU may have blocked this user. But a fault of its own looks the same, and would affect
+    /// every user. So the session ends only at the second such refusal in a row, and only if TPU
+    /// has accepted another session's token between the two, and still accepts that token now.
     async fn judge_refused_new_token(&mut self, refusal: Failure) -> Problem {
         let outage = Problem::Outage(refusal.into_outage());
         let now = self.provider.now();
@@ -296,7 +296,8 @@ impl LeasedSession<'_> {
 
     /// Deletes the session, unless another process has stored newer tokens in it meanwhile.
     async fn end_session(&self, error: tpu_oauth::Error) -> Result<(), Error> {
-        // A refusal is a proper answer, so it shows that TPU is up, and paused calls may resume.
+        // A refusal is a normal answer, so it shows that TPU is working, and paused calls may
+        // resume.
         self.provider.record_success();
 
         let store = self.repository.store();

@@ -1,4 +1,5 @@
-//! The store behind a short-lived cache, with writes that outlive their request.
+//! Reads sessions from the store through a short-lived cache. Its writes finish even if their
+//! request is cancelled.
 
 use std::{sync::Arc, time::Duration};
 
@@ -27,7 +28,8 @@ const CACHE_LIFETIME: Millis = 900;
 const ACTIVITY_WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 const SAVE_RETRY_INTERVAL: Duration = Duration::from_millis(250);
 
-/// How long a write is retried once its client has left, and so cannot be told of a failure.
+/// How long a write is retried once its client has disconnected, and so cannot be told of a
+/// failure.
 const ABANDONED_WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 const ABANDONED_WRITE_RETRY_INTERVAL: Duration = Duration::from_secs(1);
 /// Beyond this many spawned writes, a write runs inside its request, and is dropped with it.
@@ -53,8 +55,8 @@ impl Repository {
             Lookup::Miss(miss) => Some(miss),
         };
 
-        // The read is boxed, so that it does not enlarge the future of a request that hits the
-        // cache.
+        // `Box::pin` keeps the read's future on the heap, so the future of a request that is served
+        // from the cache stays small.
         let session = Box::pin(self.get_uncached(id)).await?;
         if let (Some(session), Some(miss)) = (&session, miss) {
             self.cache.fill(id, session.without_app_data(), miss);
@@ -95,7 +97,7 @@ impl Repository {
 
 /// Activity and tokens.
 impl Repository {
-    /// Notes that the session's user is active, which puts off its idle timeout.
+    /// Notes that the session's user is active, which restarts its idle timeout.
     pub async fn record_activity(&self, id: RowId, session: &Session, now: Millis) {
         let idle_time = now - session.seen_at;
         if !activity::is_worth_recording(idle_time, &self.config) {
@@ -116,8 +118,8 @@ impl Repository {
         self.activity.flush(&self.store).await
     }
 
-    /// Saves a session whose lease we hold. Returns `false` if the stored one is gone or has
-    /// changed.
+    /// Saves a session whose lease (the lock on its row) we hold. Returns `false` if the stored one
+    /// is gone or has changed.
     ///
     /// While the database is down, this retries without end: we may hold the only valid tokens.
     pub async fn save(&self, id: RowId, session: &mut Session) -> bool {
@@ -191,9 +193,11 @@ impl Repository {
         .await
     }
 
-    /// Runs `write` in a task of its own, because the server drops a request whose client has left.
+    /// Runs `write` in a task of its own, because the server drops a request whose client has
+    /// disconnected.
     ///
-    /// A caller who is still waiting gets the first result. Otherwise a failed write is retried.
+    /// A caller who is still waiting gets the first result. If the caller is gone, a failed write
+    /// is retried.
     async fn write_to_completion<T, Write>(
         self: &Arc<Self>,
         changed: Changed,
@@ -254,7 +258,7 @@ impl Repository {
         }
     }
 
-    /// Begins the shutdown, and waits for the writes that are under way.
+    /// Begins the shutdown, and waits for the writes that are in progress.
     pub async fn finish_writes(&self) {
         self.spawned_writes.close();
         self.spawned_writes.wait().await;

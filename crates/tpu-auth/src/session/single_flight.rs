@@ -2,7 +2,7 @@
 //!
 //! Fifty requests may find the same token expired. The first starts a refresh, and the others wait
 //! for that same refresh. The task is spawned, so a client that disconnects cannot cancel it: a
-//! refresh that is cut off would lose the only valid tokens.
+//! refresh that is interrupted would lose the only valid tokens.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -17,8 +17,8 @@ use super::{
 };
 use crate::{Error, store::RowId};
 
-/// With this many tasks running, another starts only if a request waits for it. So a crowd whose
-/// rechecks are due together floods neither TPU nor the database.
+/// With this many tasks running, another starts only if a request waits for it. So neither TPU nor
+/// the database is overloaded when many sessions need a recheck at once.
 const MAX_BACKGROUND_TASKS: usize = 128;
 
 pub(super) struct SingleFlight {
@@ -62,7 +62,8 @@ impl SingleFlight {
         self.find_or_spawn(id, reason, priority, is_in_background)
     }
 
-    /// Starts a task that nobody waits for. If there is no room, a later request will start it.
+    /// Starts a task that nobody waits for. If too many tasks are running, it does nothing, and a
+    /// later request tries again.
     pub fn start_in_background(self: &Arc<Self>, id: RowId, reason: Reason) {
         let has_room = self.tracker.len() < MAX_BACKGROUND_TASKS;
         if has_room && !self.tracker.is_closed() {

@@ -1,7 +1,7 @@
 //! Tracks which access tokens the requests of this process are using.
 //!
-//! A refresh revokes the old access token at once. So an early refresh, which nobody needs yet,
-//! waits until the last request that may be using the token has ended.
+//! A refresh revokes the old access token at once. So an *early refresh*, which replaces a token
+//! well before it expires, waits until the last request that may be using the token has ended.
 
 use std::{
     collections::HashMap,
@@ -20,7 +20,7 @@ pub(super) struct TokenGuards {
     in_use: Mutex<HashMap<RowId, Weak<TokenInUse>>>,
 }
 
-/// Puts off the early refresh of one session's token for as long as it lives.
+/// Marks one session's access token as in use. No early refresh starts until it is dropped.
 #[derive(Clone)]
 pub(crate) struct TokenGuard(Arc<TokenInUse>);
 
@@ -68,7 +68,8 @@ impl Drop for TokenInUse {
         // therefore sees the running task, and waits for the new token.
         let mut in_use = self.guards.in_use.lock();
 
-        // Another request may have put a new guard in the map since our count reached zero.
+        // Another request may have put a new guard in the map since this value's reference count
+        // reached zero.
         let is_unused = in_use
             .get(&self.id)
             .is_some_and(|token| token.strong_count() == 0);

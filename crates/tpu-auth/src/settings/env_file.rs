@@ -1,6 +1,6 @@
 //! Parses `.env` files, in every form that people save them.
 //!
-//! This is not dotenvy, because dotenvy expands `$` inside secrets and cannot read UTF-16.
+//! We do not use the dotenvy crate, because it expands `$` inside secrets and cannot read UTF-16.
 //!
 //! A value is taken exactly as it is written: nothing is expanded or unescaped. Where other tools
 //! would read a value differently, it is an error. No error quotes the line, which may be a secret.
@@ -19,7 +19,7 @@ const TYPOGRAPHIC_QUOTES: [char; 7] = ['“', '”', '„', '‘', '’', '«', 
 /// A function that makes one UTF-16 code unit of two bytes.
 type ByteOrder = fn([u8; 2]) -> u16;
 
-/// An assignment, or a line of ours that is wrong.
+/// An assignment, or the error for a malformed line that was meant for us.
 pub struct Line {
     /// The first line is 1.
     pub number: usize,
@@ -68,7 +68,7 @@ fn decode_utf16(bytes: &[u8], byte_order: ByteOrder) -> String {
 }
 
 /// Whether a setting in UTF-8 was appended to a file in UTF-16. [`decode`] turns such a line into
-/// gibberish, which would pass for another program's line.
+/// meaningless characters, which we would skip as another program's line.
 pub fn hides_a_setting(bytes: &[u8]) -> bool {
     let as_utf8 = String::from_utf8_lossy(bytes);
     let has_setting_in_utf8 = as_utf8.contains("TPU_") || as_utf8.contains("PORTAL_");
@@ -76,7 +76,8 @@ pub fn hides_a_setting(bytes: &[u8]) -> bool {
     utf16_byte_order(bytes).is_some() && has_setting_in_utf8
 }
 
-/// Returns the file's assignments, and an error for each line of ours that is not one.
+/// Returns the file's assignments, and an error for each line that was meant for us but is
+/// malformed.
 pub fn parse(text: &str) -> Vec<Line> {
     let lines: Vec<&str> = text
         .lines()
@@ -128,7 +129,7 @@ fn parse_line(line: &str, previous_line: &str) -> Option<Result<Assignment, Stri
 }
 
 /// Whether `line` may be the rest of one of our values, which an editor has wrapped. Skipping it
-/// would silently cut a secret or a list short.
+/// would silently lose the end of a secret or a list.
 fn may_continue_our_value(line: &str, previous_line: &str) -> bool {
     let is_text = !line.contains('=') && !is_bare_name(line);
     is_text && assigns_our_setting(previous_line)

@@ -8,7 +8,7 @@ use crate::OpenError;
 #[derive(thiserror::Error)]
 #[non_exhaustive]
 pub enum SetupError {
-    /// Some settings are wrong. It lists every problem, so that one round of fixes is enough.
+    /// Some settings are wrong. It lists every problem, so that all can be fixed at once.
     #[error("the settings need attention:\n  {}", .0.join("\n  "))]
     Settings(Vec<String>),
     /// The client for TPU cannot be made, as when a proxy variable is wrong.

@@ -109,7 +109,7 @@ impl Settings {
         }
     }
 
-    /// Requires the settings that a server needs, and that the demo can do without.
+    /// Requires the settings that a server needs, and that the demo does not need.
     #[doc(hidden)]
     pub fn check_for_serving(&self, source: &mut Source) {
         for name in CREDENTIALS {
@@ -175,7 +175,7 @@ fn read_auth_config(source: &mut Source) -> Config {
     }
     source.set("PORTAL_REMEMBER", &mut config.remember, remember);
 
-    // Who and what is let through.
+    // Which users, clients, proxies and REST paths are allowed.
     source.set("PORTAL_ALLOW", &mut config.allow, values::list);
     source.set(
         "PORTAL_BEARER_CLIENTS",

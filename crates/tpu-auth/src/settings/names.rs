@@ -1,15 +1,16 @@
 //! Decides whether an unknown variable is a misspelling of one of our settings.
 //!
 //! A misspelt setting silently keeps its default. For `PORTAL_ALLOW`, that default lets everyone
-//! in, so such a mistake must stop the start. But other programs use the same environment and the
-//! same `.env`, and their variables must not stop it.
+//! sign in, so the app must refuse to start after such a mistake. But other programs use the same
+//! environment and the same `.env`, and their variables must not stop it.
 
 use strsim::{damerau_levenshtein as edit_distance, jaro_winkler as similarity};
 
 const WORD_SEPARATORS: [char; 3] = ['_', '-', '.'];
 const MAX_TYPO_DISTANCE: usize = 2;
 
-/// The settings whose default lets more people in, or keeps them in for longer, than a value might.
+/// The settings that restrict access. If one is misspelt, its default may allow more users, more
+/// paths or longer sessions than intended.
 const RESTRICTING_SETTINGS: [&str; 7] = [
     "PORTAL_ALLOW",
     "PORTAL_API_PATHS",
@@ -20,7 +21,7 @@ const RESTRICTING_SETTINGS: [&str; 7] = [
     "PORTAL_REMEMBER",
 ];
 
-/// The beginnings of words that suggest a limit on who gets in, or on how long they stay.
+/// The beginnings of words that suggest a limit on who may sign in, or on how long a session lasts.
 const RESTRICTING_STEMS: &str = "ALLOW ALOW PERMIT ONLY ACCESS RESTRICT DENY DENIED BLOCK BAN \
     WHITE BLACK LIST USER LOGIN ADMIN GROUP STUDENT STAFF MEMBER EMAIL PATHS IDLE SESSION TIMEOUT \
     MAX AGE TTL LIFE EXPIR RECHECK UNCONFIRMED REMEMBER";
@@ -36,7 +37,8 @@ pub enum Verdict<'a> {
     Ignore,
 }
 
-/// Judges a name that is not among our `settings`. `is_in_file` tells `.env` from the environment.
+/// Judges a name that is not among our `settings`. `is_in_file` is true if the name comes from
+/// `.env`, and false if from the environment.
 pub fn judge<'a>(name: &str, settings: &'a [String], is_in_file: bool) -> Verdict<'a> {
     let name = name.to_uppercase();
     let Some(nearest) = nearest_setting(&name, settings) else {
@@ -49,7 +51,8 @@ pub fn judge<'a>(name: &str, settings: &'a [String], is_in_file: bool) -> Verdic
     }
 
     if has_our_prefix(&name) {
-        // Platforms put names with our prefixes into the environment, but a person writes `.env`.
+        // A platform such as Kubernetes may put names with our prefixes into the environment. But a
+        // person writes `.env`, so an unknown name there is a mistake.
         let is_surely_a_mistake = is_in_file || distance <= MAX_TYPO_DISTANCE;
         return if is_surely_a_mistake {
             Verdict::Refuse(nearest)
@@ -141,7 +144,8 @@ fn suggests_a_restriction(name: &str) -> bool {
     })
 }
 
-/// A long stem may have one typo. A short one may not, because too many words are close to it.
+/// Whether `word` begins with `stem`, or is a long stem with one typo. No typo is allowed in a
+/// short stem, because too many real words would match.
 fn resembles(word: &str, stem: &str) -> bool {
     let is_typo = stem.len() > 4 && edit_distance(word, stem) <= 1;
     word.starts_with(stem) || is_typo

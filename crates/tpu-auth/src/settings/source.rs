@@ -31,7 +31,7 @@ const READ_BY_THE_HTTP_CLIENT: &[&str] = if cfg!(any(windows, target_vendor = "a
 /// The variables of `./.env` and of the environment.
 ///
 /// Looking a setting up never fails. A problem is recorded, and [`Source::finish`] returns them
-/// all, so that the operator can fix them in one go.
+/// all, so that the operator can fix them at once.
 #[doc(hidden)]
 #[derive(Default)]
 pub struct Source {
@@ -117,7 +117,7 @@ impl Source {
             return;
         }
 
-        // Tools disagree on which of two values wins, so we take neither.
+        // Tools disagree on which of two values wins, so two different values are an error.
         if let Some(earlier) = self.variables.get(&name)
             && earlier.value != value
         {
@@ -237,8 +237,8 @@ impl Source {
 
     /// Rejects a setting that is there but empty.
     ///
-    /// Use it for a list whose default lets more through than an empty list would. A deployment
-    /// script that has lost the value must not get that default.
+    /// Use it for a list whose default allows more than an empty list would. A deployment script
+    /// that has lost the value must not get that default.
     pub fn refuse_blank(&mut self, name: &str) {
         let is_blank = match self.variables.get(name) {
             Some(variable) => variable
@@ -325,7 +325,8 @@ fn read_secret_file(path: &str) -> Result<String, String> {
     Ok(text.trim_end_matches('\n').to_owned())
 }
 
-/// Refuses what copying and pasting adds to a secret. TPU would only say that the secret is wrong.
+/// Refuses a secret with the spaces or invisible characters that copying and pasting can add. TPU
+/// would only say that the secret is wrong, and not why.
 fn parse_secret(text: String) -> Result<Secret, &'static str> {
     // An undecodable byte, a byte-order mark, a zero-width space and a no-break space.
     let invisible = ['\u{FFFD}', '\u{FEFF}', '\u{200B}', '\u{A0}'];

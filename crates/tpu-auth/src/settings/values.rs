@@ -113,7 +113,7 @@ fn network(text: &str) -> Result<IpNet, &'static str> {
         .map_err(|_| "expected addresses or networks, such as 127.0.0.1, 192.0.2.0/24")
 }
 
-/// Parses a list of REST methods, and removes the slashes around each.
+/// Parses a list of REST API paths, and removes the slashes around each.
 ///
 /// # Errors
 /// As [`list`], or if an item has a wildcard, a dot or a query.

@@ -46,7 +46,7 @@ pub(super) struct BatchReader {
     queue: mpsc::UnboundedSender<Read>,
 }
 
-/// One caller's wish for a row.
+/// One caller's request for a row.
 struct Read {
     id: RowId,
     reply: ReplySender,
@@ -132,8 +132,7 @@ async fn read_batch(pool: &Pool, sql: &'static str, batch: impl Iterator<Item = 
     }
 }
 
-/// This is what `#[derive(FromRow)]` would write. We do without sqlx's macros, which are slow to
-/// build.
+/// This is what `#[derive(FromRow)]` would write. We avoid sqlx's macros, which are slow to build.
 impl<'r, R: Row> FromRow<'r, R> for SessionRow
 where
     usize: ColumnIndex<R>,

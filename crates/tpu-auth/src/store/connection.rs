@@ -11,7 +11,7 @@ use tokio::time::timeout;
 
 use super::Location;
 
-/// After this long, the database itself gives up on a statement or on waiting for a lock.
+/// After this long, the database itself cancels a statement, or stops waiting for a lock.
 const DATABASE_TIMEOUT: Duration = Duration::from_secs(3);
 /// Our own limit is longer than the database's, so a connection that reaches it must be dead.
 pub(super) const STATEMENT_TIMEOUT: Duration = Duration::from_secs(4);
@@ -117,7 +117,8 @@ impl Connection {
     }
 
     /// Makes PostgreSQL cancel statements before we stop waiting for them. A server process that is
-    /// waiting for a lock does not notice that we have hung up, so such processes would pile up.
+    /// waiting for a lock does not notice that we have disconnected, so such processes would
+    /// accumulate.
     ///
     /// Returns whether the server is read-only, which the same round trip finds out.
     pub async fn set_statement_timeout(&mut self) -> sqlx::Result<bool> {
@@ -167,7 +168,8 @@ pub(super) fn is_deadlock(error: &sqlx::Error) -> bool {
     error_code(error) == DEADLOCK_DETECTED
 }
 
-/// Whether the database gave up on the statement because it took too long, usually for a lock.
+/// Whether the database cancelled the statement because it took too long, usually waiting for a
+/// lock.
 pub(super) fn is_busy(error: &sqlx::Error) -> bool {
     matches!(error_code(error).as_str(), SQLITE_BUSY | QUERY_CANCELED)
 }

@@ -1,4 +1,4 @@
-//! Checks that the database can serve us. None of them leaves anything behind.
+//! Checks that the database can serve us. No check leaves any data in it.
 
 use super::{Store, connection::Param::Text, files, key_rotation};
 use crate::OpenError;
@@ -9,8 +9,8 @@ impl Store {
     pub async fn check_writable(&self) -> sqlx::Result<()> {
         let sql = if self.location.is_sqlite() {
             // The row is larger than a session, so that this check fails before a sign-in would.
-            // Without `secure_delete`, SQLite would not write the pages of a row that it has
-            // deleted.
+            // Without `secure_delete`, SQLite would not write to disk the pages of a row that the
+            // same transaction deletes.
             "PRAGMA secure_delete = ON;
              BEGIN IMMEDIATE;
              INSERT INTO sign_ins (id, user_id, created_at, seen_at, key_id, sealed)

@@ -1,4 +1,5 @@
-//! The key file beside a SQLite database. It is used when the settings give no keys.
+//! The key file beside a SQLite database. It holds the keys that encrypt sessions, if the settings
+//! give none.
 
 use std::{
     fs,
@@ -11,7 +12,8 @@ use tempfile::NamedTempFile;
 use super::files::folder_of;
 use crate::{Keys, OpenError};
 
-/// Reads the keys for this database. Returns `None` if it has no key file.
+/// Reads the keys that encrypt the sessions in this database. They are in a file beside it:
+/// `portal.key` for `portal.db`. Returns `None` if that file does not exist.
 pub(super) fn read(database: &Path) -> Result<Option<Keys>, OpenError> {
     let path = path_beside(database);
     if !path.exists() {

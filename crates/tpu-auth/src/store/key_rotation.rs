@@ -13,7 +13,7 @@ use crate::{Keys, OpenError, clock::Millis};
 
 pub(super) const SELECT_KEY_IDS: &str = "SELECT DISTINCT key_id FROM sign_ins";
 
-/// Fails if a session is sealed with a key that we do not have. `ids_in_use` is the result of
+/// Fails if a session is encrypted with a key that we do not have. `ids_in_use` is the result of
 /// [`SELECT_KEY_IDS`].
 pub(super) fn check_keys(ids_in_use: &[(i64,)], keys: Option<&Keys>) -> Result<(), OpenError> {
     let our_ids: Vec<i64> = keys.into_iter().flat_map(Keys::ids).collect();
@@ -24,7 +24,7 @@ pub(super) fn check_keys(ids_in_use: &[(i64,)], keys: Option<&Keys>) -> Result<(
     }
 }
 
-/// Moves every session to the newest key, and returns how many were moved.
+/// Encrypts every session again with the newest key, and returns how many were changed.
 pub(super) async fn reseal_all(connection: &mut Connection, keys: &Keys) -> sqlx::Result<usize> {
     let mut total = 0;
     for old_key_id in keys.ids().filter(|id| *id != keys.newest_id()) {
@@ -54,8 +54,8 @@ async fn reseal_batch(
     let rows: Vec<(String, i64, Millis, i64, Vec<u8>)> =
         connection.run(select, &[Number(old_key_id)]).await?;
 
-    // The update does not raise `version`. The content stays the same, and a refresh that is under
-    // way in another process must still be able to save its tokens.
+    // The update does not raise `version`. The content stays the same, and a refresh that is in
+    // progress in another process must still be able to save its tokens.
     let update = "UPDATE sign_ins SET sealed = $3, key_id = $4 WHERE id = $1 AND version = $2";
     connection.run::<()>("BEGIN", &[]).await?;
     for (id, user_id, created_at, version, sealed) in &rows {

@@ -1,7 +1,8 @@
 //! Parses the database URL.
 //!
 //! Operators know PostgreSQL URLs from `psql` and its library, libpq. sqlx reads some of them
-//! differently. This module follows libpq where it can, and otherwise names the difference.
+//! differently. This module follows libpq where it can, and otherwise reports an error or an
+//! ignored option.
 
 use std::{
     env,
@@ -37,7 +38,7 @@ const SUPPORTED_OPTIONS: [&str; 15] = [
     "statement-cache-capacity",
 ];
 
-/// What is wrong with a URL. It continues the words "the database URL".
+/// What is wrong with a URL. In the message, it follows the words "the database URL".
 type Problem = &'static str;
 
 const SEVERAL_HOSTS: Problem =
@@ -83,10 +84,11 @@ impl Location {
 fn parse_sqlite(path: &str) -> Result<Location, Problem> {
     const NOT_A_FILE: Problem = "must name a file and no options, like sqlite:data/portal.db";
 
-    // Both forms are common in sqlx's own URLs, and mean what we do anyway.
+    // sqlx's own URLs often have `//` and `?mode=rwc` (read, write, create). We open the file that
+    // way in any case, so both are removed.
     let path = path.strip_prefix("//").unwrap_or(path);
     let path = path.strip_suffix("?mode=rwc").unwrap_or(path);
-    // A leading colon is as in `:memory:`.
+    // A name that starts with a colon, such as `:memory:`, is not a file.
     if path.starts_with(':') || path.contains('?') {
         return Err(NOT_A_FILE);
     }
@@ -100,7 +102,7 @@ fn parse_postgres(text: &str) -> Result<Location, Problem> {
     }
     let mut url = Url::parse(text).map_err(|_| MALFORMED)?;
     // An unencoded `/`, `?` or `#` in the password ends the host part early. The `@` and the real
-    // host then land in the path, the query or the fragment.
+    // host then become part of the path, the query or the fragment.
     if url.path().contains('@') || url.fragment().is_some() {
         return Err(MALFORMED);
     }
@@ -172,7 +174,8 @@ fn configure_tls(
             return Ok(options);
         }
         (Disable, _) | (_, None) => return Ok(options),
-        // sqlx always trusts the system's certificates, so we add an empty list to them.
+        // sqlx always trusts the system's certificates, so for `system` we add no others: the list
+        // is empty.
         (_, Some("system")) => {
             return Ok(options
                 .ssl_mode(VerifyFull)

@@ -36,7 +36,7 @@ use crate::{Error, Keys};
 
 pub(crate) struct Store {
     location: Arc<Location>,
-    /// Reads have their own connections, so that slow writes do not hold up every request.
+    /// Reads have their own connections, so that slow writes do not delay every request.
     reads: Pool,
     writes: Pool,
     batch_reader: BatchReader,

@@ -29,8 +29,8 @@ pub(crate) async fn open_to_serve(config: &Config) -> Result<Store, OpenError> {
     let resealed_rows = migrate_and_rotate_keys(&location, &keys)
         .await
         .map_err(|error| files::explain_failure(&location, error))?;
-    // If rows were resealed, writing has just worked. Otherwise we test it before any user needs
-    // it.
+    // If rows were encrypted again with a new key, writing has just worked. Otherwise we test
+    // writing before any user needs it.
     if resealed_rows == 0 {
         let trial = Store::new(location.clone(), None);
         trial.check_usable().await?;
@@ -118,8 +118,8 @@ async fn connect(location: &Location) -> Result<Connection, OpenError> {
 /// Fails behind a pooler, such as PgBouncer, that is in transaction mode.
 ///
 /// Such a pooler lets two clients share one server connection, where their prepared statements
-/// clash. We provoke that with a second connection. A pooler that keeps track of prepared
-/// statements passes.
+/// clash. We try to cause such a clash with a second connection. A pooler that keeps track of
+/// prepared statements passes this test.
 async fn refuse_transaction_pooling(
     first: &mut Connection,
     location: &Location,

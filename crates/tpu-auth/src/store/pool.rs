@@ -1,9 +1,9 @@
 //! A connection pool that recovers from a broken network or a database failover.
 //!
-//! When one connection turns out to be dead, silent or read-only, the pool gives up all of them,
-//! and runs the statement once more on a new one. It is built on deadpool, because sqlx's own pool
-//! pings each returned connection with no time limit, so silent connections fill that pool for
-//! good.
+//! When one connection is broken, does not answer or is read-only, the pool discards all its
+//! connections, and runs the statement once more on a new one. It is built on deadpool, because
+//! sqlx's own pool pings each returned connection with no time limit, so connections that never
+//! answer fill that pool permanently.
 
 use std::{
     io,
@@ -43,7 +43,8 @@ pub(super) struct Pool(managed::Pool<Connector>);
 /// Opens connections for deadpool, and tells it which ones may be used again.
 struct Connector {
     location: Arc<Location>,
-    /// A connection is reused only if it was opened in the current generation.
+    /// A counter that grows when a connection breaks. A connection is reused only if the counter
+    /// has not grown since it was opened.
     generation: AtomicU64,
 }
 
@@ -99,7 +100,8 @@ impl Pool {
                 Ok(rows) => return Ok(rows),
                 Err(error) => error,
             };
-            // A deadlocked statement was rolled back, so running it again is not a second use.
+            // A deadlocked statement was rolled back, so it had no effect, and running it again
+            // does not count as the one retry.
             if is_deadlock(&error) && started_at.elapsed() < STATEMENT_TIMEOUT {
                 continue;
             }
@@ -142,8 +144,8 @@ impl Pool {
         let result = result.unwrap_or_else(|elapsed| Err(sqlx::Error::Io(elapsed.into())));
         let pooled = guard.0.take().expect("the connection was inserted above");
 
-        // Dropping `pooled` returns the connection to the pool. After a success it is clean, and so
-        // it is after the database's own timeout. After any other error it is taken out and closed.
+        // Dropping `pooled` returns the connection to the pool. That is safe after a success, and
+        // after the database's own timeout. After any other error it is taken out and closed.
         if let Err(error) = &result
             && !is_busy(error)
         {
@@ -163,7 +165,7 @@ impl Pool {
 /// left inside a transaction.
 ///
 /// The connection counts against the pool's size until the statement has ended. Otherwise each
-/// impatient client would add one more connection to a database that is already slow.
+/// client that disconnects early would add one more connection to a database that is already slow.
 struct CancelGuard(Option<Object<Connector>>);
 
 impl Drop for CancelGuard {

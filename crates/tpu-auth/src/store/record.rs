@@ -1,4 +1,4 @@
-//! What is stored about one session, and how it is sealed.
+//! What is stored about one session, and how it is sealed (encrypted and authenticated).
 
 use std::{net::IpAddr, sync::Arc};
 
@@ -21,28 +21,29 @@ pub(crate) struct Session {
     pub created_at: Millis,
     /// When the user was last active.
     pub seen_at: Millis,
-    /// Grows with each save. A save succeeds only if it is still the same (compare-and-swap).
+    /// Grows with each save. A save succeeds only if the stored version still equals this one
+    /// (compare-and-swap).
     pub version: i64,
     /// The lock for talking to TPU about this session: 0 if it is free, and otherwise a counter.
     pub lease: i64,
-    /// Whether the session cookie outlives the browser.
+    /// Whether the session cookie is kept after the browser closes.
     pub is_remembered: bool,
     pub data: Arc<SessionData>,
-    /// The app's own session data, still sealed, and empty if there is none. It is `None` if this
-    /// value did not come straight from the database.
+    /// The app's own session data, still encrypted, and empty if there is none. It is `None` if
+    /// this value did not come straight from the database.
     pub app_data: Option<Vec<u8>>,
 }
 
 /// The encrypted part of a row.
 ///
-/// Its JSON is a stored format. So a new field needs a default, and a field that is renamed keeps
-/// its stored name through `#[serde(rename)]`.
+/// Its JSON is in existing databases, and must stay readable. So a new field needs a default, and a
+/// field that is renamed keeps its stored name through `#[serde(rename)]`.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct SessionData {
     pub user: User,
     #[serde(rename = "grant")]
     pub tokens: TokenSet,
-    /// How often the tokens have been refreshed. It tells whether a caller's token is still
+    /// How many times the tokens have been refreshed. It tells whether a caller's token is still
     /// current.
     #[serde(rename = "renewals")]
     pub refresh_count: u64,
@@ -57,7 +58,7 @@ pub(crate) struct SessionData {
     /// When TPU last refused an access token that it had just issued. A success clears it.
     #[serde(default)]
     pub new_token_refused_at: Option<Millis>,
-    /// The browser and the address that signed in.
+    /// The browser and the IP address that signed in.
     pub user_agent: String,
     pub address: Option<IpAddr>,
 }
@@ -106,7 +107,8 @@ impl Session {
 
     /// When TPU last confirmed the session.
     pub fn confirmed_at(&self) -> Millis {
-        // An older version stored 0 after a failed recheck. TPU did confirm the sign-in itself.
+        // An older version stored 0 after a failed recheck. We then use the time of the sign-in,
+        // when TPU certainly accepted the user.
         if self.data.checked_at == 0 {
             self.created_at
         } else {
@@ -154,7 +156,7 @@ impl SessionData {
 }
 
 /// The context that a row's data is sealed with. If someone with access to the database changes one
-/// of these columns, or copies the data to another row, the data no longer opens.
+/// of these columns, or copies the data to another row, the data can no longer be decrypted.
 pub(super) fn seal_context(id: &str, user_id: i64, created_at: Millis) -> String {
     format!("sign-in {id} {user_id} {created_at}")
 }

@@ -16,8 +16,8 @@ struct Scripts {
     postgres: &'static str,
 }
 
-/// The migrations that an earlier release cannot work with. It refuses a database that has more of
-/// them than it knows.
+/// The migrations that an earlier release cannot work with. A release refuses to open a database
+/// that has more of these migrations than the release knows.
 const FORMATS: &[Scripts] = &[Scripts {
     sqlite: include_str!("../../migrations/1_sqlite.sql"),
     postgres: include_str!("../../migrations/1_postgres.sql"),

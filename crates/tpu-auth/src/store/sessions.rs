@@ -23,7 +23,8 @@ pub(crate) struct ListedSession {
     pub data: Option<SessionData>,
 }
 
-/// A session that is ready to be written. Repeat a failed write with this same value.
+/// A session that is ready to be written. Repeat a failed write with this same value:
+/// `update_session` recognises its own earlier try by the encrypted bytes.
 pub(crate) struct SealedSession {
     id: String,
     created_at: Millis,
@@ -51,8 +52,8 @@ impl Store {
                 data: Arc::new(data),
                 app_data: Some(row.app_data.unwrap_or_default()),
             })),
-            // The session is probably fine, and our settings are not. So its user is not signed
-            // out.
+            // The session is probably valid, and a key is missing from our settings. So we return
+            // an error, and do not sign the user out.
             Err(DecryptError::UnknownKey) => {
                 tracing::error!(
                     user_id,
@@ -198,7 +199,8 @@ impl Store {
         Ok(found == 1)
     }
 
-    /// Takes the lease if the row is still exactly as it was read, and updates `session` to match.
+    /// Takes the lease (the lock for calling TPU about this session) if the row is still exactly as
+    /// it was read, and updates `session` to match.
     pub async fn take_lease(&self, id: RowId, session: &mut Session) -> Result<bool, Error> {
         let sql = "UPDATE sign_ins SET lease = lease + 1
                    WHERE id = $1 AND version = $2 AND lease = $3 RETURNING 1";
@@ -295,8 +297,8 @@ impl Store {
         self.write(sql, &[Number(user_id), Text(&kept)]).await
     }
 
-    /// Deletes in small batches, so that other writes get through. Returns how many rows were
-    /// deleted.
+    /// Deletes in small batches, so that other writes can run between them. Returns how many rows
+    /// were deleted.
     pub async fn delete_expired_sessions(&self, cutoffs: ExpiryCutoffs) -> Result<u64, Error> {
         let sql = "DELETE FROM sign_ins WHERE id IN (
                        SELECT id FROM sign_ins WHERE seen_at <= $1 OR created_at <= $2 LIMIT 500)
