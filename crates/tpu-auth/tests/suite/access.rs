@@ -203,7 +203,7 @@ async fn another_origin_changes_nothing(engine: Engine) {
 async fn cookies_are_locked_down_under_https(engine: Engine) {
     let world = World::new(engine).await;
     let https = |config: &mut tpu_auth::Config, _: &mut _| {
-        config.origin = "https://localhost".parse().unwrap()
+        config.origin = "https://localhost".parse().unwrap();
     };
     let (app, browser) = (world.app_with(https).await.unwrap(), Browser::default());
     let start = browser.get(&app.url("/auth/login")).await;

@@ -148,7 +148,7 @@ impl Run {
         self.world.wait_for_leases().await;
         match self.students[who].1 {
             Expected::In if self.is_provider_up => {
-                assert_eq!(self.world.calls().refresh, before + 1)
+                assert_eq!(self.world.calls().refresh, before + 1);
             }
             Expected::Revoked if self.is_provider_up => self.expect_out(who).await,
             _ => {}
