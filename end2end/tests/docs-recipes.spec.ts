@@ -1,25 +1,10 @@
 // Keeps the code in the docs the same as code that the tests run.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { filesIn } from "../fixtures/files";
 import { binary, expect, test } from "../fixtures/portal";
 import { freePort, root } from "../fixtures/processes";
-
-/** Folders of installed or generated files, which are not the project's code. */
-const NOT_OURS = /^(\..*|node_modules|target|dist|test-results)$/;
-
-function filesIn(folder: string, namePattern: RegExp): string[] {
-  const files: string[] = [];
-  for (const entry of readdirSync(folder, { withFileTypes: true })) {
-    const path = join(folder, entry.name);
-    if (entry.isDirectory() && !NOT_OURS.test(entry.name)) {
-      files.push(...filesIn(path, namePattern));
-    } else if (entry.isFile() && namePattern.test(entry.name)) {
-      files.push(path);
-    }
-  }
-  return files;
-}
 
 /** Returns the code of each fenced block of a Markdown page in one of these languages. */
 function codeBlocks(page: string, languages: string[]): string[] {
