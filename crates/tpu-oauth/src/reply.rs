@@ -196,8 +196,8 @@ impl ErrorReply {
         if self.mentions(&["`client_id`", "`grant_type`", "grant type"]) {
             return self.not_understood();
         }
-        // The Yii framework omits the error code, but keeps the description from
-        // league/oauth2-server.
+        // TPU's server appears to use the PHP framework Yii. Its error replies have no OAuth error
+        // code, so we recognise the error by its description.
         if self.mentions(&["refresh token is invalid", "authorization grant", "denied"]) {
             return dead_grant;
         }
@@ -222,8 +222,8 @@ impl ErrorReply {
 
     /// Whether the server refused our client id or secret.
     fn is_about_the_client(&self) -> bool {
-        // The Yii framework omits the error code, but keeps the description from
-        // league/oauth2-server.
+        // TPU's server appears to use the PHP framework Yii. Its error replies have no OAuth error
+        // code, so we recognise the error by its description.
         if self.code.is_empty() {
             return self.mentions(&["client authentication", "invalid client", "invalid_client"]);
         }

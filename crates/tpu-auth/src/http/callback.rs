@@ -1,15 +1,18 @@
 //! The second step of a sign-in with TPU, the university: the OAuth callback ([RFC 6749 §4.1.2]).
 //!
-//! In the first step, `login.rs` generated a PKCE verifier and a `state`. The `state` is a random
-//! value together with the page that the user wanted, which is encrypted. `login.rs` put the
-//! verifier in an encrypted *state cookie* that is named after the `state`, and sent the browser to
-//! TPU's form. The user has now entered their password there, and TPU has sent the browser back to
+//! In the first step, `login.rs` generated a `state` and a PKCE verifier. The verifier is a random
+//! secret that TPU will ask for together with the code. The `state` is a random value, followed by
+//! the encrypted address of the page that the user wanted. `login.rs` put the verifier in an
+//! encrypted *state cookie* that is named after the `state`, and sent the browser to TPU's form.
+//! The user has now entered their password there, and TPU has sent the browser back to
 //! `/auth/callback?code=…&state=…`. We then:
 //!
 //! 1. check that this browser started the sign-in;
-//! 2. exchange the code for tokens;
+//! 2. exchange the code for tokens, and check that the app allows this account;
 //! 3. create a session that holds the tokens, and give the browser only the session's id;
 //! 4. redirect to the page that the user wanted.
+//!
+//! In the code, a [`Visitor`] is the current request. It also collects the cookies for the reply.
 //!
 //! A plain axum app gets here through the route in `routes.rs`. In a Leptos app, the server
 //! function `exchange_code` of `tpu-leptos` replaces that route, and calls the same code.

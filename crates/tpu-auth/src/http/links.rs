@@ -15,7 +15,8 @@ pub(super) const SWITCH_TO_PARAMETER: &str = "switch_to";
 /// The path of the page to return to travels to TPU and back inside the `state`, and servers limit
 /// the length of a URL.
 const MAX_LINK_BYTES: usize = 2_048;
-/// A sign-in that led to one of these pages would start again.
+/// These paths are refused as the page to show after a sign-in. They are steps of signing in or
+/// out, and could send the browser round in a loop.
 const PATHS_OF_THE_FLOW: [&str; 3] = [LOGIN_PATH, CALLBACK_PATH, LOGGED_OUT_PATH];
 
 /// The characters to percent-encode in a part of a URL: all except the unreserved ones

@@ -5,6 +5,8 @@
 //! recheck (asking TPU whether the token still works) is handed to [`SingleFlight`], which runs the
 //! code of the `refresh` module in a task of its own.
 //!
+//! The *store* is the database, and the *repository* is the store with a cache in front of it.
+//!
 //! A session ends in one of these ways:
 //!
 //! - The user logs out, signs in again in the same browser, or ends it from another device. Those

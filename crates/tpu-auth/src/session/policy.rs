@@ -8,7 +8,8 @@
 //!   how we learn that a user has been blocked. A session that passes is *confirmed*.
 //!
 //! Only requests cause calls: no timer refreshes or rechecks an idle session. In this table,
-//! "interval" is [`Config::recheck_interval`], 5 minutes by default.
+//! "interval" is [`Config::recheck_interval`], 5 minutes by default. A request "needs an identity"
+//! if it must know who its user is. Several rows can apply at once.
 //!
 //! | The request needs | The session | What happens |
 //! |---|---|---|

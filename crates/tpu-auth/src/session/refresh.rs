@@ -12,7 +12,8 @@
 //!
 //! TPU ends a session in two cases only:
 //!
-//! - TPU refuses the refresh token, or a refresh is needed and TPU never gave a refresh token.
+//! - TPU refuses the refresh token, or the access token no longer works and TPU never gave a
+//!   refresh token.
 //! - TPU refuses two new access tokens in a row, while it accepts the token of another session.
 //!
 //! Any other failure counts as an outage: the session stays, and a later request tries again. If
@@ -77,7 +78,8 @@ impl Refresher {
             id,
             session,
         };
-        // The heartbeat tells other processes that we are still working. It never ends by itself.
+        // The heartbeat tells other processes that we are still working. If we crash, it stops, and
+        // another process can take the lease. It never ends by itself.
         tokio::select! {
             outcome = leased.update(reason) => outcome,
             never = lease::send_heartbeats(&self.repository, id) => match never {},

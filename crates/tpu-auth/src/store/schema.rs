@@ -108,7 +108,8 @@ async fn enable_write_ahead_log(connection: &mut SqliteConnection) -> sqlx::Resu
     }
 }
 
-/// Returns the migrator for [`FORMATS`] and the one for [`ADDITIONS`], in the order to run them.
+/// Returns a migrator for each list of migrations, in the order to run them: first [`FORMATS`],
+/// which every release must know, and then [`ADDITIONS`], which an older one can ignore.
 fn migrators(choose_script: fn(&Scripts) -> &'static str) -> [Migrator; 2] {
     let migrator_for = |series: &[Scripts]| {
         let migrations = (1..).zip(series).map(|(version, scripts)| {

@@ -19,7 +19,8 @@ use tpu_auth::Error;
 
 use crate::AuthError;
 
-/// Every error of `tpu-auth`. A function passes one on with `?`, as in `signed_in.studies().await?`.
+/// Every error of `tpu-auth`. A function passes one on with `?`, as in
+/// `signed_in.studies().await?`.
 const TPU_AUTH_ERRORS: [Error; 12] = [
     Error::SignedOut,
     Error::NotAllowed,
@@ -84,8 +85,8 @@ fn status_of_our_error(body: &[u8]) -> Option<StatusCode> {
     Some(error.status())
 }
 
-/// Whether `body` is the error of a failed `leptos_axum::extract`. Its text is the `Debug` form of
-/// a whole response, which is of no use to the browser.
+/// Whether `body` is the error of a failed `leptos_axum::extract`. That function prints the
+/// extractor's whole HTTP response into its error, which is of no use to the browser.
 fn is_extractor_rejection(body: &[u8]) -> bool {
     let text = str::from_utf8(body).unwrap_or_default();
     text.starts_with("ServerError|") && text.contains("Response { status:")
