@@ -87,8 +87,10 @@ fn error_response(kind: AuthError) -> Response {
 /// Names the account of this browser's session, in the same way as [`tpu_auth::RefusedAccount`].
 /// The name never comes from the URL, or a link could put any text on our page.
 ///
-/// This finds a user whom a proxy's `?allow=` has refused. For one whom `PORTAL_ALLOW` refuses,
-/// `peek` fails, and the auth layer adds a `RefusedAccount` to the response.
+/// There are two kinds of allow list. A proxy can pass one for a single page, as
+/// `/auth/verify?allow=…`. A user whom it refuses is still signed in, so this function finds them.
+/// `PORTAL_ALLOW` is for the whole site. For a user whom it refuses, this function returns `None`,
+/// and `tpu-auth` adds the name to the response as a `RefusedAccount`.
 async fn signed_in_account(visitor: &Visitor) -> Option<String> {
     let signed_in = visitor.peek().await.ok().flatten()?;
     let user = signed_in.user();

@@ -227,8 +227,9 @@ async fn recover(
         return Ok(Outcome::SignedIn);
     }
 
-    // Our reply to a callback deletes the state cookie. If a person (and not a script) comes again
-    // and still has the cookie, they have reloaded the page before that reply arrived.
+    // Our reply to a callback deletes the state cookie. If the browser opens the page again and
+    // still has the cookie, the user has reloaded it before that reply arrived. `Asker::Person`
+    // means that the browser is opening a page, and is not making a `fetch()` call.
     let has_cookie = state.cookie.is_some();
     let is_reload = has_cookie && visitor.asker() == Asker::Person;
     if !is_first_use && !is_reload {
@@ -239,8 +240,8 @@ async fn recover(
     // If the user has declined, or TPU has failed, we say so and do not start again.
     authorization_code(callback)?;
 
-    // We start again only once, or a browser that refuses cookies would be redirected for ever. The
-    // `state` of that second try has a prefix, by which we recognise it.
+    // We start again only once, or a browser that refuses cookies would be redirected for ever. To
+    // recognise that second try, we begin its `state` with `again-`.
     if state.is_restart {
         let error = if has_cookie {
             Error::LinkExpired
@@ -249,7 +250,7 @@ async fn recover(
         };
         return Err(error);
     }
-    // A script, or a frame on another site, could not complete a sign-in at TPU's form.
+    // A `fetch()` call, or a frame on another site, cannot show TPU's form to the user.
     if !visitor.can_sign_in() {
         return Err(Error::LinkExpired);
     }
@@ -278,8 +279,9 @@ async fn mark_visit_without_cookie(
         return Ok(true);
     }
 
-    // An antivirus may open the URL to inspect it, before the user's browser does. The browser must
-    // still find the `state` unused, so this visit is recorded under a different hash.
+    // This visit must not use up the `state`, because the browser that has the cookie may still
+    // come. For example, an antivirus may open the URL first. So we record the visit under a key of
+    // its own, the hash of the hash.
     let visit_hash = hash(&state_hash);
     sessions.spend_state(visit_hash).await
 }

@@ -21,7 +21,7 @@ pub(super) fn begin_sign_in(visitor: &Visitor, return_to: Option<&str>, kind: Si
     // An attempt is a random `state` and a random PKCE verifier, which the callback will need
     // again.
     let mut attempt = Attempt::new(visitor.auth().url(CALLBACK_PATH));
-    attempt.state = pending::add_link_to_state(visitor, &attempt.state, &return_to, kind);
+    attempt.state = pending::build_state(visitor, &attempt.state, &return_to, kind);
     pending::set_state_cookie(visitor, &attempt, kind);
 
     visitor.sessions().client().authorize_url(&attempt)

@@ -6,8 +6,8 @@
 //! - The **state cookie** holds the PKCE verifier and the time of the start. Its name comes from
 //!   the `state`, which binds the `state` to this browser ([RFC 9700 §2.1]). Each sign-in has a
 //!   cookie of its own, so several tabs can sign in at once.
-//! - The **`state`** is `RANDOM.LINK`, where the link is the page that the user wanted. So the link
-//!   comes back even if the cookie does not.
+//! - The **`state`** is a random value, a dot, and `return_to`: the address of the page that the
+//!   user wanted. So that address comes back even if the cookie does not.
 //!
 //! Both formats must stay compatible: a sign-in that an earlier release began must still finish.
 //!
@@ -56,7 +56,7 @@ pub(super) enum SignInKind {
 /// A `state` that has come back in a callback, with all that we know about it.
 pub(super) struct ReturnedState {
     pub value: Secret,
-    /// The page that the user wanted, if the link or the cookie could be decrypted.
+    /// The page that the user wanted, if the `state` or the cookie could be decrypted.
     pub return_to: Option<String>,
     pub is_restart: bool,
     /// `None` unless this browser has started the sign-in.
@@ -68,13 +68,13 @@ pub(super) struct StateCookie {
     started_at: Millis,
     pub verifier: Secret,
     pub wants_to_be_remembered: bool,
-    /// Earlier releases kept the link here, and not in the `state`. We leave it empty.
+    /// Earlier releases kept this address in the cookie, and not in the `state`. We leave it empty.
     return_to: String,
 }
 
 impl ReturnedState {
-    /// Whether our keys have decrypted the link in this `state`, or its cookie. Nobody else could
-    /// have made those.
+    /// Whether we have issued this `state`. We have if our keys could decrypt a `return_to` from it
+    /// or from its cookie, because nobody else has those keys.
     pub fn is_issued_by_us(&self) -> bool {
         self.return_to.is_some()
     }
@@ -88,8 +88,8 @@ impl StateCookie {
     }
 }
 
-/// Builds the `state` that is sent to TPU, from its random part and the link.
-pub(super) fn add_link_to_state(
+/// Builds the `state` that is sent to TPU, from its random part and the encrypted `return_to`.
+pub(super) fn build_state(
     visitor: &Visitor,
     random: &Secret,
     return_to: &str,
@@ -101,8 +101,8 @@ pub(super) fn add_link_to_state(
         ""
     };
     let first_part = format!("{prefix}{}", random.expose());
-    let sealed_link = seal(visitor, &first_part, return_to);
-    format!("{first_part}.{sealed_link}").into()
+    let sealed_return_to = seal(visitor, &first_part, return_to);
+    format!("{first_part}.{sealed_return_to}").into()
 }
 
 /// Sets the state cookie for this attempt.
@@ -115,8 +115,8 @@ pub(super) fn set_state_cookie(visitor: &Visitor, attempt: &Attempt, kind: SignI
         ""
     };
     let now = visitor.sessions().now();
-    // The three fields are the start time, the verifier, and an empty link (earlier releases kept
-    // the link here).
+    // The three fields are the start time, the verifier, and an empty `return_to`. Only earlier
+    // releases put an address in that field.
     let text = format!("{prefix}{now} {} ", attempt.verifier.expose());
 
     let name = cookie_name(visitor, &attempt.state);
@@ -132,8 +132,8 @@ pub(super) fn set_state_cookie(visitor: &Visitor, attempt: &Attempt, kind: SignI
 ///
 /// Returns `None` if the `state` does not have the shape of ours.
 pub(super) fn take_state(visitor: &Visitor, state: Secret) -> Option<ReturnedState> {
-    // The `state` of an earlier release has no link.
-    let (first_part, sealed_link) = state
+    // The `state` of an earlier release has only its random part.
+    let (first_part, sealed_return_to) = state
         .expose()
         .split_once('.')
         .unwrap_or((state.expose(), ""));
@@ -151,8 +151,8 @@ pub(super) fn take_state(visitor: &Visitor, state: Secret) -> Option<ReturnedSta
         cookie = parse_cookie(visitor, &name, value);
     }
 
-    let link_in_cookie = cookie.as_ref().map(|cookie| cookie.return_to.clone());
-    let return_to = open(visitor, first_part, sealed_link).or(link_in_cookie);
+    let return_to_in_cookie = cookie.as_ref().map(|cookie| cookie.return_to.clone());
+    let return_to = open(visitor, first_part, sealed_return_to).or(return_to_in_cookie);
     Some(ReturnedState {
         value: state,
         return_to,

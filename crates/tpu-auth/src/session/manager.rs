@@ -254,9 +254,13 @@ impl SessionManager {
                 return Err(Error::ProviderUnavailable);
             }
             if matches!(reason, Reason::RefusedByApi(_)) {
+                // The task has kept the token, so the sign-on server accepts it. The REST API must
+                // then be refusing our API key.
                 tracing::warn!("the REST API refuses a token that works; check the API key");
                 return Err(Error::Misconfigured);
             }
+            // The task has stored no new token, for example because another process changed the
+            // session meanwhile. We try again, until the deadline.
         }
     }
 }

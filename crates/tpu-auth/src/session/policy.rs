@@ -266,8 +266,9 @@ pub(super) fn is_still_needed(
         // The holder of the lease may have revoked the token by a refresh. We wait for its result.
         Reason::RefusedByApi(_) if session.is_leased() => true,
         Reason::RefusedByApi(_) => {
-            let has_just_asked =
-                data.tokens.follows_api_refusal && now - data.checked_at < PAUSE_AFTER_API_REFUSAL;
+            // `checked_at` is when TPU last confirmed the session.
+            let was_just_confirmed = now - data.checked_at < PAUSE_AFTER_API_REFUSAL;
+            let has_just_asked = data.tokens.is_result_of_api_refusal && was_just_confirmed;
             !has_just_asked && !is_in_backoff(data, now)
         }
     }
@@ -296,14 +297,16 @@ pub(super) fn first_call(reason: Reason, data: &SessionData, now: Millis) -> Cal
 /// The REST API may judge tokens differently from the sign-on server, so we try one refresh. If it
 /// refuses the new token as well, our API key is the likely cause, and we stop refreshing.
 pub(super) fn should_refresh_accepted_token(reason: Reason, data: &SessionData) -> bool {
-    let can_help = data.tokens.refresh_token.is_some() && !data.tokens.follows_api_refusal;
+    let can_help = data.tokens.refresh_token.is_some() && !data.tokens.is_result_of_api_refusal;
     matches!(reason, Reason::RefusedByApi(_)) && can_help
 }
 
 /// Whether to refresh after the recheck has refused the access token. Normally yes.
 ///
-/// If TPU has lately refused even a new token, it may be refusing everyone's. We then refresh again
-/// only after a pause, or once `last_confirmed_at` shows that TPU has accepted some other token.
+/// The exception: we have lately refreshed this session, and TPU has refused the new access token
+/// too. TPU may then be refusing every user's tokens. So we refresh again only after a pause, or
+/// once TPU has accepted some other token. `last_confirmed_at` is when TPU last accepted any token
+/// from this process.
 pub(super) fn should_refresh_refused_token(
     data: &SessionData,
     last_confirmed_at: Option<Millis>,
@@ -335,7 +338,7 @@ pub(super) fn schedule_tokens(tokens: &Tokens, asked_at: Millis, now: Millis) ->
         early_refresh_at: Some(times.allowed),
         refresh_at: times.required,
         expires_at: asked_at + lifetime,
-        follows_api_refusal: false,
+        is_result_of_api_refusal: false,
     }
 }
 

@@ -79,7 +79,7 @@ impl Refresher {
             session,
         };
         // The heartbeat tells other processes that we are still working. If we crash, it stops, and
-        // another process can take the lease. It never ends by itself.
+        // another process can take the lease. `send_heartbeats` loops until `update` has finished.
         tokio::select! {
             outcome = leased.update(reason) => outcome,
             never = lease::send_heartbeats(&self.repository, id) => match never {},
@@ -133,7 +133,10 @@ impl LeasedSession<'_> {
                 self.provider
                     .record_failure(Some(self.session.user_id()), failure);
                 self.save_and_release_lease().await;
-                Err(Error::of_provider(failure.error, Error::SignedOut))
+                Err(Error::of_provider(
+                    failure.error,
+                    Error::ProviderUnavailable,
+                ))
             }
             Err(Problem::Revoked(cause)) => self.end_session(cause).await,
             // Our copy is out of date, and saving it could undo a logout.
@@ -159,7 +162,7 @@ impl LeasedSession<'_> {
         // The old tokens no longer work, so the new ones are saved before anything else can fail.
         let data = self.session.data_mut();
         data.tokens = policy::schedule_tokens(&tokens, asked_at, self.provider.now());
-        data.tokens.follows_api_refusal = trigger == Trigger::ApiRefusal;
+        data.tokens.is_result_of_api_refusal = trigger == Trigger::ApiRefusal;
         data.refresh_count += 1;
         data.token_info = None;
         let is_saved = self.repository.save(self.id, &mut self.session).await;

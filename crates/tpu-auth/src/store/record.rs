@@ -76,8 +76,8 @@ pub(crate) struct TokenSet {
     pub refresh_at: Millis,
     pub expires_at: Millis,
     /// Whether these tokens replaced valid ones, only because the REST API had refused those.
-    #[serde(default)]
-    pub follows_api_refusal: bool,
+    #[serde(default, rename = "follows_api_refusal")]
+    pub is_result_of_api_refusal: bool,
 }
 
 impl Session {
