@@ -14,9 +14,10 @@ use crate::{App, site::use_text};
 /// because the wasm expects exactly the HTML that the server has sent.
 const NO_AUTOMATIC_LINKS: &str = "telephone=no, email=no, address=no, date=no";
 
-/// Tells a document where its assets are.
+/// Tells an HTML page where its stylesheet, its wasm and its other files are.
 #[derive(Clone)]
 pub struct Links {
+    /// The URL path with which the address of each such file begins.
     pub root: String,
     /// The options for loading the wasm, or `None` if this build has no wasm.
     pub hydration: Option<LeptosOptions>,

@@ -37,7 +37,8 @@ struct AppState {
     auth: Auth,
     assets: assets::Assets,
     response_counters: response_counters::ResponseCounters,
-    /// The origin of TPU's sign-in server, to which our forms may redirect.
+    /// The origin of TPU's sign-in server. Our `Content-Security-Policy` names it in `form-action`,
+    /// or the browser would block a form's redirect to TPU.
     provider_origin: String,
     /// The port of `PORTAL_LISTEN`.
     listen_port: u16,

@@ -227,12 +227,13 @@ async fn recover(
         return Ok(Outcome::SignedIn);
     }
 
-    // Our reply to a callback deletes the state cookie. If the browser opens the page again and
-    // still has the cookie, the user has reloaded it before that reply arrived. `Asker::Person`
-    // means that the browser is opening a page, and is not making a `fetch()` call.
+    // If this `state` has come back before, our reply to that earlier visit deleted the state
+    // cookie. A browser that still has the cookie never got that reply, because the user reloaded
+    // the page. `Asker::Person` means a visit to a page, and not a `fetch()` call.
     let has_cookie = state.cookie.is_some();
     let is_reload = has_cookie && visitor.asker() == Asker::Person;
-    if !is_first_use && !is_reload {
+    let may_start_again = is_first_use || is_reload;
+    if !may_start_again {
         // This is the Back button or a bookmark. It may follow a logout, so it must not start a new
         // sign-in.
         return Err(Error::LinkExpired);
@@ -295,6 +296,7 @@ async fn recover_without_state(visitor: &Visitor) -> Result<Outcome, Error> {
     }
 }
 
+/// Whether this browser is signed in. `peek` finds the session without counting it as activity.
 async fn has_session(visitor: &Visitor) -> Result<bool, Error> {
     Ok(visitor.peek().await?.is_some())
 }

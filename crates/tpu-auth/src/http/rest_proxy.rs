@@ -20,8 +20,8 @@ pub(super) async fn call_rest_api(
 ) -> Result<Response, Error> {
     let signed_in = visitor.require().await?;
 
-    // The path is compared before any decoding, so another spelling of it is simply not on the
-    // list.
+    // The path must be exactly one of `api_paths`. We do not percent-decode it first, so a
+    // disguised path, such as one with `%2e%2e` for `..`, matches nothing and is refused.
     let path = uri
         .path()
         .strip_prefix("/tpu-api/")

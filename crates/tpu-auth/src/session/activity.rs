@@ -13,8 +13,8 @@ use crate::{
     store::{RowId, Store},
 };
 
-/// A batch is small enough that a logout does not wait long for the batch's SQL statement to
-/// finish.
+/// How many sessions one SQL statement updates. The statement locks their rows, and a logout must
+/// wait for that lock, so the number is small.
 const BATCH_SIZE: usize = 500;
 const MAX_RECORDING_INTERVAL: Millis = MINUTE;
 

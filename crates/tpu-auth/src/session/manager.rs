@@ -254,8 +254,8 @@ impl SessionManager {
                 return Err(Error::ProviderUnavailable);
             }
             if matches!(reason, Reason::RefusedByApi(_)) {
-                // The task has kept the token, so the sign-on server accepts it. The REST API must
-                // then be refusing our API key.
+                // The task has kept the token, because the sign-on server has accepted it within
+                // the last minute. So the REST API must be refusing our API key.
                 tracing::warn!("the REST API refuses a token that works; check the API key");
                 return Err(Error::Misconfigured);
             }

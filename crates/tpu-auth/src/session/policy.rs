@@ -16,7 +16,9 @@
 //! | an identity | was confirmed recently | It is served |
 //! | an identity | is in the last sixth of the interval | It is served, and a recheck runs in the background |
 //! | an identity | is past the interval, and its user has been active within the last interval | The same |
-//! | an identity | is past the interval, and its user was away or its last call failed; or is past two intervals | It waits for a recheck, a second at most |
+//! | an identity | is past the interval, and its user has been away for an interval | It waits for a recheck, a second at most |
+//! | an identity | is past the interval, and our last call to TPU about it has failed | The same |
+//! | an identity | is past two intervals | The same |
 //! | an identity | has not been confirmed for [`Config::max_unconfirmed`] | It waits for a recheck, and gets 503 unless that confirms the session |
 //! | an identity | has a token in the last quarter of its life (10 minutes at most) | It is served, and a refresh starts once no request is using the token |
 //! | an identity | has a token in the last tenth of its life (30 seconds at most) | It is served, and a refresh starts at once, even if the token is in use |
@@ -97,7 +99,8 @@ pub(super) fn for_identity(session: &Session, config: &Config, now: Millis) -> I
         return IdentityDecision::WaitForRecheck;
     }
 
-    // With an expiring token, the recheck begins with a refresh: see `first_call`.
+    // One background task does both jobs. If the token is expiring, that task refreshes it first,
+    // and then rechecks the new token: see `first_call`.
     let is_nearly_due = time_unconfirmed >= interval - interval / 6;
     let needs_recheck = is_nearly_due || has_failed || must_refresh(&data.tokens, now);
     if needs_recheck {
@@ -153,7 +156,8 @@ pub(super) fn for_token(session: &Session, has_task: bool, now: Millis) -> Token
 /// Whether the access token can be given to a caller without a refresh.
 ///
 /// `refresh_at` is normally shortly before the expiry. After a very slow reply from TPU it can be
-/// after the expiry, and an expired token then counts as usable: see [`refresh_times`].
+/// after the expiry that we have estimated: see [`refresh_times`]. The token then counts as usable,
+/// because TPU probably issued it late, and it probably still works.
 pub(super) fn is_token_usable(data: &SessionData, now: Millis) -> bool {
     match data.tokens.refresh_token {
         Some(_) => now < data.tokens.refresh_at,
@@ -266,10 +270,12 @@ pub(super) fn is_still_needed(
         // The holder of the lease may have revoked the token by a refresh. We wait for its result.
         Reason::RefusedByApi(_) if session.is_leased() => true,
         Reason::RefusedByApi(_) => {
-            // `checked_at` is when TPU last confirmed the session.
-            let was_just_confirmed = now - data.checked_at < PAUSE_AFTER_API_REFUSAL;
-            let has_just_asked = data.tokens.is_result_of_api_refusal && was_just_confirmed;
-            !has_just_asked && !is_in_backoff(data, now)
+            // If we have already refreshed for the REST API, and the sign-on server has just
+            // accepted the new token, another call would tell us nothing.
+            let has_refreshed_for_api = data.tokens.is_result_of_api_refusal;
+            let was_just_confirmed = now - session.confirmed_at() < PAUSE_AFTER_API_REFUSAL;
+            let is_pointless = has_refreshed_for_api && was_just_confirmed;
+            !is_pointless && !is_in_backoff(data, now)
         }
     }
 }
@@ -283,6 +289,7 @@ pub(super) enum Call {
 /// Which call the task begins with, once it holds the lease.
 pub(super) fn first_call(reason: Reason, data: &SessionData, now: Millis) -> Call {
     let wants_new_token = matches!(reason, Reason::TokenExpiring(_) | Reason::Requested(_));
+    // The call that failed may have been an early refresh, so we try that refresh now.
     let retries_early_refresh = data.failures > 0 && may_refresh_early(&data.tokens, now);
     let needs_refresh = wants_new_token || retries_early_refresh || must_refresh(&data.tokens, now);
     if needs_refresh {

@@ -210,7 +210,8 @@ impl LeasedSession<'_> {
     /// Sends the access token to TPU's `/user` and `/check-token`, and copies their answers into
     /// the session.
     ///
-    /// Either endpoint can refuse the token. An answer from `/user` alone is enough to confirm it.
+    /// `/user` returns the profile, and `/check-token` describes the token itself. Either endpoint
+    /// can refuse the token. An answer from `/user` alone is enough to confirm it.
     async fn confirm_access_token(&mut self) -> Result<(), Failure> {
         let user_id = self.session.user_id();
         let token = self.session.access_token();
