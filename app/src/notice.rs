@@ -81,7 +81,8 @@ pub fn recover_from_failed_load(error: AuthError) {
 /// Reloads the page if a reload can help with this error.
 pub fn recover(error: AuthError, site: &Site) {
     match error {
-        // The server has a page that explains the refusal.
+        // An allow list has refused the user. On a reload, the server sends a page that explains
+        // this.
         AuthError::NotAllowed => browser::reload(),
         // The server may have been updated, so that this tab no longer understands it.
         AuthError::Unreadable => spawn_local(reload_if_outdated(site.build.clone())),

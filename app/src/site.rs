@@ -23,7 +23,8 @@ pub struct Site {
 }
 
 impl Site {
-    /// On the server this writes the context into the page. In the wasm it reads it from there.
+    /// On the server this writes the `Site` into the page's HTML. In the wasm it reads the `Site`
+    /// from there, and provides it as context.
     pub(crate) fn share_with_wasm() {
         let site = SharedValue::new(Self::current).into_inner();
         provide_context(site);

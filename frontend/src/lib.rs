@@ -4,7 +4,8 @@
 /// Makes the server's HTML interactive. Leptos's script calls this once the wasm has loaded.
 #[wasm_bindgen::prelude::wasm_bindgen]
 pub fn hydrate() {
-    // Without this hook, the console says only "unreachable" after a panic.
+    // This hook prints a panic's message. Without it, the browser's console says only
+    // "unreachable".
     console_error_panic_hook::set_once();
     leptos::mount::hydrate_body(app::App);
 }

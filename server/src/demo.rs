@@ -13,7 +13,8 @@ use crate::{
     settings::{Purpose, Settings},
 };
 
-/// In a container the emulator needs a fixed port, so that the host can publish it.
+/// In a container the emulator needs a fixed port, so that the host machine can publish that port
+/// (as with `docker run -p`).
 const EMULATOR_PORT_IN_CONTAINER: u16 = 4000;
 /// Port 0 asks the system for any free port.
 const ANY_FREE_PORT: u16 = 0;
@@ -88,7 +89,8 @@ fn register_demo_application(config: &mut EmulatorConfig) -> Application {
     default
 }
 
-/// A URL of the emulator that works for both the browser and the portal. `0.0.0.0` would not.
+/// A URL of the emulator that works for both the browser and the portal. In a container the
+/// emulator may listen on `0.0.0.0`, which is not an address to connect to.
 fn reachable_url(emulator: &Emulator) -> Result<String> {
     let bound_address = emulator.url().trim_start_matches("http://").parse()?;
     Ok(format!("http://{}", health::reachable(bound_address)))

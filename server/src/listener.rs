@@ -89,8 +89,9 @@ pub async fn run(
 }
 
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
-    // Each connection is an open file, and the usual soft limit is only 1,024 files. If the limit
-    // cannot be raised, the portal still works: new connections wait until others have closed.
+    // Each connection is an open file, and the system's usual limit for a process (`ulimit -n`) is
+    // only 1,024 files. If the limit cannot be raised, the portal still works: new connections wait
+    // until others have closed.
     let _ = rlimit::increase_nofile_limit(2 * MAX_CONNECTIONS as u64);
 
     socket_at(address)?.listen(BACKLOG)

@@ -10,7 +10,8 @@ use tpu_oauth::Client;
 use crate::{listener, observe, settings::Settings, signals::stop_signal, web};
 
 /// How long a shutdown waits for token refreshes that are still calling TPU or saving their tokens.
-/// An interrupted refresh loses the new tokens, and so signs its user out.
+/// An interrupted refresh loses the new tokens. TPU has probably revoked the old ones by then, so
+/// the user is signed out.
 const REFRESH_GRACE: Duration = Duration::from_secs(70);
 
 /// Runs the portal until Ctrl-C or SIGTERM.
@@ -59,7 +60,8 @@ fn announce(settings: &Settings, address: SocketAddr, demo_welcome: Option<Strin
         return;
     }
 
-    // An https `PORTAL_URL` always belongs to a proxy, so a different port is normal there.
+    // The portal cannot serve TLS itself, so an https `PORTAL_URL` always belongs to a proxy. A
+    // different port is normal there.
     let names_another_port = url.port_or_known_default() != Some(address.port());
     if url.scheme() == "http" && names_another_port {
         tracing::warn!("PORTAL_URL names another port; sign-in works only through that URL");

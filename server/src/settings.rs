@@ -30,7 +30,8 @@ pub enum Purpose {
         url: Option<Url>,
         in_container: bool,
     },
-    /// `health` and `sessions`, which need neither credentials nor keys.
+    /// `health` and `sessions`, which can start without TPU's credentials and without
+    /// `PORTAL_KEYS`.
     Administer,
 }
 
@@ -83,7 +84,7 @@ impl Settings {
         let problem = "the demo lets anyone in, so it runs on loopback only";
 
         // A container has to listen on all of its IP addresses. The host machine limits who can
-        // connect.
+        // connect, by the address on which it publishes the container's ports.
         let is_allowed = |address: SocketAddr| in_container || address.ip().is_loopback();
         if !is_allowed(self.listen) {
             source.reject("PORTAL_LISTEN", problem);
@@ -92,7 +93,8 @@ impl Settings {
             source.reject("PORTAL_METRICS_LISTEN", problem);
         }
 
-        // The parser of the URL accepts plain `http` only for a loopback host.
+        // The parser of `PORTAL_URL` and `--url` accepts plain `http` only for a loopback host, so
+        // an `http` URL needs no further check.
         let origin = &self.auth.origin;
         let is_local = origin.scheme() == "http" || origin.host_str() == Some("localhost");
         if !is_local {

@@ -45,7 +45,7 @@ pub fn Fact(
     });
 
     // `into_any` hides the view's type, so the wasm has one copy of this code, not one for each
-    // list.
+    // list that uses `Fact`.
     row.into_any()
 }
 
@@ -71,8 +71,8 @@ fn CopyButton(label: &'static str, value: String) -> impl IntoView {
 
 /// A time that the server has written out in the reader's language.
 ///
-/// It is sent as a pair of strings, because a browser tab that still runs an earlier release
-/// expects that form.
+/// In JSON it is an array of two strings, because a browser tab that still runs the wasm of an
+/// earlier release expects that form.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(from = "(String, String)", into = "(String, String)")]
 pub struct TimeInWords {

@@ -159,7 +159,8 @@ fn DeviceCard(device: Device, end_one: ServerAction<EndDevice>) -> impl IntoView
 
 #[component]
 fn EndDeviceForm(id: String, name: String, end_one: ServerAction<EndDevice>) -> impl IntoView {
-    // All cards share one action, so its input tells which card is waiting.
+    // All cards share the action `end_one`. While it runs, its input holds the id of the device
+    // that is being ended, and only that card's button is pending.
     let this_id = id.clone();
     let pending = Signal::derive(move || {
         let input = end_one.input().read();
@@ -189,7 +190,8 @@ fn RememberChoice(
         _ => previous.copied().unwrap_or(at_first),
     });
 
-    // Only a `<span>` is rebuilt, so the button around it keeps the focus.
+    // `rebuild_on_change` replaces only a `<span>`, so the button around it stays, and keeps the
+    // keyboard focus.
     let text_by_choice = move |if_remembered: &'static str, if_not: &'static str| {
         rebuild_on_change(move || {
             let shown = if is_remembered.get() {
@@ -201,8 +203,8 @@ fn RememberChoice(
         })
     };
 
-    // The value is in a hidden input, because Safari before 15.4 does not tell `ActionForm` which
-    // button was pressed.
+    // The new choice is sent in a hidden input and not as the button's `value`, because Safari
+    // before 15.4 does not tell `ActionForm` which button was pressed.
     let opposite_choice = move || if is_remembered.get() { "false" } else { "true" };
 
     view! {
@@ -218,7 +220,8 @@ fn RememberChoice(
 
 #[component]
 fn ListFailure(error: AuthError) -> impl IntoView {
-    // On a page load the server sends its error page instead, with a status and a request id.
+    // When the server renders this view, it sends its error page instead of the whole devices page,
+    // with a status and a request id.
     #[cfg(feature = "ssr")]
     tpu_leptos::respond_with(error);
     recover_from_failed_load(error);

@@ -40,8 +40,8 @@ pub fn Home() -> impl IntoView {
 fn SignIn() -> impl IntoView {
     let text = use_text();
 
-    // `hidden` hides the second link if the style sheet has not loaded. The style sheet overrides
-    // it.
+    // The `hidden` attribute hides the link for "Stay signed in" even if the style sheet has not
+    // loaded. The style sheet shows that link when the checkbox is ticked.
     let link = move |class: &'static str, remember: bool| {
         view! {
             <SignInLink remember attr:class=class attr:hidden=remember>{text.sign_in}</SignInLink>

@@ -28,8 +28,8 @@ pub fn NotFound() -> impl IntoView {
     }
 }
 
-/// Replaces a page that needs a signed-in user when the session ends. Its link loads that page
-/// again, which starts a sign-in.
+/// Is shown when the session ends, in place of a page that needs a signed-in user. Its link loads
+/// that page from the server again, which starts a sign-in.
 #[component]
 pub fn SignedOut() -> impl IntoView {
     let text = use_text();

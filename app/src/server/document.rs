@@ -30,7 +30,8 @@ pub fn shell(links: Links) -> impl IntoView {
 
 /// Returns the document of a page that has no wasm.
 pub fn plain_document(links: Links, page: PlainPage) -> impl IntoView {
-    // No wasm will read the page's data, so Leptos must not write it into the page.
+    // No wasm will read the page's data, so Leptos must not add the scripts that carry that data
+    // for hydration.
     if let Some(context) = Owner::current_shared_context() {
         context.set_is_hydrating(false);
     }

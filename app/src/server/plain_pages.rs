@@ -24,7 +24,7 @@ pub enum PlainPage {
     },
     /// The allow-list has refused an account. The page offers to sign in with another one.
     NotAllowed {
-        /// The login or id of the refused account, if it is known.
+        /// The login, full name or id of the refused account, if it is known.
         account: Option<String>,
         /// The page to open after the user has signed in with another account.
         return_to: String,
@@ -100,7 +100,8 @@ fn retry_address(error: AuthError, return_to: String) -> Option<String> {
     }
 }
 
-/// Returns a URL that shows this error again. The language switch returns to it.
+/// Returns a URL that shows this error again. The browser goes there after the user has changed the
+/// language.
 fn address_of_error_page(error: AuthError, return_to: &str) -> String {
     let kind = serde_json::to_value(error).unwrap_or_default();
     let kind = kind.as_str().unwrap_or_default();

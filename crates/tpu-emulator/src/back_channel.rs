@@ -74,7 +74,7 @@ async fn token_endpoint(State(state): State<SharedState>, request: ClientRequest
     }
 }
 
-/// Checks that the dialect's token endpoint accepts this HTTP method.
+/// Checks that the token endpoint accepts this HTTP method, as `dialect.token_methods` sets.
 fn check_token_method(method: &Method, dialect: Dialect) -> Result<(), OAuthError> {
     match (method, dialect.token_methods) {
         (&Method::GET, TokenMethods::Get | TokenMethods::Both) => Ok(()),

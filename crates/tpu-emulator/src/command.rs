@@ -113,8 +113,9 @@ fn read_config(path: &Path) -> Result<Config> {
     Ok(config)
 }
 
-/// Warns of a study that has none of TPU's keys, such as `{ group = "8К41" }`. To an app, that
-/// looks like a failure at TPU. It is not an error, because a test may want such a reply.
+/// Warns of a study that has none of TPU's keys, such as `{ group = "8К41" }`. An app cannot read
+/// such a study, and so reports a failure at TPU. This is only a warning, because a test may want
+/// such a reply.
 fn warn_of_unreadable_studies(config: &Config) {
     for account in &config.accounts {
         for study in &account.studies {

@@ -25,7 +25,8 @@ impl Emulator {
         self.state.lock().delete(login);
     }
 
-    /// Adds a fault. If several faults match a call, the oldest one is used.
+    /// Adds a fault: a delay or a failure of later calls. If several faults match a call, the
+    /// oldest one is used.
     pub fn inject(&self, fault: Fault) {
         self.state.lock().faults.push(fault);
     }

@@ -50,7 +50,7 @@ pub(crate) fn check_verifier(
         (Some(_), _) => Err(OAuthError::BadParameter("code_verifier")),
         (None, None) => Ok(()),
         // A verifier with no challenge means that someone removed the challenge from the
-        // authorization request:
+        // authorization request, to turn PKCE off (a downgrade attack):
         // https://www.rfc-editor.org/rfc/rfc9700#section-4.8
         (None, Some(_)) => Err(OAuthError::BadParameter("code_challenge")),
     }

@@ -26,7 +26,8 @@ pub(crate) fn exchange_code(
 ) -> Result<Value, OAuthError> {
     let client = authenticate_client(state, request, state.dialect.allow_code_grant)?;
     // league/oauth2-server 8 checks the redirect URI together with the client, before it reads the
-    // code.
+    // code. TPU seems to use that library, so the emulator does the same, unless it is set to
+    // imitate version 9.
     if state.dialect.errors != ErrorStyle::League9 {
         check_redirect_uri_is_trusted(&client, request)?;
     }
@@ -84,7 +85,7 @@ pub(crate) fn refresh(
     }
 
     // Without rotation the refresh token stays valid. It is linked to the new access token, so that
-    // the next refresh ends that one.
+    // the next refresh makes that access token invalid too.
     let access_token = state.issue(CredentialKind::AccessToken, &client.id, login);
     let reply = token_reply(state, &access_token, login);
     if let Some(stored) = state.credentials.get_mut(refresh_token) {

@@ -34,7 +34,9 @@ pub struct AuthContext {
     /// Increases whenever we ask the server who is signed in, and whenever the user is set. If it
     /// has increased while we waited for an answer, that answer is out of date and is ignored.
     version: StoredValue<u32>,
-    /// Is true while the effects of the page react to the end of the session.
+    /// Is true from the end of the session until the page's effects have run. It lets
+    /// `follow_navigation` recognise a redirect to the login that the end of the session has
+    /// caused.
     has_session_just_ended: StoredValue<bool>,
     on_error: Option<Callback<AuthError>>,
 }
@@ -153,7 +155,8 @@ impl AuthContext {
     pub(crate) fn set_user(self, user: Option<User>) {
         *self.version.write_value() += 1;
 
-        // An answer that changes nothing must not rebuild the page, which would move the focus.
+        // An answer that changes nothing must not rebuild the page, because the focused element
+        // would lose the keyboard focus.
         if *self.user.read_untracked() == user {
             return;
         }
@@ -234,7 +237,7 @@ fn follow_navigation(auth: AuthContext) {
             // Leptos's `ProtectedRoute` has redirected to the login because of a logout. We go to
             // `/` instead: TPU's session may still exist, and would sign the user in again.
             Some(_) if auth.has_session_just_ended.get_value() => navigate("/", replace_history()),
-            // The link names no page to return to, so the user returns to where they were.
+            // The login URL has no `return_to`, so we add the page that the user was on.
             Some(page) if address == LOGIN_PATH => {
                 auth.leave_for_sign_in(login_path(Some(&page), false));
             }

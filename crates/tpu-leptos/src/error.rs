@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 /// Why a server function failed.
 ///
-/// It holds no text, so it cannot leak internal details to the browser. Each variant has its own
+/// It holds no text, so it cannot leak internal details to the browser. Each variant has a fixed
 /// HTTP status, which it keeps when `?` turns it into a `ServerFnError`.
 ///
 /// Match on it to describe the failure in your own words:
@@ -161,8 +161,9 @@ mod on_the_server {
         }
     }
 
-    /// Lets you use `?` after `leptos_axum::extract`. Its error is only text, so the real reason is
-    /// taken from the request's [`Visitor`].
+    /// Lets you use `?` after `leptos_axum::extract`. That function's error is only text, so the
+    /// real reason is taken from the request's [`Visitor`], which records why it has refused the
+    /// user.
     impl From<ServerFnErrorErr> for AuthError {
         fn from(_: ServerFnErrorErr) -> Self {
             let visitor = crate::server::extension::<Visitor>();

@@ -139,8 +139,8 @@ impl Guard {
         let access = Memo::new(move |_| check_access(auth, allow));
 
         // Leptos would reuse the elements of one user's page for the next user. They may hold the
-        // first user's input, or a translation of their data. So each run switches between `Left`
-        // and `Right`, which makes Leptos build new elements.
+        // first user's input, or that user's data as the browser's translator has rewritten it. So
+        // each run switches between `Left` and `Right`, which makes Leptos build new elements.
         let mut is_left = false;
         let content = move || {
             let access = access.get();
@@ -198,7 +198,8 @@ fn check_access(auth: AuthContext, allow: Option<Callback<User, bool>>) -> Acces
 }
 
 fn redirect_to_sign_in(auth: AuthContext) -> AnyView {
-    // On the server, `with_sign_in` adds the page to return to.
+    // On the server, the middleware of `with_sign_in` replaces this redirect with one that has the
+    // current page as `return_to`.
     if cfg!(feature = "ssr") {
         return view! { <Redirect path=LOGIN_PATH /> }.into_any();
     }

@@ -75,8 +75,9 @@ async fn run_logout(
             start_leaving(auth);
         }
         (Err(error), Some(on_error)) => {
-            // The note in `unfinished_logout` is kept. The call may have failed because the user
-            // pressed Reload, and the reloaded page needs the note to finish the logout.
+            // We keep the note that `unfinished_logout` has put into `sessionStorage`. The call may
+            // have failed because the user pressed Reload, and the reloaded page needs the note to
+            // finish the logout.
             auth.logout_stage.set(LogoutStage::NotStarted);
             on_error.try_run(error);
         }
@@ -109,13 +110,14 @@ pub(crate) fn protect_from_interruption(auth: AuthContext) {
     // The Back button cancels the navigation to TPU, even if it loads no new document.
     browser::listen_first("popstate", move |_| repeat_if_leaving(auth));
 
-    // The browser may restore this page later from its back/forward cache. The stage is reset, so
-    // that the restored page does not end a newer session.
+    // The browser may restore this page later from its back/forward cache. The stage is reset.
+    // Otherwise the restored page would send the logout again, and could end a newer session.
     browser::listen_first("pagehide", move |_| {
         auth.logout_stage.set(LogoutStage::NotStarted);
     });
 
-    // We cannot block Reload, or Back to another document. So the new page finishes the logout.
+    // We cannot block Reload, or Back to another document. So the page that loads next finds a note
+    // in `sessionStorage`, and finishes the logout.
     let was_interrupted = unfinished_logout::was_interrupted();
     unfinished_logout::forget();
     if was_interrupted {

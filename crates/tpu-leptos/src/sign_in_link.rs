@@ -75,7 +75,8 @@ pub fn SignInLink(
 }
 
 /// Whether the browser must follow the link itself, with no call from the wasm. In a frame this is
-/// needed because only a page request tells the server that it comes from a frame.
+/// needed because the server recognises a frame by the `Sec-Fetch-Dest` header of a page request. A
+/// call from the wasm does not show it.
 fn needs_plain_link(click: &MouseEvent) -> bool {
     let opens_another_tab = click.ctrl_key() || click.meta_key() || click.shift_key();
     opens_another_tab || browser::is_in_a_frame()

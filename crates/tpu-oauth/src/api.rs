@@ -63,8 +63,8 @@ impl Client {
         let request = self.add_api_credentials(request, api_key, access_token)?;
         let reply = self.transport.send(request).await?;
 
-        // A 4xx is the method's own answer, such as "not found", so the caller gets it as a reply.
-        // A 401 is about the token, and becomes an error.
+        // A 4xx is the REST endpoint's own answer, such as "not found", so the caller gets it as a
+        // reply. A 401 is about the token, and becomes an error.
         let status = reply.effective_status();
         let mut body = match reply.json {
             Some(body) if matches!(status, 400 | 402..500) => body,
@@ -99,8 +99,8 @@ impl Client {
     }
 }
 
-/// Removes the secrets from every name and value, because the caller may pass the body on to a
-/// browser.
+/// Removes the API key and the token (`secrets`) from every JSON field name and value, because the
+/// caller may pass the body on to a browser.
 fn redact(value: &mut Value, secrets: &[&str]) {
     match value {
         Value::String(text) => *text = redact_text(text, secrets),

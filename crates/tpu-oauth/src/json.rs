@@ -21,8 +21,8 @@ pub(crate) fn number(value: &Value) -> Option<f64> {
     number.is_finite().then_some(number)
 }
 
-/// A positive integer that fits a database column. It is never rounded, because a rounded id
-/// would name another user.
+/// A positive integer that fits an `i64`. A float such as `42.0` is accepted only if it is too
+/// short to have been rounded, because a rounded id would name another user.
 pub(crate) fn id(value: &Value) -> Option<i64> {
     let text = text(value)?;
     let digits = match text.strip_suffix(".0") {

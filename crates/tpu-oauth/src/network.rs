@@ -7,7 +7,7 @@ use rustls::CertificateError;
 use crate::Cause;
 
 /// Keeps only the kind of a reqwest error. Its text must not reach a log, because it has the URL,
-/// and the URL of a GET has the client secret.
+/// and a token request that is sent by GET has the client secret in its URL.
 pub(crate) fn cause_of(error: &reqwest::Error) -> Cause {
     let mut next_source = error.source();
     while let Some(source) = next_source {

@@ -86,7 +86,8 @@ fn is_proxy_url(value: &str) -> bool {
     if matcher.intercept(&any_url).is_none() {
         return false;
     }
-    // reqwest treats the first `@` as the end of the password.
+    // reqwest treats the first `@` as the end of the password, so it would misread a password that
+    // has an `@` which is not percent-encoded.
     if value.matches('@').count() > 1 {
         return false;
     }
@@ -101,7 +102,8 @@ fn is_proxy_url(value: &str) -> bool {
         return false;
     }
 
-    // Text after the port is the rest of a password that has a `/`, `?` or `#` in it.
+    // Nothing may follow the port. Such text appears when a password has a `/`, `?` or `#` that is
+    // not percent-encoded: `http://user:1/x@proxy` parses as the host `user` and the port 1.
     matches!(&url[Position::BeforePath..], "" | "/")
 }
 

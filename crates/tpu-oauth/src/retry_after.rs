@@ -15,7 +15,7 @@ pub(crate) fn parse(status: u16, headers: &HeaderMap) -> Option<Duration> {
         return Some(wait);
     }
 
-    // Yii sends its header with every reply, so it means "wait" only with a 429.
+    // Yii sends `X-Rate-Limit-Reset` with every reply, so it means "wait" only with a 429.
     if status == 429 {
         return seconds_in(headers, "x-rate-limit-reset");
     }

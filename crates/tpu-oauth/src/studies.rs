@@ -72,7 +72,7 @@ fn find_entries(body: &Value) -> Option<Vec<&Value>> {
         // PHP writes an array as an object if its indexes have gaps.
         Some(Value::Object(entries)) => Some(entries.values().collect()),
         Some(Value::Null) => Some(Vec::new()),
-        // PHP writes an empty object as `[]`.
+        // PHP writes an empty object as `[]`, so this is a reply with no fields, and no studies.
         None if parent.as_array().is_some_and(Vec::is_empty) => Some(Vec::new()),
         _ => None,
     }

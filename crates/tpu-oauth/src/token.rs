@@ -133,8 +133,8 @@ impl Client {
         Ok(tokens)
     }
 
-    /// A 401 with no explanation may be about our secret, or about the user's code or token. If our
-    /// secret has worked before, we assume that the code or token was refused.
+    /// A 401 with no explanation may be about our client secret, or about the user's code or token.
+    /// If that secret has worked before, we assume that the code or token was refused.
     fn interpret_unexplained_401(&self, error: Error) -> Error {
         let is_unexplained = error == Error::Misconfigured(Cause::Unauthorized);
         let credentials_have_worked = self.learned.credentials_have_worked.load(Relaxed);

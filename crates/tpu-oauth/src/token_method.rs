@@ -85,8 +85,8 @@ impl Client {
         Ok(reply)
     }
 
-    /// Whether a refused POST is worth repeating as GET. It finds out with a request that has no
-    /// parameters, so that the secret goes into a URL only when that can help.
+    /// Whether a refused POST is worth repeating as GET. A GET puts the client secret into the URL,
+    /// so this function decides with a test request that has no parameters.
     async fn get_may_help(&self, post_reply: &Reply) -> bool {
         if !post_reply.is_refusal() {
             return false;
@@ -99,8 +99,8 @@ impl Client {
             let outcome = self.transport.send(empty_post).await;
             outcome.is_ok_and(|reply| reply.says_the_same_as(post_reply))
         } else {
-            // A gateway or an IP filter refused. GET helps only if the gateway or filter treats GET
-            // differently.
+            // The reply has no JSON, so a gateway or an IP filter in front of the OAuth server
+            // refused. GET helps only if the gateway or filter treats GET differently.
             let empty_get = self.token_request(TokenMethod::Get, &[]);
             let outcome = self.transport.send(empty_get).await;
             outcome.is_ok_and(|reply| !reply.says_the_same_as(post_reply))

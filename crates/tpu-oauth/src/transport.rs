@@ -25,7 +25,7 @@ const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 pub(crate) struct Transport {
     https_client: reqwest::Client,
     /// The client for plain `http`, which goes to loopback only. It never uses a proxy, because
-    /// the proxy could read the secrets.
+    /// without TLS the proxy could read the client secret and the tokens.
     loopback_client: reqwest::Client,
     /// The `Retry-After` of the latest error reply.
     pub retry_after: Arc<Mutex<Option<Duration>>>,
@@ -100,9 +100,9 @@ impl Transport {
         Ok(retry_after::date_in(response.headers(), "date"))
     }
 
-    /// Every error reply replaces the stored wait, so that a caller never reads the wait of an
-    /// older reply. A success changes nothing, because another caller may be about to read the
-    /// value.
+    /// Stores the reply's `Retry-After` for `Client::retry_after`. Every error reply replaces the
+    /// stored value, so that a caller never reads that of an older reply. A success changes
+    /// nothing, because another caller may be about to read the value.
     fn record_retry_after(&self, reply: &Reply, headers: &HeaderMap) {
         let wait = match reply.effective_status() {
             ..400 => return,
@@ -119,7 +119,8 @@ fn client_builder(timeout: Duration) -> ClientBuilder {
         // Following a redirect could send our secret to another host.
         .redirect(redirect::Policy::none())
         // Connections are not reused. An idle one can break unnoticed, and then we could not tell
-        // whether TPU got the request. A refresh must not be sent twice.
+        // whether TPU got the request. Nor could we simply retry: if TPU did get a refresh, it has
+        // probably used up the refresh token.
         .pool_max_idle_per_host(0)
         // reqwest divides this time among the host's IP addresses, so if one does not answer, there
         // is time to try the next.

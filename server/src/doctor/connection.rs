@@ -113,7 +113,8 @@ fn is_tls_error(error: Error) -> bool {
 struct Proxy(Intercept);
 
 impl Proxy {
-    /// Chooses with the same code as reqwest, so this is the proxy that the client really uses.
+    /// Chooses the proxy with the same matcher as reqwest, our HTTP library. So this is the proxy
+    /// that the OAuth client really uses.
     fn for_url(url: &Url) -> Option<Self> {
         // The client never sends plain `http` through a proxy.
         if url.scheme() != "https" {

@@ -60,7 +60,8 @@ pub async fn check(report: &mut Report, config: &Config, attempt: &Attempt) -> R
         return Ok(());
     }
 
-    // The answer proves that our secret is right only if a wrong secret gets a different answer.
+    // The server has rejected only the invented token or code. That proves that our client secret
+    // is right only if a wrong secret gets a different answer.
     let secret_is_checked = refuses_a_wrong_secret(config, probe.method, attempt).await?;
     if secret_is_checked {
         report.ok("credentials", "accepted, and a wrong secret is not");
@@ -110,8 +111,9 @@ async fn find_token_method(
         return Ok(TokenMethod::Get);
     }
 
-    // A server that ignores the body of a POST may give the same brief error. Such a server cannot
-    // see the secret either, so a POST with a wrong secret shows the difference.
+    // The POST seems to have worked. But a server that ignores the body of a POST may give the same
+    // brief error as for an invalid token. Such a server cannot see the client secret either, so
+    // only a server that reads the body complains about a wrong secret.
     if !secret_is_checked {
         Ok(TokenMethod::Auto)
     } else if refuses_a_wrong_secret(config, TokenMethod::Post, attempt).await? {

@@ -32,7 +32,7 @@ pub async fn check(
     }
 
     // The portal does not need `auth/user` itself. It only forwards calls to it from `/tpu-api/`,
-    // so the check runs only if that is allowed.
+    // so the check runs only if `PORTAL_API_PATHS` allows that path.
     if api_paths.iter().any(|path| path == "auth/user") {
         check_auth_user(report, client, access_token).await;
     }
@@ -62,7 +62,8 @@ async fn check_auth_user(report: &mut Report, client: &Client, access_token: &Se
 
 fn with_remedy(error: Error) -> String {
     let problem = match error {
-        // `/user` has just accepted the same token, so the API key is the likely cause.
+        // The OAuth server's `/user` has just accepted the same token, so the API key is the likely
+        // cause.
         Error::Rejected(_) => "the REST API refuses a token that works".to_owned(),
         _ => error.cause().to_string(),
     };

@@ -146,8 +146,8 @@ async fn run_steps(
     let lifetime = tokens.expires_in.as_secs();
     report.ok("exchange", format!("the access token lives {lifetime} s"));
     credentials::report_token_method(report, client.token_method());
-    // A real code has worked, so an unclear result of the check with an invented code no longer
-    // matters.
+    // A real code has worked, so it no longer matters if the earlier check in `credentials.rs`,
+    // which sends an invented code, had an unclear result.
     report.is_inconclusive = false;
 
     client
@@ -213,8 +213,9 @@ async fn check_refresh(report: &mut Report, client: &Client, old: &Tokens) -> Re
     Ok(())
 }
 
-/// An old token may work or be rejected. Any other error means that we do not recognise TPU's
-/// reply to a revoked token, and so would not sign a revoked user out.
+/// An old token may work or be rejected. Any other error may mean that we do not recognise TPU's
+/// reply to a revoked token. Only `Error::Rejected` ends a session, so a user whose token was
+/// revoked would then stay signed in.
 fn report_old_token(report: &Report, check: &str, failure: Option<Error>) {
     match failure {
         None => report.ok(check, "still works after the refresh"),

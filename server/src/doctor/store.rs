@@ -5,7 +5,7 @@ use tpu_auth::{Admin, Config, OpenError, SetupError};
 use super::Report;
 
 pub async fn check(report: &mut Report, config: &Config) {
-    // An error here means that the URL cannot work at all, which `open` reports below.
+    // An error here means that the database URL cannot work at all, which `open` reports below.
     for option in Admin::ignored_options(config).unwrap_or_default() {
         let problem = format!("{option} is not honoured. Remove it.");
         report.fail("database URL", problem);

@@ -28,7 +28,8 @@ pub const OUTPUT_NAME: &str = "tpu-portal";
 /// that copy. The encoding that compresses best comes first.
 const ENCODINGS: [(&str, &str); 2] = [("br", "br"), ("gzip", "gz")];
 
-/// Browsers may keep an asset for a year, because its URL changes whenever its contents do.
+/// Browsers may keep an asset for a year, because its URL contains `VERSION`, which changes
+/// whenever any asset does.
 const CACHE_FOR_A_YEAR: &str = "public, max-age=31536000, immutable";
 
 pub struct Assets {

@@ -3,8 +3,9 @@
 //! Handlers and layers report a failure as a JSON response that carries the error as an extension.
 //! This module reads that into a [`Failure`], logs it, and replies in the client's [`ReplyFormat`].
 //!
-//! A page that is requested for an `<iframe>` is handled here too, even if nothing has failed.
-//! Browsers refuse to show our usual pages in a frame, so the user would see only an empty box.
+//! A page that is requested for an `<iframe>` is handled here too, even if nothing has failed. The
+//! `X-Frame-Options` header of our usual pages stops browsers from showing them in a frame, so the
+//! user would see only an empty box.
 
 use std::sync::Arc;
 
@@ -107,12 +108,13 @@ impl RequestSummary {
         let page = str::from_utf8(self.proxied_page.as_ref()?.as_bytes()).ok()?;
 
         // If the browser has asked for one of the portal's own routes, nginx puts that route into
-        // the header. It is not a page of the app.
+        // `X-Auth-Request-Redirect`. It is not a page of the app.
         let is_our_route = page.split('?').next() == Some(self.uri.path());
         (!is_our_route).then_some(page)
     }
 
-    /// Our own page that the user was trying to open, if a link can lead to it.
+    /// Our own page that the user was trying to open, if a link can lead to it. A link sends a GET,
+    /// so it cannot repeat a POST.
     fn own_page(&self) -> Option<&str> {
         // The routes below `/auth/` are steps of signing in or out, and not pages to return to.
         let is_page = self.is_safe && !self.uri.path().starts_with("/auth/");
@@ -127,9 +129,10 @@ impl RequestSummary {
 struct Failure {
     /// `None` if the response carries no error.
     error: Option<AuthError>,
-    /// Where the user was going. It comes from the request, so it may name any site.
+    /// The page that the user was trying to open. It comes from the request, so it may name any
+    /// site, and must pass through `Auth::local_path` before we send the browser there.
     return_to: String,
-    /// The account that is not allowed here, if it is known.
+    /// The name of the account that an allow list has refused, if it is known.
     account: Option<String>,
     /// Whether it is the OAuth callback that has failed.
     is_callback: bool,
@@ -210,10 +213,12 @@ impl Failure {
 
     fn framed_page(self, request: &RequestSummary) -> PlainPage {
         let link = if self.is_callback {
-            // The callback's URL works only once, so the new tab starts a new sign-in.
+            // The framed page has a link that opens a new tab. The authorization code in the
+            // callback's URL works only once, so that link starts a new sign-in.
             login_path(&self.return_to)
         } else if request.is_safe {
-            // An empty link leads to the frame's own URL. Behind a proxy, we do not know that URL.
+            // The browser resolves an empty `href` to the frame's own URL. We cannot write that URL
+            // ourselves, because behind a proxy we do not know it.
             String::new()
         } else {
             "/".to_owned()

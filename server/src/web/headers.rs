@@ -26,7 +26,8 @@ static DEFAULT_HEADERS: [(HeaderName, HeaderValue); 4] = [
 ];
 
 /// A response extension that lets other sites show this page in a frame. Only a page without
-/// buttons and forms may have it, because the other site could trick a user into pressing them.
+/// buttons and forms may have it, because the other site could trick a user into pressing them
+/// (clickjacking).
 #[derive(Clone)]
 pub struct MayBeFramed;
 

@@ -2,7 +2,8 @@
 //!
 //! A cookie belongs to the host that has set it
 //! ([RFC 6265, section 5.3](https://www.rfc-editor.org/rfc/rfc6265#section-5.3)), and TPU always
-//! sends the browser back to `PORTAL_URL`. So a sign-in that starts on another host cannot work.
+//! sends the browser back to `PORTAL_URL`. So a sign-in that starts on another host cannot work:
+//! the callback would not get the cookie that was set at the start.
 
 use std::{
     net::{IpAddr, SocketAddr},
@@ -98,8 +99,8 @@ fn host_in_browser(config: &Config, request: &Request) -> Option<Authority> {
 
     let host = Authority::try_from(headers.get(header::HOST)?.as_bytes()).ok()?;
 
-    // A proxy may put its own name for the portal into `Host`. Such a name usually has no dot
-    // (`tpu_portal`), or has a port, or is an IP address.
+    // A proxy may replace `Host` with the internal name by which it reaches the portal. Such a name
+    // usually has no dot (`tpu_portal`), or has a port, or is an IP address.
     let has_dot = host.host().contains('.');
     let is_public_name = host.port().is_none() && ip_address(host.host()).is_none();
     // The portal cannot serve TLS itself, so an https `PORTAL_URL` means that there is a proxy.

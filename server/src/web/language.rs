@@ -16,7 +16,8 @@ use tpu_leptos::AuthError;
 use super::AppState;
 
 const COOKIE_NAME: &str = "tpu_language";
-/// The cookie's name under https. The prefix stops other `tpu.ru` hosts from setting it
+/// The cookie's name under https. The `__Host-` prefix stops other `tpu.ru` hosts from setting this
+/// cookie for our host
 /// ([RFC 6265bis, section 4.1.3.2](https://datatracker.ietf.org/doc/html/draft-ietf-httpbis-rfc6265bis#section-4.1.3.2)).
 const SECURE_COOKIE_NAME: &str = "__Host-tpu_language";
 const COOKIE_LIFETIME: Duration = Duration::days(365);

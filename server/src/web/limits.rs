@@ -45,8 +45,8 @@ pub fn is_url_too_long(uri: &Uri) -> bool {
 pub async fn limit_body(request: Request, next: Next) -> Result<Response, Refusal> {
     let (parts, body) = request.into_parts();
 
-    // The body of a GET is ignored. When a proxy asks us about a user's request, it may copy that
-    // request's `Content-Length` header but never send the body.
+    // The body of a GET is ignored. When a forward-auth proxy asks `/auth/verify` whether to allow
+    // a user's request, it may copy that request's `Content-Length` header but never send the body.
     let body = if parts.method.is_safe() || body.is_end_stream() {
         Body::empty()
     } else {

@@ -66,7 +66,8 @@ impl AppState {
 
 /// All routes. Those listed here need no session, and so also answer while the database is down.
 fn routes(state: &Arc<AppState>) -> Router {
-    // The layer lets this page look up the account that was refused.
+    // `tpu-auth`'s layer lets this page read the session, and so name the account that an allow
+    // list has refused.
     let problem_page = get(problem::show).route_layer(state.auth.layer());
 
     Router::new()

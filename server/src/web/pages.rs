@@ -55,8 +55,8 @@ pub async fn confirm_logout(State(state): State<Arc<AppState>>, headers: HeaderM
     render_without_user(state, PlainPage::ConfirmLogout, language).await
 }
 
-/// Answers a request that no route matches. Unlike the other error pages, this one is rendered
-/// with the request's user, so that they keep their menu.
+/// Answers a request that no route matches. Unlike the other error pages, this one is rendered with
+/// the request's user, so that a signed-in user still sees the menu.
 pub async fn not_found(State(state): State<Arc<AppState>>, request: Request) -> Response {
     let ReplyFormat::Page(language) = ReplyFormat::of(&request) else {
         return tpu_auth::Error::NotFound.into_response();
@@ -142,7 +142,7 @@ fn provide_site(state: &AppState, language: Language) {
 /// Gives a page its own `Content-Security-Policy`, which lets it load our scripts and styles.
 fn set_content_security_policy(state: &AppState, framing: Framing) {
     // Leptos makes a nonce (a random value that marks our own scripts) only for a page. A server
-    // function has none, and keeps the strict default policy.
+    // function has none, so its response gets the strict default policy from `headers.rs`.
     let Some(nonce) = use_nonce() else {
         return;
     };
@@ -159,7 +159,8 @@ fn set_content_security_policy(state: &AppState, framing: Framing) {
 fn content_security_policy(state: &AppState, nonce: &Nonce, framing: Framing) -> String {
     // `cargo leptos watch` reloads the page through a WebSocket.
     let reload_socket = if state.assets.is_watched { " ws:" } else { "" };
-    // `form-action` also applies to the redirect after a form, and a logout redirects to TPU.
+    // `form-action` lists where a form may be sent, and browsers also apply it to the redirect
+    // after a form. The logout form redirects to TPU, so TPU must be in the list.
     let provider = &state.provider_origin;
 
     let mut policy = format!(

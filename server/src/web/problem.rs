@@ -54,8 +54,8 @@ pub async fn show(
     let is_about_server_error = response.status().is_server_error();
 
     // nginx gives the status of the `unavailable` page to its client, so it must stay 503. The
-    // pages of other server errors are requested only by the language switch. Nothing has failed in
-    // that request, so it gets 200.
+    // pages of other server errors are requested only when a user changes the language of such a
+    // page. Nothing has failed in that request, so it gets 200.
     if is_about_server_error && query.kind != AuthError::Unavailable {
         *response.status_mut() = StatusCode::OK;
     }
@@ -88,9 +88,9 @@ fn error_response(kind: AuthError) -> Response {
 /// The name never comes from the URL, or a link could put any text on our page.
 ///
 /// There are two kinds of allow list. A proxy can pass one for a single page, as
-/// `/auth/verify?allow=…`. A user whom it refuses is still signed in, so this function finds them.
-/// `PORTAL_ALLOW` is for the whole site. For a user whom it refuses, this function returns `None`,
-/// and `tpu-auth` adds the name to the response as a `RefusedAccount`.
+/// `/auth/verify?allow=…`. A user who is not on that list is still signed in, so this function
+/// finds them. `PORTAL_ALLOW` is for the whole site. For a user who is not on that list, this
+/// function returns `None`, and `tpu-auth` adds the name to the response as a `RefusedAccount`.
 async fn signed_in_account(visitor: &Visitor) -> Option<String> {
     let signed_in = visitor.peek().await.ok().flatten()?;
     let user = signed_in.user();

@@ -74,7 +74,8 @@ fn is_certainly_wrong(state: &AppState, app_host: &Authority) -> bool {
     names_this_machine && names_our_port && !may_only_lack_the_port
 }
 
-/// Writes the warning once for each run of the portal, because anyone can send such requests.
+/// Writes the warning once for each run of the portal. Anyone can forge the headers that cause it,
+/// and could otherwise fill the log.
 fn warn_once(portal_url: &Url, app_host: &Authority) {
     static WARNING: Once = Once::new();
 

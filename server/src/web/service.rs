@@ -86,8 +86,8 @@ impl Service {
         response
     }
 
-    /// Answers an identity check. A proxy sends one for every request to its app, so these are by
-    /// far the most frequent requests.
+    /// Answers an identity check. A forward-auth proxy sends one before it lets any request reach
+    /// the app that it protects, so these are by far the most frequent requests.
     ///
     /// Layers are cloned and boxed for each request. This function avoids that cost: it does the
     /// work of the first four layers of [`with_middleware`] with plain calls.
@@ -101,8 +101,8 @@ impl Service {
         };
 
         if failure::needs_handling(&summary, &response) {
-            // This future is large and rarely needed. Without the box, it would make the future of
-            // every check larger.
+            // This future is large and rarely needed. A future stores the futures that it awaits,
+            // so without the box this one would make the future of every identity check larger.
             response = Box::pin(failure::reply(&self.state, &summary, response)).await;
         }
         headers::add_security_headers(&mut response, self.state.is_https());

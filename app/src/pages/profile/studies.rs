@@ -75,8 +75,9 @@ pub fn StudyCard() -> impl IntoView {
     }
 }
 
-/// Loads and shows the studies. The server waits for every resource of a page, so the resource is
-/// created here and not in [`StudyCard`].
+/// Loads and shows the studies. The server waits for every `Resource` that a page creates. So the
+/// `Resource` is created here, only when the data is wanted, and not in [`StudyCard`], which is
+/// always rendered.
 #[component]
 fn Studies() -> impl IntoView {
     let studies = Resource::new(|| (), |()| list_studies());
@@ -115,7 +116,7 @@ fn StudiesFailure(error: AuthError, retry: impl Fn() + Send + 'static) -> impl I
     recover_from_failed_load(error);
     let text = use_text();
 
-    // `Offline` may mean that TPU needed longer than the time limit of a call from the wasm. So
+    // `Offline` may also mean that TPU was slow, and `TimeLimitedClient` gave up on the call. So
     // this link loads the whole page, which has no such limit.
     let link = if error == AuthError::Offline {
         Either::Left(view! {

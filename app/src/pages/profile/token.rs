@@ -59,7 +59,8 @@ pub fn TokenPanel() -> impl IntoView {
     let renew = action_with_notice::<RenewToken>(Notice::Renewed);
     let status = Resource::new(move || renew.version().get(), |_| token_status());
 
-    // A refresh also updates the profile on the server, so the page asks for the user again.
+    // A token refresh also updates the user's profile on the server, so the page asks for the user
+    // again.
     Effect::new(move || {
         if matches!(*renew.value().read(), Some(Ok(()))) {
             auth.recheck();

@@ -21,7 +21,7 @@ thread_local! {
 
 /// Starts to watch for a failure. Call it while the view is built, which is before hydration.
 ///
-/// The listeners use no signal, because a panic may leave the reactive system locked.
+/// The listeners use no signal, because a panic may leave the locks inside Leptos's signals held.
 pub fn install() {
     SHOWN_ADDRESS.set(current_address());
     listen_first("error", note_crash);
@@ -41,7 +41,8 @@ pub fn install() {
     });
 
     // Back and Forward may lead to a URL that Leptos's router has shown without a page load. The
-    // browser then loads nothing, and expects the router to show that page again.
+    // browser then loads nothing, and expects the router to show that page again. After a failure
+    // the router cannot do that, so we load the page from the server.
     listen_first("popstate", move |event| {
         if has_failed() {
             event.stop_immediate_propagation();
@@ -84,7 +85,8 @@ fn hydration_check() -> impl Fn() -> bool + Clone {
     || false
 }
 
-/// A link to a fragment of the same page also causes `popstate`, and needs no page load.
+/// Reloads only if the path or the query has changed. A link to a `#fragment` of the same page also
+/// causes `popstate`, and needs no page load.
 fn load_page_if_address_changed() {
     let address = current_address();
     if SHOWN_ADDRESS.with_borrow(|shown| *shown != address) {

@@ -27,7 +27,8 @@ pub fn recheck_after_every_401(auth: AuthContext) {
     let pass_on =
         Closure::<dyn FnMut(JsValue) -> Result<JsValue, JsError>>::new(move |response: JsValue| {
             if is_unexpected_401(&response) {
-                // This runs later, so that a failure in it cannot reject the caller's promise.
+                // The recheck runs later, so that a failure in it cannot reject the promise that
+                // the caller of `fetch` has got.
                 after_effects(move || auth.recheck_if_signed_in());
             }
             Ok(response)
@@ -46,8 +47,8 @@ pub fn recheck_after_every_401(auth: AuthContext) {
     let _ = Reflect::set(&window(), &"fetch".into(), &Proxy::new(&fetch, &traps));
 }
 
-/// Ignores a 401 from `current_user`. A recheck calls that function, so each recheck would
-/// otherwise start another.
+/// Ignores a 401 from `current_user`. A recheck of who is signed in calls that server function, so
+/// each recheck would otherwise start another.
 fn is_unexpected_401(response: &JsValue) -> bool {
     let Some(response) = response.dyn_ref::<Response>() else {
         return false;

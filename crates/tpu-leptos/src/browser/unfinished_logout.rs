@@ -39,7 +39,8 @@ pub fn was_interrupted() -> bool {
     is_recent && matches!(navigation_type, Some(TYPE_RELOAD | TYPE_BACK_FORWARD))
 }
 
-/// A browser that blocks storage gives `undefined`, so nothing is remembered there.
+/// Returns `sessionStorage`, or `undefined` if the browser blocks storage. No note is kept in such
+/// a browser.
 fn storage() -> JsValue {
     property(&window(), "sessionStorage")
 }

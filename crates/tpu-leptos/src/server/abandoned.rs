@@ -32,8 +32,9 @@ static CHANGE_PERMITS: Semaphore = Semaphore::const_new(1_024);
 
 /// Middleware that runs a request to its end if it may change something.
 pub(super) async fn finish_changes(request: Request, next: Next) -> Response {
-    // `tpu-auth` finishes a logout itself. The future must be dropped when the client disconnects,
-    // because `tpu-auth` then knows that it may retry for longer than a client would wait.
+    // `tpu-auth` finishes a logout itself, in a task of its own. That task retries a failed
+    // database write only if the client has left, and it learns this when the request's future is
+    // dropped. So we must not keep that future alive.
     let is_logout = [LOGOUT_PATH, LogOut::PATH].contains(&request.uri().path());
     if request.method().is_safe() || is_logout {
         return next.run(request).await;
@@ -47,7 +48,8 @@ pub(super) async fn finish_changes(request: Request, next: Next) -> Response {
     .await
 }
 
-/// Runs a request that may be for a page. A page is rendered and read to its end.
+/// Runs a request that may be for a page. A page is rendered and its body is read to the end, even
+/// if the client disconnects.
 ///
 /// Any other response is returned unchanged, because it may be a download or an endless stream.
 pub(super) async fn finish_page(
@@ -87,7 +89,7 @@ async fn discard(chunks: BodyDataStream) {
 
 /// Runs `work` in a task of its own, and keeps `permit` until the work has ended.
 fn run_in_background(work: impl Future + Send + 'static, permit: impl Send + 'static) {
-    // There is no runtime if the request is dropped because the program is ending.
+    // There is no Tokio runtime if the request is dropped because the program is ending.
     let Ok(runtime) = Handle::try_current() else {
         return;
     };

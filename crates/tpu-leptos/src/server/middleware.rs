@@ -37,7 +37,8 @@ pub(super) async fn around_leptos(
     correct_response(response, &state, &visitor, &uri).await
 }
 
-/// Whether Leptos may render a page for this request. That is certain only once it has done so.
+/// Whether Leptos may render a page for this request. We know for certain only afterwards, from
+/// `RequestState::is_page`.
 fn may_be_a_page(request: &Request) -> bool {
     let has_route = request.extensions().get::<MatchedPath>().is_some();
     // If no route matches, a person gets the 404 page, and a script or an image tag gets a file.
@@ -66,7 +67,8 @@ async fn serve_page(visitor: &Visitor, mut request: Request, next: Next) -> Resp
                 let _ = visitor.signed_in().await;
             }
             Ok(None) => {}
-            // The page was rendered as if nobody were signed in, which may not be true.
+            // The lookup of the user has failed, so the page was rendered as if nobody were signed
+            // in. That may not be true, so the error replaces the page.
             Err(error) => return error.into_response(),
         }
     }
@@ -115,7 +117,8 @@ fn send_to_login(visitor: &Visitor, page: &Uri, login_url: &HeaderValue) -> Resp
     let return_to = page.path_and_query().map_or("/", |target| target.as_str());
     let mut response = visitor.challenge(return_to);
 
-    // The app may have given the login a query of its own, such as another `return_to`.
+    // The app may have redirected to `/auth/login` with a query of its own, such as another
+    // `return_to`. We then keep the app's URL.
     let has_own_query = login_url != LOGIN_PATH;
     if has_own_query && response.status().is_redirection() {
         let headers = response.headers_mut();
@@ -154,8 +157,8 @@ fn is_login_url(location: &HeaderValue) -> bool {
 /// new value is a page of our own site.
 ///
 /// Leptos redirects such a form to its `Referer`, whatever that is. A redirect to any site (an open
-/// redirect) could leak an authorization code, because TPU sends codes to any URL on a trusted
-/// domain
+/// redirect) could leak an authorization code, because TPU accepts any URL on our domain as a
+/// `redirect_uri`, and sends the code there
 /// ([RFC 9700, section 4.11.1](https://www.rfc-editor.org/rfc/rfc9700#section-4.11.1)).
 fn keep_referer_local(auth: &Auth, request: &mut Request) {
     let may_be_a_function =

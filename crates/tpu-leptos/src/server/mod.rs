@@ -34,7 +34,8 @@ use crate::{AuthError, User};
 /// What the middleware and the code inside Leptos share about one request.
 #[derive(Default)]
 struct RequestState {
-    /// The middleware finds the user before rendering starts, so that the first HTML is right.
+    /// The middleware finds the user before rendering starts, so that the server's HTML already
+    /// shows who is signed in.
     user: Option<User>,
     /// Set by `<AuthProvider>`. It tells the middleware that the response is one of the app's pages.
     is_page: AtomicBool,
@@ -108,8 +109,9 @@ pub(crate) fn user_to_show() -> Option<User> {
 
 /// Records that a component has just learned that nobody is signed in.
 ///
-/// Inside a `Suspense`, that component may be Leptos's `ProtectedRoute`. It redirects to the login
-/// only while the body is being streamed, so the middleware must delay the headers until then.
+/// Inside a `Suspense`, that component may be Leptos's `ProtectedRoute`. That route makes its
+/// redirect to the login late, while the body is being streamed. A redirect needs a `Location`
+/// header, so the middleware must not send the headers before then.
 pub(crate) fn note_signed_out_read() {
     let is_inside_suspense = use_context::<SuspenseContext>().is_some();
     if is_inside_suspense

@@ -1,8 +1,9 @@
 //! Limits how many abandoned pages are being finished in the background. A page is abandoned if its
 //! client disconnects before it is complete.
 //!
-//! Dropping such a page would not stop the resources that it is loading. So the limit is applied
-//! earlier: a new page waits while the same user has too many abandoned pages of the same route.
+//! Dropping such a page would not stop the Leptos `Resource`s that are loading its data. So the
+//! limit is applied earlier: a new page waits while the same user has too many abandoned pages of
+//! the same route.
 
 use std::{collections::HashMap, sync::LazyLock, time::Duration};
 
@@ -56,8 +57,8 @@ impl PageGroup {
     pub fn count_abandoned_page(&self) -> AbandonedPage {
         ABANDONED_PAGES.send_if_modified(|counts| {
             *counts.entry(self.clone()).or_default() += 1;
-            // `false` wakes no waiting request. None of them can continue after the count has
-            // grown.
+            // Returning `false` wakes none of the requests in `wait_for_room`. They wait for the
+            // count to fall, and it has just grown.
             false
         });
         AbandonedPage(self.clone())
