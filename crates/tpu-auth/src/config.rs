@@ -52,8 +52,8 @@ pub struct Config {
     pub app_sessions: bool,
     /// The logins and user ids that may sign in. Default: empty, which means everyone.
     pub allow: Vec<String>,
-    /// The ids of the OAuth clients whose personal access tokens we accept in an
-    /// `Authorization: Bearer` header. Default: none.
+    /// The ids of the OAuth clients whose access tokens we accept in an `Authorization: Bearer`
+    /// header. The token must be a user's, and not the client's own. Default: none.
     pub bearer_clients: Vec<String>,
     /// The reverse proxies whose `X-Forwarded-For` header we trust. Default: none.
     pub trusted_proxies: Vec<IpNet>,
@@ -146,8 +146,8 @@ impl Remember {
 
 /// Whether an entry of an allow list is this user's id or login.
 ///
-/// A number is compared only with the id, so that nobody can sign in with a login that looks like
-/// an id.
+/// A number is compared only with the id, so that the entry `1002` does not also admit another user
+/// whose login is "1002".
 pub(crate) fn names_user(entry: &str, user: &User) -> bool {
     match entry.parse::<i64>() {
         Ok(id) => id == user.user_id,

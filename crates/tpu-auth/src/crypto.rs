@@ -111,7 +111,7 @@ impl Keys {
     }
 
     fn newest(&self) -> &Key {
-        // Parsing never gives an empty list.
+        // The list is never empty, because `from_str` refuses a text without a key.
         &self.0[0]
     }
 }
@@ -125,8 +125,9 @@ impl Key {
         }
     }
 
-    /// Derives the key for one context with HKDF ([RFC 5869]). Each derived key seals very little
-    /// data, so two random nonces will not be equal for the same key.
+    /// Derives the key for one context with HKDF ([RFC 5869]). AES-GCM is unsafe if one key is used
+    /// twice with the same nonce. Each derived key seals few messages, so our random nonces are
+    /// very unlikely to repeat under it.
     ///
     /// [RFC 5869]: https://www.rfc-editor.org/rfc/rfc5869
     fn cipher(&self, context: &str) -> LessSafeKey {

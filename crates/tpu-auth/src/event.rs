@@ -33,8 +33,8 @@ impl Event {
         self.add(1);
     }
 
-    /// Starts every counter at 0. An alert on a counter's rate would otherwise miss its first
-    /// event.
+    /// Starts every counter at 0. A counter would otherwise first appear with the value 1, and an
+    /// alert that watches for an increase would miss that first event.
     pub fn register_all() {
         for event in Self::ALL {
             event.add(0);

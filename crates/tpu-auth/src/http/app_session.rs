@@ -42,7 +42,8 @@ impl AppSession {
             return None;
         }
 
-        // An app may write this id to its log, so it is the hash and not the secret in the cookie.
+        // An app may write this id to its log, so we give it the hash of the cookie's value. The
+        // value itself would let a reader of the log use the session.
         let id = visitor
             .session_cookie()
             .map(|cookie| Id(i128::from_le_bytes(cookie.id.row_id())));
@@ -70,7 +71,8 @@ impl AppSession {
 /// given.
 struct RequestStore {
     visitor: Visitor,
-    /// The first error. It is kept here, because tower-sessions passes errors on only as text.
+    /// The first error of a load or a save. It is kept here, because tower-sessions passes errors
+    /// on only as text.
     failure: OnceLock<Error>,
 }
 
@@ -116,7 +118,8 @@ impl RequestStore {
                 .set_app_data(id.row_id(), &sealed)
                 .await?;
         }
-        // A copy that was read before this write is now out of date, so it is thrown away.
+        // The visitor may hold a copy of the data, read together with the session before this
+        // write. That copy is now out of date, so we take it and throw it away.
         self.visitor.take_prefetched_app_data();
 
         // Without a session there is nowhere to keep data, and the app must learn that its data was

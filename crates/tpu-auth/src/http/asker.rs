@@ -24,8 +24,8 @@ pub enum Asker {
     Person,
     /// A client such as `curl`, which does not say what it is. It is sent to sign in like a person.
     Undeclared,
-    /// A script, an image, a WebSocket or an API client. It could not fill in a form, so it gets
-    /// 401.
+    /// A script, an image, a WebSocket or an API client. It could not fill in TPU's sign-in form,
+    /// so when signed out it gets 401 and no redirect.
     Program,
     /// A prefetch: the browser loads a page in advance, and may never show it. Such a request must
     /// not start or finish a sign-in.
@@ -39,8 +39,8 @@ impl Asker {
             return Self::Speculative;
         }
 
-        // A proxy removes the `Upgrade` header of a WebSocket handshake, but keeps its
-        // `Sec-WebSocket-Key` header.
+        // We recognise a WebSocket handshake by `Sec-WebSocket-Key`, because a reverse proxy keeps
+        // that header, and removes `Upgrade`.
         let is_websocket = headers.contains_key(header::SEC_WEBSOCKET_KEY);
         let is_ajax = text_of(headers, "x-requested-with") == Some("XMLHttpRequest");
         let has_bearer_token = bearer_token(headers).is_some();

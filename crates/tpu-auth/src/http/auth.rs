@@ -73,7 +73,8 @@ impl Auth {
     /// another origin, gets 403.
     ///
     /// Serve the app with `into_make_service_with_connect_info::<SocketAddr>()`. Otherwise clients'
-    /// IP addresses are unknown, and all of them share one concurrency limit.
+    /// IP addresses are unknown, and the limit on concurrent sign-ins from one address applies to
+    /// all clients together.
     pub fn layer(&self) -> AuthLayer {
         AuthLayer(self.clone())
     }
@@ -101,8 +102,9 @@ impl Auth {
 
     /// Returns `target` as a path of this app, or `/` if it leads anywhere else.
     ///
-    /// Pass every redirect target that comes from a request through this. TPU sends authorization
-    /// codes to any URL on your domain, so an open redirect in your app could leak them.
+    /// Pass every redirect target that comes from a request through this. TPU accepts any URL on
+    /// your domain as a `redirect_uri`. An attacker could name a route of yours that redirects to
+    /// any site (an open redirect), and so receive a user's authorization code.
     pub fn local_path(&self, target: &str) -> String {
         links::local_path(&self.config().origin, target)
     }
@@ -114,8 +116,8 @@ impl Auth {
 
     /// Waits for the refreshes and writes that are in progress, and closes the database.
     ///
-    /// Call it once your server has stopped. If the process ends in the middle of a refresh, the
-    /// new tokens are lost, and that user has to sign in again.
+    /// Call it once your server has stopped. If the process ends in the middle of a refresh, TPU
+    /// has revoked the old tokens and the new ones are lost, so that user has to sign in again.
     pub async fn shutdown(&self) {
         self.sessions().close().await;
     }

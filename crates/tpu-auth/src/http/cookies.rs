@@ -49,7 +49,8 @@ pub(super) struct SessionCookie<'a> {
 pub(super) struct Cookies {
     /// The name of the session cookie.
     pub session_name: String,
-    /// The same name without the port. An older version used it, so it is still read.
+    /// `session_name` without the `_PORT` ending that it has on plain http. A browser may hold a
+    /// cookie of this name from an older release, so we read it too.
     portless_session_name: String,
     /// The name of each state cookie begins with this.
     pub state_name_prefix: String,
@@ -111,7 +112,7 @@ impl Cookies {
             .http_only(true)
             // It never travels unencrypted: https://www.rfc-editor.org/rfc/rfc6265#section-4.1.2.5
             .secure(self.is_https)
-            // With `Strict`, the browser would not send it when it comes back from TPU's site.
+            // With `Strict`, the browser would omit the cookie when TPU's site redirects to us.
             .same_site(SameSite::Lax)
             .path("/")
             .build();
@@ -122,8 +123,9 @@ impl Cookies {
         cookie.to_string()
     }
 
-    /// Builds the header that deletes a cookie ([RFC 6265 §5.2.2]). It repeats every attribute,
-    /// because a browser ignores a `__Host-` cookie that lacks one.
+    /// Builds the header that deletes a cookie ([RFC 6265 §5.2.2]). It repeats the attributes,
+    /// because a browser ignores this header if the name begins with `__Host-` and `Secure` or
+    /// `Path=/` is missing.
     ///
     /// [RFC 6265 §5.2.2]: https://www.rfc-editor.org/rfc/rfc6265#section-5.2.2
     pub fn removal(&self, name: &str) -> String {
@@ -140,7 +142,8 @@ pub(super) fn find<'a>(headers: &'a HeaderMap, wanted: &str) -> Option<&'a str> 
 /// Returns the name and value of each cookie in the request.
 ///
 /// The header is split as bytes and not as text. Another app on our host may have set a cookie that
-/// is not valid UTF-8, and that must not hide ours.
+/// is not valid UTF-8, and reading the whole header as text would then fail, and lose our cookies
+/// too.
 pub(super) fn all(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
     headers
         .get_all(header::COOKIE)

@@ -9,7 +9,8 @@ use axum::http::{HeaderMap, HeaderValue, Method, header};
 
 /// Whether a request may change something, and comes from another origin than `our_origin`.
 ///
-/// A request with neither header passes. It is not from a browser, so it has no victim's cookie.
+/// A request with neither `Sec-Fetch-Site` nor `Origin` passes. It is not from a browser, and CSRF
+/// needs a browser to add the victim's cookie.
 pub(super) fn is_cross_origin(method: &Method, headers: &HeaderMap, our_origin: &str) -> bool {
     // GET and the other safe methods change nothing:
     // https://www.rfc-editor.org/rfc/rfc9110#section-9.2.1

@@ -1,7 +1,8 @@
 //! Turns an [`Error`] into a response.
 //!
-//! An error first becomes JSON, because it does not know who is asking. If that is a person, the
-//! layer then replaces the JSON with a plain page in Russian and English.
+//! An error first becomes JSON, because `into_response` cannot see the request. If the request is
+//! from a person in a browser, `AuthLayer` then replaces the JSON with a plain page in Russian and
+//! English.
 
 use axum::{
     Extension, Json,
@@ -95,8 +96,8 @@ pub(super) fn show_as_page(visitor: &Visitor, response: Response) -> Response {
         return response;
     };
 
-    // A failed callback has its page already, but in a frame that page's sign-in link would not
-    // work.
+    // A failed callback has an HTML page already. But inside an `<iframe>`, that page's sign-in
+    // link would not work, so we show a link that opens a new tab.
     if let Some(failure) = response.extensions().get::<CallbackError>()
         && visitor.is_in_a_frame()
     {
@@ -108,7 +109,8 @@ pub(super) fn show_as_page(visitor: &Visitor, response: Response) -> Response {
     }
 
     let next_step = if visitor.is_in_a_frame() {
-        // An empty link means the frame's own URL. Behind a proxy, only the browser knows that URL.
+        // A browser reads an empty `href` as the frame's own URL. We cannot write that URL out,
+        // because a reverse proxy may have called us under another one.
         link_to_new_tab("")
     } else if error == Error::NotAllowed {
         let wanted_page = visitor.landing_page(visitor.requested_page());

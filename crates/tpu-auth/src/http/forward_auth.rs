@@ -28,24 +28,25 @@ const FULL_NAME: HeaderName = HeaderName::from_static("x-auth-request-name");
 
 /// In this request header, a proxy names the app's page that the user wants.
 pub(super) const REDIRECT_HEADER: &str = "x-auth-request-redirect";
-/// A proxy sends this request header if it cannot overwrite identity headers that come from the
-/// client. We then refuse every request that has such a header.
+/// A proxy sends this request header if it might pass the client's own `X-Auth-Request-*` headers
+/// on to the app. We then refuse a request that has one, except `X-Auth-Request-Redirect`.
 const STRICT_HEADER: &str = "x-auth-strict";
 
 /// The characters to percent-encode in a login or an email address. An ordinary one has none of
 /// them.
 const UNSAFE_IN_HEADER: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
 
-/// Real words that differ from `allow` by one letter. An app's own query may use them, so they do
-/// not count as misspellings.
+/// Real words that differ from `allow` by one letter. A misspelt `?allow=` parameter makes `verify`
+/// refuse everyone. An app's own query may use these words, so they do not count as misspellings.
 const WORDS_LIKE_ALLOW: [&str; 10] = [
     "aglow", "allot", "alloy", "callow", "fallow", "hallow", "mallow", "sallow", "tallow", "wallow",
 ];
 
 /// `/auth/verify`, for a private page: the request may pass only if its user is signed in.
 ///
-/// With `?allow=ivanov,1002`, the user must also be on that list. If there are several lists, the
-/// user must be on all of them, so a parameter that a client adds can never let more people in.
+/// With `?allow=ivanov,1002`, the user must also be on that list. If the query has several `allow`
+/// parameters, the user must be on all of them, so a parameter that a client adds can never let
+/// more people in.
 pub(super) async fn verify(visitor: Visitor, query: RawQuery) -> Result<Response, Error> {
     refuse_forged_identity(&visitor)?;
     let signed_in = visitor.require().await?;
@@ -53,7 +54,8 @@ pub(super) async fn verify(visitor: Visitor, query: RawQuery) -> Result<Response
 
     for (name, list) in allow_parameters(&query) {
         let is_listed = list.split(',').any(|entry| names_user(entry.trim(), user));
-        // A misspelt `allow` refuses everyone. To ignore it would open an admin page to all users.
+        // Any other name here is a misspelt `allow`, such as `alow`, and refuses everyone. If we
+        // ignored it, a typo in the proxy's configuration would open an admin page to all users.
         if name != "allow" || !is_listed {
             return Err(visitor.refuse_account(user));
         }

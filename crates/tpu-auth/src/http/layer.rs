@@ -1,8 +1,8 @@
 //! The tower layer that every request passes through.
 //!
-//! Before the handler, it refuses forged requests, and adds the [`Visitor`] that the extractors
-//! need. After the handler, it saves the app's session data, turns an error into a page, and adds
-//! our cookies.
+//! Before the handler, it refuses cross-site request forgery (CSRF), and adds the [`Visitor`] that
+//! the extractors need. After the handler, it saves the app's session data, turns an error into a
+//! page, and adds our cookies.
 
 use std::{
     pin::Pin,

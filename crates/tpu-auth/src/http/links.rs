@@ -40,7 +40,8 @@ pub fn login_path(return_to: &str) -> String {
     format!("{LOGIN_PATH}?return_to={return_to}")
 }
 
-/// Returns the form's action path for a logout that is followed by a sign-in to `return_to`.
+/// Returns the `action` of the "Switch account" form. It logs the user out, and then starts a new
+/// sign-in that leads to `return_to`.
 pub(super) fn switch_account_path(return_to: &str) -> String {
     let return_to = utf8_percent_encode(return_to, PATH_IN_QUERY);
     format!("{LOGOUT_PATH}?{SWITCH_TO_PARAMETER}={return_to}")
@@ -49,7 +50,8 @@ pub(super) fn switch_account_path(return_to: &str) -> String {
 /// Returns the path, query and fragment of `target` if it is a page on `origin`, and otherwise `/`.
 ///
 /// Without this check we would be an open redirector ([RFC 9700 §4.11.1]). That is worse than usual
-/// here, because TPU sends authorization codes to any URL on a trusted domain.
+/// here: TPU accepts any URL on our domain as a `redirect_uri`, so an attacker could have a user's
+/// authorization code sent through our redirect to another site.
 ///
 /// [RFC 9700 §4.11.1]: https://www.rfc-editor.org/rfc/rfc9700#section-4.11.1
 pub(super) fn local_path(origin: &Url, target: &str) -> String {

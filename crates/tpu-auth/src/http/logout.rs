@@ -17,9 +17,11 @@ use crate::Error;
 
 /// Step 1: ends the session, and returns the URL of TPU's logout page.
 ///
-/// With `switch_to`, the user wants to sign in with another account, and then see that page.
+/// With `switch_to`, the user wants to sign in with another account, and then see the page whose
+/// path is in `switch_to`.
 pub(super) async fn log_out(visitor: &Visitor, switch_to: Option<&str>) -> Result<Url, Error> {
-    // If this fails, the browser keeps its cookie, so that the user can try again.
+    // If the database fails here, we return before the cookie is removed, so that the user can try
+    // again.
     if let Some(cookie) = visitor.session_cookie() {
         let has_ended = visitor.sessions().log_out(cookie.id.row_id()).await?;
         if has_ended {
@@ -41,8 +43,8 @@ pub(super) async fn log_out(visitor: &Visitor, switch_to: Option<&str>) -> Resul
 
 /// Step 3: returns the page to go to, once the browser is back from TPU.
 pub(super) async fn finish_logout(visitor: &Visitor, switch_to: Option<&str>) -> String {
-    // Any site can link here with a GET, so this step ends no session. It only removes a cookie
-    // whose session has ended already.
+    // This step ends no session, or any site could log our users out with a link to this GET route.
+    // It only removes a cookie whose session has ended already.
     if let Some(cookie) = visitor.session_cookie()
         && cookie.name == visitor.cookies().session_name
     {
@@ -73,8 +75,8 @@ pub(super) async fn end_replaced_session(visitor: &Visitor) -> Result<(), Error>
 /// Removes the cookie of an ended session, if it has the name without a port, which an older
 /// version of this crate used.
 ///
-/// Another project on `localhost` may use that name too. So such a cookie is removed only after we
-/// have found its session, which proves that it is ours.
+/// Another project on `localhost` may use that name too. So call this only if the cookie's session
+/// was in our database, which proves that the cookie is ours.
 fn remove_portless_cookie(visitor: &Visitor, cookie: SessionCookie<'_>) {
     if cookie.name != visitor.cookies().session_name {
         visitor.send_cookie(visitor.cookies().removal(cookie.name));

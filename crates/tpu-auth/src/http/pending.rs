@@ -27,17 +27,19 @@ use crate::{
 
 /// How long a sign-in may take from its start to its callback.
 const SIGN_IN_LIFETIME: Millis = 10 * MINUTE;
-/// The cookie lives longer than the sign-in, so that we can distinguish a slow user from a browser
-/// that refuses cookies.
+/// The state cookie lives longer than `SIGN_IN_LIFETIME`. A slow user then still brings it to the
+/// callback, so we can distinguish that user from a browser that refuses cookies.
 const COOKIE_LIFETIME: Millis = HOUR;
 const MAX_STATE_COOKIES: usize = 10;
-/// One reply removes this many old cookies at most, so that its headers fit in a proxy's buffer.
+/// One reply removes this many old state cookies at most. Each removal is a `Set-Cookie` header,
+/// and all the headers must fit in a reverse proxy's buffer.
 const MAX_REMOVALS_PER_REPLY: usize = 30;
 
 /// The length of the random part of a `state`: 32 bytes in base64.
 const RANDOM_CHARS: usize = 43;
-/// The prefix of the `state` in an automatic retry of a sign-in. It can be read without a cookie
-/// and without a key, so it prevents a second retry even if cookies or keys do not work.
+/// The prefix of the `state` in an automatic retry of a sign-in. A callback whose `state` has it is
+/// not retried again. The prefix is not encrypted, so it stops a redirect loop even if cookies or
+/// our encryption keys do not work.
 const RESTART_PREFIX: &str = "again-";
 /// The prefix of the state cookie's text if the user wants to be remembered. The start time follows
 /// it. An older release, which knows no prefix, reads `+123` as the number 123, and so can still
@@ -68,7 +70,8 @@ pub(super) struct StateCookie {
     started_at: Millis,
     pub verifier: Secret,
     pub wants_to_be_remembered: bool,
-    /// Earlier releases kept this address in the cookie, and not in the `state`. We leave it empty.
+    /// The page that the user wanted, if an earlier release set the cookie. We put that page in the
+    /// `state`, and leave this field empty.
     return_to: String,
 }
 

@@ -53,9 +53,10 @@ pub(super) async fn call_rest_api(
 
 /// Whether the browser must not set this parameter.
 ///
-/// TPU's server appears to use the PHP framework Yii. There, `_method` and `r` override the method
-/// and the route, which would bypass our list of paths. PHP also reads `access.token` and
-/// `access_token[]` as `access_token`, so we compare only the letters of a name.
+/// TPU's server appears to use the PHP framework Yii. There, `_method` and `r` override the HTTP
+/// method and the path, which would bypass the `api_paths` setting. PHP also reads `access.token`
+/// and `access_token[]` as `access_token`, so we compare only the letters of a name. The browser
+/// must not replace the token or the API key that we send.
 fn is_reserved_parameter(name: &str) -> bool {
     let letters: String = name
         .to_lowercase()

@@ -66,7 +66,8 @@ async fn callback(visitor: Visitor, query: RawQuery) -> Response {
 }
 
 async fn me(visitor: Visitor, query: RawQuery) -> Result<Response, Error> {
-    // Pages poll this route in the background, so it does not count as activity.
+    // Pages poll this route in the background, so it uses `peek`, which does not restart the
+    // session's idle timeout.
     let signed_in = visitor.peek().await?.ok_or(Error::SignedOut)?;
     if parameter(&query, "with").as_deref() != Some("studies") {
         return Ok(Json(signed_in.user()).into_response());
@@ -110,7 +111,8 @@ async fn logged_out(visitor: Visitor, query: RawQuery) -> Response {
 
 /// Returns the first value of a query parameter that is not empty.
 ///
-/// axum's `Query` extractor would refuse a repeated parameter, with an error that is not our page.
+/// axum's `Query` extractor would refuse a repeated parameter, and show its own plain-text error in
+/// place of our error page.
 fn parameter(RawQuery(query): &RawQuery, wanted: &str) -> Option<String> {
     let mut pairs = form_urlencoded::parse(query.as_ref()?.as_bytes());
     let (_, value) = pairs.find(|(name, value)| name == wanted && !value.is_empty())?;

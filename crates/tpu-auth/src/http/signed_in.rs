@@ -111,8 +111,8 @@ impl SignedIn {
 
     /// Refreshes the tokens and the profile now, and returns the result.
     ///
-    /// Both also happen by themselves when they are due. Callers who saw the same token share one
-    /// refresh.
+    /// The tokens and the profile are also refreshed automatically when that is due. If several
+    /// requests call this while they hold the same access token, TPU is asked for only one refresh.
     ///
     /// # Errors
     /// As for [`SignedIn::access_token`].
@@ -155,7 +155,8 @@ impl SignedIn {
     ///
     /// # Errors
     /// As for [`SignedIn::access_token`]. If a new token does not help, the error is
-    /// [`Error::Misconfigured`]. The session then stays, because our API key may be what is wrong.
+    /// [`Error::Misconfigured`]. The user stays signed in, because the REST API also answers 401
+    /// when the app's API key (`TPU_API_KEY`) is wrong.
     pub async fn call_api<T, Call>(&self, call: impl Fn(Client, Secret) -> Call) -> Result<T, Error>
     where
         Call: Future<Output = Result<T, tpu_oauth::Error>>,
@@ -198,7 +199,7 @@ impl SignedIn {
     /// # Errors
     /// [`Error::NotFound`] if they have no such session.
     pub async fn end_device(&self, id: &str) -> Result<(), Error> {
-        // The holder of a bearer token may not end sessions.
+        // This returns `NotAllowed` for a bearer token, whose holder may not end sessions.
         self.session()?;
         let id = RowId::from_hex(id).map_err(|_| Error::NotFound)?;
         let user_id = self.user().user_id;
@@ -261,8 +262,9 @@ impl SignedIn {
     async fn session_with_valid_token(&self) -> Result<Session, Error> {
         let sessions = self.auth.sessions();
         let id = self.session_id()?.row_id();
-        // A refresh revokes the old token. The guard marks the token as in use, which delays any
-        // refresh that can wait. We take it first, so that none starts after we read the token.
+        // A refresh revokes the old token. The guard marks the token as in use, so this process
+        // starts no early refresh (one made well before the token expires). We take the guard
+        // first, so that no such refresh starts after we have read the token.
         self.token_guard.get_or_init(|| sessions.guard_token(id));
         sessions.with_valid_token(id).await
     }

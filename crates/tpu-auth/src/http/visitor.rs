@@ -89,8 +89,8 @@ impl Visitor {
         result.inspect_err(|error| self.record_rejection(*error))
     }
 
-    /// Like [`Visitor::signed_in`], but does not count as activity. Use it for background polling,
-    /// which must not keep an abandoned session alive.
+    /// Like [`Visitor::signed_in`], but does not restart the session's idle timeout. Use it for
+    /// background polling, which must not keep an abandoned session alive.
     ///
     /// # Errors
     /// As for [`Visitor::signed_in`].
@@ -121,8 +121,8 @@ impl Visitor {
 
     /// Returns the response that a signed-out visitor gets from a private page.
     ///
-    /// That is a redirect which signs them in and then leads to `return_to`. A script or a
-    /// submitted form could not follow it, and gets 401.
+    /// That is a redirect which signs them in and then leads to `return_to`. A script cannot fill
+    /// in TPU's form, and a POST would lose its body in the redirect, so both get 401.
     pub fn challenge(&self, return_to: &str) -> Response {
         if self.method().is_safe() && self.asker().can_sign_in() {
             Redirect::to(&login_path(return_to)).into_response()
@@ -150,8 +150,8 @@ impl Visitor {
     /// This automatic retry happens only once.
     ///
     /// # Errors
-    /// If the user has declined or is not allowed, the callback is forged, used or only prefetched,
-    /// the browser refuses cookies, or TPU or the database fails.
+    /// If the user has declined or is not allowed, the callback is forged, was used before or comes
+    /// from a browser's prefetch, the browser refuses cookies, or TPU or the database fails.
     #[doc(alias = "callback")]
     pub async fn finish_sign_in(&self, callback: Callback) -> Result<String, CallbackError> {
         callback::finish_sign_in(self, callback).await
@@ -249,7 +249,7 @@ impl Visitor {
         }
     }
 
-    /// Logs that a user is not on an allow list, and remembers them for the error page.
+    /// Logs that a user is not on an allow list, and keeps the account's name for the error page.
     pub(super) fn refuse_account(&self, user: &User) -> Error {
         tracing::info!(user_id = user.user_id, "refused: not on the allow list");
         Event::NotAllowed.count();
@@ -368,8 +368,9 @@ impl Visitor {
         self.header(forward_auth::REDIRECT_HEADER)
     }
 
-    /// Returns the page to show after a sign-in: `wanted`, or else the one that a proxy has named,
-    /// or else the configured one. It is always a page of this app.
+    /// Returns the page to show after a sign-in: `wanted`, or else the one in a proxy's
+    /// `X-Auth-Request-Redirect` header, or else the `landing_path` setting. It is always a page of
+    /// this app.
     pub(super) fn landing_page(&self, wanted: Option<&str>) -> String {
         let page = wanted
             .filter(|page| !page.is_empty())

@@ -39,7 +39,8 @@ impl ActivityBuffer {
             .iter()
             .map(|(id, seen_at)| (*id, *seen_at))
             .collect();
-        // Processes that lock rows in the same order do not deadlock.
+        // An update locks its rows. We sort by id, because processes that lock rows in the same
+        // order do not deadlock.
         entries.sort_unstable();
 
         for batch in entries.chunks(BATCH_SIZE) {
@@ -47,7 +48,8 @@ impl ActivityBuffer {
 
             let mut buffer = self.0.lock();
             for (id, written) in batch {
-                // An entry that has become newer during the write must stay.
+                // If the user was active again during the write, the newer time stays in the buffer
+                // for the next flush.
                 if buffer.get(id) == Some(written) {
                     buffer.remove(id);
                 }
@@ -59,8 +61,9 @@ impl ActivityBuffer {
 
 /// Whether enough time has passed since the last recorded activity to record it again.
 ///
-/// The record must be exact enough for the idle timeout, and for [`policy::for_identity`] to
-/// distinguish a user who is still active from one who was away.
+/// The recorded time may lag behind, but only by a small part of the two periods that it is
+/// compared with: the idle timeout, and the recheck interval, by which [`policy::for_identity`]
+/// distinguishes a user who is still active from one who was away.
 pub(super) fn is_worth_recording(idle_time: Millis, config: &Config) -> bool {
     let for_idle_timeout = millis(config.idle_timeout) / 20;
     let for_rechecks = policy::recheck_interval(config) / 5;

@@ -13,7 +13,8 @@ use crate::{
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Device {
-    /// Identifies the session. It cannot be used as a cookie, so it is safe to show.
+    /// Identifies the session. It is only a hash of the session cookie's value, so nobody can sign
+    /// in with it, and it is safe to show.
     pub id: String,
     /// The id of the session's user.
     pub user_id: i64,

@@ -29,12 +29,12 @@ pub(crate) struct TokenOwner {
 /// Why a token was not accepted the last time.
 #[derive(Clone, Copy)]
 enum Refusal {
-    /// The token is invalid, or was not issued for us.
+    /// The token is invalid, or is not a user's token for a client in `bearer_clients`.
     Invalid,
     /// TPU gave no answer. The next request with this token tries again.
     FailedOnce,
-    /// TPU gave no answer twice. We stop trying for now, so that a failing TPU gets no more calls
-    /// than a working one: checking a valid token also takes two calls.
+    /// TPU gave no answer twice. We stop trying until this cache entry expires, so that a failing
+    /// TPU gets no more calls than a working one: checking a valid token also takes two calls.
     FailedTwice(Error),
 }
 
@@ -60,7 +60,8 @@ impl BearerChecker {
         }
     }
 
-    /// Returns the token's owner, or `None` if the token is invalid or was not issued for us.
+    /// Returns the token's owner, or `None` if the token is invalid, or is not a user's token for a
+    /// client in `bearer_clients`.
     pub async fn check(
         &self,
         token: &Secret,
@@ -113,7 +114,8 @@ impl BearerChecker {
         }
     }
 
-    /// Returns [`Error::SignedOut`] if the token is invalid or was not issued for us.
+    /// Returns [`Error::SignedOut`] if the token is invalid, or is not a user's token for a client
+    /// in `bearer_clients`.
     async fn ask_tpu(&self, token: &Secret) -> Result<Arc<TokenOwner>, Error> {
         let report = |failure: Failure| {
             self.provider.record_failure(None, failure);

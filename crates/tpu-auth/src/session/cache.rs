@@ -40,7 +40,8 @@ pub(super) enum Lookup<T> {
     Miss(Miss),
 }
 
-/// Marks the moment before a value is read from its source. [`Cache::fill`] needs it.
+/// Marks the moment before a value is read from the database or from TPU. [`Cache::fill`] uses it
+/// to detect a removal, such as a logout, during that read.
 #[derive(Clone, Copy)]
 pub(super) struct Miss {
     time: Millis,
@@ -82,7 +83,8 @@ impl<T: Clone> Cache<T> {
         }
     }
 
-    /// Caches a value that was read after `miss`, unless something has been removed since then.
+    /// Caches a value that was read after `miss`, unless any entry has been removed since then.
+    /// That removal may have been a logout, which made the value out of date.
     pub fn fill(&self, key: Hash, value: T, miss: Miss) {
         let mut contents = self.contents.write();
         if contents.removals != miss.removals {

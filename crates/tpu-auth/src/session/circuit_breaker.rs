@@ -6,9 +6,10 @@
 //! | Open | One trial call after each pause. The pause doubles, up to a minute | Half-open, when a call succeeds |
 //! | Half-open | Urgent calls, and one routine call after each pause. The pause shrinks | Closed, when no pause is left; open, if calls fail again |
 //!
-//! A call that someone has explicitly requested skips the pauses. During a wait that TPU has asked
-//! for with `Retry-After`, no call goes through. A sign-in never asks the breaker, so whatever
-//! capacity TPU has left goes to the people who are signing in.
+//! A call with `Priority::Requested` skips the pauses: a refresh that the user or the app has asked
+//! for, or the check of a bearer token. During a wait that TPU has asked for with `Retry-After`, no
+//! call goes through. A sign-in never asks the breaker, so whatever capacity TPU has left goes to
+//! the people who are signing in.
 //!
 //! The existing circuit breaker crates neither obey `Retry-After` nor count failures by user, so we
 //! wrote our own.
@@ -56,7 +57,8 @@ struct Circuit {
 }
 
 impl CircuitBreaker {
-    /// Returns whether a call may start now. If it is a trial call, the next pause begins.
+    /// Returns whether a call may start now. While the breaker is open or half-open, an allowed
+    /// call also begins the next pause, unless its priority lets it skip the pauses.
     pub fn try_start_call(&self, priority: Priority, now: Millis) -> bool {
         let mut circuit = self.0.lock();
         let next_pause = match circuit.state {
@@ -99,7 +101,8 @@ impl CircuitBreaker {
             return;
         }
 
-        // The gradual return begins only when TPU's `Retry-After` has ended.
+        // The pauses of the half-open state begin to shrink only when TPU's `Retry-After` has
+        // ended.
         let since = if circuit.retry_after.contains(&now) {
             circuit.retry_after.end
         } else {
@@ -151,13 +154,14 @@ impl Circuit {
     /// Notes whose call has failed. Returns whether enough users are affected to call it an outage.
     fn add_failing_user(&mut self, user_id: Option<i64>, error: Error) -> bool {
         let is_rate_limit = is_rate_limit(error);
-        // Anyone can make a call fail by sending an invalid code, so a failure for someone who is
-        // not signed in proves nothing, unless it is a rate limit.
+        // Anyone can make a call fail by sending an invalid authorization code, so a failure for
+        // someone who is not signed in proves nothing, unless it is a rate limit.
         if user_id.is_none() && !is_rate_limit {
             return false;
         }
 
-        // One user's failures may be about that user alone. A rate limit is a clearer sign.
+        // The threshold is how many different users must fail, because one user's failures may be
+        // about that account alone. HTTP 429 is a clearer sign, so it needs fewer users.
         let threshold = match self.state {
             _ if !is_rate_limit => 3,
             State::Closed => 2,

@@ -24,8 +24,9 @@ pub(super) fn correct_future_times(session: &mut Session, config: &Config, now: 
         return;
     }
 
-    // We cannot know when TPU really last confirmed the session, so we set that time far back. The
-    // next request then waits until TPU has been asked again.
+    // We cannot know when TPU really last confirmed the session, so we set that time at least two
+    // recheck intervals back. At that age, `policy::for_identity` makes the next request wait while
+    // we ask TPU again.
     let long_ago = now - 2 * policy::recheck_interval(config);
     let checked_at = session.confirmed_at().min(long_ago);
     session.created_at = session.created_at.min(now);

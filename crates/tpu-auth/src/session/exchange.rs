@@ -43,7 +43,8 @@ pub(super) async fn exchange_code(
     let user = user.map_err(|failure| report(failure.into_outage()))?;
     provider.record_success();
 
-    // The profile is enough to sign in, so a failure of `/check-token` is only recorded.
+    // The profile from `/user` is enough to sign in, so a failure of `/check-token` is only
+    // recorded.
     match token_info {
         Ok(_) => provider.record_confirmed_token(access_token, asked_at),
         Err(failure) => provider.record_failure(None, failure.into_outage()),

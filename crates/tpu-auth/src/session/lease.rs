@@ -42,7 +42,8 @@ pub(super) async fn acquire(
             return Ok(None);
         }
 
-        // If the holder's call to TPU has just failed, ours would fail too.
+        // If the count of failures has grown since our last read, the lease holder's call to TPU
+        // has just failed, and ours would fail too.
         let has_holder_failed = previous
             .as_ref()
             .is_some_and(|previous| session.data.failures > previous.data.failures);
@@ -93,8 +94,9 @@ async fn take_over(
         return Ok(false);
     }
 
-    // The holder may be alive and hold new tokens, if the database was down for it. We wait for one
-    // more heartbeat interval: if the row changes in that time, the holder is alive.
+    // The old holder's heartbeats also stop if it cannot reach the database. It may then be alive,
+    // with new tokens that it has not saved yet. So we wait for one more heartbeat interval: if the
+    // row changes in that time, the old holder is alive.
     sleep(HEARTBEAT_INTERVAL).await;
     let stored = repository.store().get_session(id).await?;
     Ok(stored.is_some_and(|stored| is_unchanged(session, &stored)))

@@ -8,9 +8,9 @@ use crate::{
     clock::{HOUR, Millis, millis},
 };
 
-/// How long a used OAuth `state` is remembered, at least. Without that record, the Back button
-/// would start a new sign-in after a logout. So the record must be kept longer than the session
-/// that this `state` created.
+/// How long a used OAuth `state` is remembered, at least. After a logout, the Back button can open
+/// the old callback URL. Without the record, that would look like a first visit, and start a new
+/// sign-in. So the record must be kept longer than the session that this `state` created.
 const MIN_STATE_RETENTION: Millis = 7 * 24 * HOUR;
 
 /// Starts the timers. They stop when the repository is closed or dropped.
@@ -46,7 +46,8 @@ async fn delete_expired(repository: &Repository) -> Result<(), Error> {
 
 /// Saves the corrected times of sessions that were written while the clock ran ahead.
 ///
-/// Each read corrects such times in memory, but a session cannot expire until that has been saved.
+/// Each read moves such times back to "now", but only in memory. Until the correction is saved, the
+/// session looks new at every read, and so cannot expire.
 async fn repair_future_times(repository: &Repository) -> Result<(), Error> {
     let clock = &repository.config().clock;
     let store = repository.store();

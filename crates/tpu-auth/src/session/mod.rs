@@ -21,7 +21,7 @@ mod lease;
 mod maintenance;
 mod provider;
 
-// The store behind its cache, and the pause for a failing TPU.
+// The store behind its cache, and the circuit breaker, which pauses calls to a failing TPU.
 mod circuit_breaker;
 mod repository;
 

@@ -41,8 +41,8 @@ pub(super) struct Failure {
     pub retry_after: Millis,
 }
 
-/// The calls. Each uses a client of its own, so that it cannot read the `Retry-After` of another
-/// call.
+/// The calls to TPU. A `Client` remembers the `Retry-After` of its latest error reply. So each call
+/// uses a copy from `for_one_call`, and cannot read the `Retry-After` of another call.
 impl Provider {
     pub async fn exchange_code(&self, attempt: &Attempt, code: &Secret) -> Result<Tokens, Failure> {
         let client = self.client.for_one_call();
@@ -70,7 +70,8 @@ impl Provider {
 
     /// Repeats `call` after HTTP 429 ([RFC 6585 §4]), if TPU asks for only a short wait.
     ///
-    /// This is safe for a code exchange too, because TPU has not used up the code.
+    /// This is safe for a code exchange too, because a call that gets 429 does not use up the
+    /// authorization code, which works only once.
     ///
     /// [RFC 6585 §4]: https://www.rfc-editor.org/rfc/rfc6585#section-4
     pub async fn retry_if_rate_limited<T, Call>(
@@ -89,7 +90,8 @@ impl Provider {
                 return Err(failure);
             }
 
-            // The circuit breaker can then pause rechecks, which leaves TPU's quota to sign-ins.
+            // We report the 429 to the circuit breaker, which can then pause the rechecks of
+            // existing sessions. That leaves more of TPU's rate limit for sign-ins.
             self.record_failure(None, failure);
             let wait = failure.retry_after.max(MIN_BACKOFF);
             tokio::time::sleep(duration(wait)).await;
@@ -124,8 +126,8 @@ impl Provider {
         }
     }
 
-    /// Remembers a token that TPU has accepted. It can later show whether TPU is refusing one
-    /// user's token or everyone's.
+    /// Remembers a token that TPU has accepted. If TPU later refuses another user's token, we send
+    /// this one again, to learn whether TPU is refusing only that user or everyone.
     pub fn record_confirmed_token(&self, token: &Secret, confirmed_at: Millis) {
         let token = token.clone();
         *self.last_confirmed.lock() = Some(ConfirmedToken {

@@ -24,7 +24,8 @@ use crate::{
 /// How long a session is cached. This is also the longest that a logout takes to reach the other
 /// processes, since each has a cache of its own.
 const CACHE_LIFETIME: Millis = 900;
-/// How long a request waits for its activity to be written, in the rare case that it must wait.
+/// How long a request waits for the time of its activity to be written. It waits only if the
+/// session has been idle for a quarter of its idle timeout.
 const ACTIVITY_WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 const SAVE_RETRY_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -32,7 +33,8 @@ const SAVE_RETRY_INTERVAL: Duration = Duration::from_millis(250);
 /// failure.
 const ABANDONED_WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 const ABANDONED_WRITE_RETRY_INTERVAL: Duration = Duration::from_secs(1);
-/// Beyond this many spawned writes, a write runs inside its request, and is dropped with it.
+/// A write such as a logout normally runs in a task of its own. Beyond this many such tasks, it
+/// runs inside its request, and is cancelled if the client disconnects.
 const MAX_SPAWNED_WRITES: usize = 4_096;
 
 pub(super) struct Repository {
@@ -66,8 +68,8 @@ impl Repository {
 
     /// Like [`Repository::get`], but always reads the database.
     pub async fn get_uncached(&self, id: RowId) -> Result<Option<Session>, Error> {
-        // The buffer is read before the database. Activity that is just moving from one to the
-        // other is then seen in at least one of them.
+        // A flush writes the time of the last activity to the database, and then removes it from
+        // the buffer. We read the buffer first, so that we find that time in at least one of them.
         let unwritten_activity = self.activity.get(id);
         let Some(mut session) = self.store.get_session(id).await? else {
             return Ok(None);
@@ -121,7 +123,8 @@ impl Repository {
     /// Saves a session whose lease (the lock on its row) we hold. Returns `false` if the stored one
     /// is gone or has changed.
     ///
-    /// While the database is down, this retries without end: we may hold the only valid tokens.
+    /// While the database is down, this retries without end. After a refresh, TPU has revoked the
+    /// stored tokens, and the only valid ones are in `session`.
     pub async fn save(&self, id: RowId, session: &mut Session) -> bool {
         let sealed = self.store.seal(id, session);
         let is_saved = loop {

@@ -1,8 +1,9 @@
 //! Runs at most one task for each session in this process. This pattern is called *single flight*.
 //!
 //! Fifty requests may find the same token expired. The first starts a refresh, and the others wait
-//! for that same refresh. The task is spawned, so a client that disconnects cannot cancel it: a
-//! refresh that is interrupted would lose the only valid tokens.
+//! for that same refresh. The task is spawned, so a client that disconnects cannot cancel it: TPU
+//! revokes the old tokens during a refresh, so an interrupted one would leave the session with no
+//! valid tokens.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -131,7 +132,8 @@ impl Task {
         }
     }
 
-    /// A task that panics stays in the map, but its channel is closed.
+    /// A task that panics never removes itself from `running`. But the panic drops its sender,
+    /// which closes the `outcome` channel, and `has_changed` then fails.
     fn has_panicked(&self) -> bool {
         self.outcome.has_changed().is_err()
     }

@@ -32,7 +32,8 @@ pub struct Assignment {
     pub name: String,
     /// An error here matters only if the setting is ours, because other programs may share the file.
     pub value: Result<String, String>,
-    /// Whether a value without quotes was cut at ` #`. In a secret, that may not be a comment.
+    /// Whether a value without quotes was cut at ` #`, which starts a comment. In a secret, the
+    /// text that was cut off may have been part of the value.
     pub was_cut_at_comment: bool,
 }
 
@@ -108,7 +109,8 @@ fn parse_line(line: &str, previous_line: &str) -> Option<Result<Assignment, Stri
     if line.is_empty() || line.starts_with('#') {
         return None;
     }
-    // Each ASCII character has a zero byte in UTF-16, which PowerShell's `>>` appends to any file.
+    // A zero byte shows that this line is in UTF-16, where each ASCII character has one.
+    // PowerShell's `>>` appends UTF-16 text even to a UTF-8 file.
     if line.contains('\0') {
         return Some(Err(MIXED_ENCODINGS.into()));
     }
@@ -150,8 +152,8 @@ fn assigns_our_setting(line: &str) -> bool {
 
 /// If `line` opens a quoted value that ends on a later line, returns those later lines.
 ///
-/// A quote that is not closed properly counts as one line, so that a forgotten quote cannot hide
-/// the rest of the file.
+/// If the quote is not closed properly, the value counts as ending on its first line, so that a
+/// forgotten quote cannot hide the rest of the file.
 fn rest_of_quoted_value<'a>(line: &str, later_lines: &'a [&'a str]) -> &'a [&'a str] {
     let Some(quote) = unclosed_quote(line) else {
         return &[];
@@ -198,8 +200,9 @@ fn text_after_closing_quote(text: &str, quote: char) -> Option<&str> {
     None
 }
 
-/// Reports each of our settings inside a value that begins on line `first_line`. It may be part of
-/// that value, or the value's own closing quote may be missing. We must not guess which.
+/// Reports each of our settings inside a value that begins on line `first_line`. Such a line may
+/// really be part of the quoted value, or may be a setting that a forgotten closing quote has
+/// hidden. We must not guess which.
 fn our_settings_among(quoted_lines: &[&str], first_line: usize) -> Vec<Line> {
     let mut errors = Vec::new();
 

@@ -109,7 +109,8 @@ impl Settings {
         }
     }
 
-    /// Requires the settings that a server needs, and that the demo does not need.
+    /// Records a problem for each missing setting that a real server needs. `tpu-portal demo` needs
+    /// none of them.
     #[doc(hidden)]
     pub fn check_for_serving(&self, source: &mut Source) {
         for name in CREDENTIALS {

@@ -61,7 +61,8 @@ pub fn judge<'a>(name: &str, settings: &'a [String], is_in_file: bool) -> Verdic
         };
     }
 
-    // Two changes turn `TPU_API_KEY` into `APP_API_KEY`, so here only one counts as a typo.
+    // Without our prefix, a name counts as a typo only if it is one edit away from a setting. Two
+    // edits already turn `TPU_API_KEY` into another program's `APP_API_KEY`.
     if distance <= 1 {
         Verdict::Warn(nearest)
     } else {
@@ -125,7 +126,8 @@ fn has_our_prefix(name: &str) -> bool {
 }
 
 /// Whether the name begins with `PORTAL`, with one letter swapped, dropped, doubled or typed in
-/// Cyrillic. A new Latin letter makes another word, such as `POSTAL`, and so another program's name.
+/// Cyrillic. A Latin letter that is not in `PORTAL` makes another word, such as `POSTAL`, and so
+/// another program's name.
 fn has_misspelt_prefix(name: &str) -> bool {
     let first_word = name.split(WORD_SEPARATORS).next().unwrap_or_default();
     let has_a_new_letter = first_word

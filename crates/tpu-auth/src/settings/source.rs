@@ -237,8 +237,9 @@ impl Source {
 
     /// Rejects a setting that is there but empty.
     ///
-    /// Use it for a list whose default allows more than an empty list would. A deployment script
-    /// that has lost the value must not get that default.
+    /// Use it for a list whose default allows more than an empty list would. An empty value
+    /// otherwise counts as not set. So if a deployment script wrote `PORTAL_ALLOW=` by mistake, the
+    /// default would let everyone in.
     pub fn refuse_blank(&mut self, name: &str) {
         let is_blank = match self.variables.get(name) {
             Some(variable) => variable

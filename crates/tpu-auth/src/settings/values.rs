@@ -8,7 +8,7 @@ use url::Url;
 const ALLOWED_DURATIONS: RangeInclusive<Duration> =
     Duration::from_millis(1)..=Duration::from_secs(366 * 24 * 3600);
 
-/// Parses a URL to which secrets may be sent.
+/// Parses a URL to which secrets may be sent, so it must be https, or http on this machine.
 ///
 /// # Errors
 /// If it is not a URL, or fails [`tpu_oauth::check_url`].

@@ -84,7 +84,8 @@ impl BatchReader {
             .send(Read { id, reply })
             .map_err(|_| Error::StoreUnavailable)?;
 
-        // The batch before ours may find its connection dead, and have to open another.
+        // Batches run one at a time, so the limit also covers the batch before ours. That batch may
+        // time out on a dead connection, and have to open another.
         let time_limit: Duration = 2 * STATEMENT_TIMEOUT + CONNECT_TIMEOUT;
         match timeout(time_limit, receiver).await {
             Ok(Ok(result)) => result,

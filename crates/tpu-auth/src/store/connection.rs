@@ -13,7 +13,8 @@ use super::Location;
 
 /// After this long, the database itself cancels a statement, or stops waiting for a lock.
 const DATABASE_TIMEOUT: Duration = Duration::from_secs(3);
-/// Our own limit is longer than the database's, so a connection that reaches it must be dead.
+/// How long we wait for a statement's reply. A working database answers or cancels within
+/// `DATABASE_TIMEOUT`, so a connection that is silent for this long must be dead.
 pub(super) const STATEMENT_TIMEOUT: Duration = Duration::from_secs(4);
 pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(9);
 /// The size that SQLite's write-ahead log shrinks back to, after a long read has made it grow.
@@ -36,7 +37,8 @@ pub(super) enum Param<'a> {
     Number(i64),
     Bytes(&'a [u8]),
     Flag(bool),
-    /// Becomes `true` if the pool repeats the statement, whose first try may have taken effect.
+    /// A boolean that the pool fills in: `false` on the first try, and `true` if it repeats the
+    /// statement after an error. The first try may have committed, with only its reply lost.
     IsRetry,
 }
 
@@ -126,7 +128,8 @@ impl Connection {
             return Ok(false);
         };
 
-        // This is a statement and not a connection option, because PgBouncer refuses the option.
+        // We use `SET`, because PgBouncer (a connection pooler for PostgreSQL) refuses
+        // `statement_timeout` as an option of the connection.
         let limit = DATABASE_TIMEOUT.as_millis();
         let sql = format!("SET statement_timeout = {limit}; SHOW transaction_read_only");
         let rows = sqlx::raw_sql(AssertSqlSafe(sql))
@@ -163,7 +166,8 @@ pub(super) fn error_code(error: &sqlx::Error) -> String {
     code.unwrap_or_default().into()
 }
 
-/// Whether two writes have locked the same rows in different orders. Ours has changed nothing.
+/// Whether two writes have locked the same rows in different orders. PostgreSQL has then rolled our
+/// write back, so it has changed nothing.
 pub(super) fn is_deadlock(error: &sqlx::Error) -> bool {
     error_code(error) == DEADLOCK_DETECTED
 }

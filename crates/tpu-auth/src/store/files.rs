@@ -14,8 +14,8 @@ pub(super) fn create_private(path: &Path) -> Result<(), OpenError> {
     let folder = folder_of(path);
     fs::create_dir_all(folder).map_err(|error| cannot_write_folder(folder, &error))?;
 
-    // An existing file is not opened: closing it again would drop this process's SQLite locks on
-    // it.
+    // `create_new` does not open a file that exists. On Unix, closing any handle to a file drops
+    // all of the process's POSIX locks on that file, including those that SQLite holds.
     let mut options = OpenOptions::new();
     options.write(true).create_new(true);
     #[cfg(unix)]

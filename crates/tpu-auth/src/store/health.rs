@@ -8,9 +8,9 @@ impl Store {
     /// a full disk.
     pub async fn check_writable(&self) -> sqlx::Result<()> {
         let sql = if self.location.is_sqlite() {
-            // The row is larger than a session, so that this check fails before a sign-in would.
-            // Without `secure_delete`, SQLite would not write to disk the pages of a row that the
-            // same transaction deletes.
+            // The row is larger than a session, so on a nearly full disk this check fails before a
+            // sign-in would. Without `secure_delete`, SQLite would not write to disk the pages of a
+            // row that the same transaction deletes.
             "PRAGMA secure_delete = ON;
              BEGIN IMMEDIATE;
              INSERT INTO sign_ins (id, user_id, created_at, seen_at, key_id, sealed)

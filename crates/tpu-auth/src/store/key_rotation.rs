@@ -54,8 +54,8 @@ async fn reseal_batch(
     let rows: Vec<(String, i64, Millis, i64, Vec<u8>)> =
         connection.run(select, &[Number(old_key_id)]).await?;
 
-    // The update does not raise `version`. The content stays the same, and a refresh that is in
-    // progress in another process must still be able to save its tokens.
+    // The update does not raise `version`. The decrypted content stays the same. A refresh that is
+    // in progress in another process can save its tokens only if `version` has not changed.
     let update = "UPDATE sign_ins SET sealed = $3, key_id = $4 WHERE id = $1 AND version = $2";
     connection.run::<()>("BEGIN", &[]).await?;
     for (id, user_id, created_at, version, sealed) in &rows {

@@ -128,7 +128,8 @@ fn parse_postgres(text: &str) -> Result<Location, Problem> {
     let options = PgConnectOptions::from_url(&url).map_err(|_| MALFORMED)?;
     let root_certificate = root_certificate.filter(|root| !root.is_empty());
     let options = configure_tls(options, root_certificate.as_deref(), &mut ignored_options)?;
-    // PgBouncer refuses a client that sets `extra_float_digits`.
+    // sqlx sets `extra_float_digits` by default, and PgBouncer (a connection pooler for PostgreSQL)
+    // refuses a client that does.
     let options = options.extra_float_digits(None).disable_statement_logging();
     Ok(Location::Postgres {
         options: Box::new(options),
@@ -174,8 +175,8 @@ fn configure_tls(
             return Ok(options);
         }
         (Disable, _) | (_, None) => return Ok(options),
-        // sqlx always trusts the system's certificates, so for `system` we add no others: the list
-        // is empty.
+        // In libpq, `sslrootcert=system` means "verify the server with the system's certificates".
+        // sqlx always trusts those, so we give it an empty list of extra ones.
         (_, Some("system")) => {
             return Ok(options
                 .ssl_mode(VerifyFull)
@@ -185,8 +186,8 @@ fn configure_tls(
             ignored_options.push("sslrootcert without sslmode=require".into());
             return Ok(options);
         }
-        // With `require`, libpq verifies the server if it has a root certificate, and sqlx does
-        // not.
+        // With `sslmode=require` and a root certificate, libpq verifies the server's certificate.
+        // sqlx does not, so we ask for that with `VerifyCa`.
         (Require, Some(root)) => (VerifyCa, root),
         (mode, Some(root)) => (mode, root),
     };

@@ -40,7 +40,8 @@ pub(crate) struct Store {
     reads: Pool,
     writes: Pool,
     batch_reader: BatchReader,
-    /// Only a store that was opened with [`open_to_inspect`] may have no keys.
+    /// The keys that encrypt sessions. They may be missing only after [`open_to_inspect`], and in
+    /// the temporary store with which `open_to_serve` tests writing.
     keys: Option<Keys>,
 }
 

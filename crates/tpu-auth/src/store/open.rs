@@ -7,7 +7,8 @@ use super::{
 };
 use crate::{Config, Keys, OpenError};
 
-/// Opens the store for an app. It creates or migrates the database, and rotates the keys.
+/// Opens the store for an app. It creates or migrates the database, and encrypts the stored
+/// sessions with the newest key.
 pub(crate) async fn open_to_serve(config: &Config) -> Result<Store, OpenError> {
     let location = Location::parse(&config.database_url)?;
     for option in location.ignored_options() {
@@ -73,7 +74,7 @@ pub(crate) async fn check_migrations(config: &Config) -> Result<(), OpenError> {
         .map_err(|error| files::explain_failure(&location, error))
 }
 
-/// Returns how many rows were moved to the newest key.
+/// Returns how many rows were encrypted again with the newest key.
 async fn migrate_and_rotate_keys(location: &Location, keys: &Keys) -> Result<usize, OpenError> {
     let mut connection = connect(location).await?;
     schema::check_version(&mut connection).await?;

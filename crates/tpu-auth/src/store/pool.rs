@@ -33,8 +33,8 @@ use super::{
 use crate::{Error, event::Event};
 
 const CONNECTION_LIFETIME: Duration = Duration::from_secs(30 * 60);
-/// A connection to a standby server is replaced soon, because during a failover the same address
-/// will shortly lead to a primary again.
+/// A connection to a read-only server (a standby) is replaced soon. During a failover, the same
+/// address will shortly lead to a server that accepts writes, but only for new connections.
 const READ_ONLY_CONNECTION_LIFETIME: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
@@ -101,7 +101,7 @@ impl Pool {
                 Err(error) => error,
             };
             // A deadlocked statement was rolled back, so it had no effect, and running it again
-            // does not count as the one retry.
+            // does not use up the single retry that `is_retry` tracks.
             if is_deadlock(&error) && started_at.elapsed() < STATEMENT_TIMEOUT {
                 continue;
             }

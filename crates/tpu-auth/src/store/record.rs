@@ -43,8 +43,8 @@ pub(crate) struct SessionData {
     pub user: User,
     #[serde(rename = "grant")]
     pub tokens: TokenSet,
-    /// How many times the tokens have been refreshed. It tells whether a caller's token is still
-    /// current.
+    /// How many times the tokens have been refreshed. If it has grown since a request read the
+    /// session, that request's token has been replaced already.
     #[serde(rename = "renewals")]
     pub refresh_count: u64,
     /// What TPU's `/check-token` last said about the current access token.
@@ -53,7 +53,7 @@ pub(crate) struct SessionData {
     pub checked_at: Millis,
     /// How many calls to TPU have failed in a row.
     pub failures: u32,
-    /// When the backoff after the last failure ends.
+    /// When the backoff ends: the pause in calls to TPU about this session after a failed call.
     pub retry_at: Millis,
     /// When TPU last refused an access token that it had just issued. A success clears it.
     #[serde(default)]
@@ -75,7 +75,8 @@ pub(crate) struct TokenSet {
     #[serde(rename = "renew_at")]
     pub refresh_at: Millis,
     pub expires_at: Millis,
-    /// Whether these tokens replaced valid ones, only because the REST API had refused those.
+    /// Whether we got these tokens because TPU's REST API refused the previous access token, which
+    /// TPU's OAuth server still accepted. If so, another such refusal causes no refresh.
     #[serde(default, rename = "follows_api_refusal")]
     pub is_result_of_api_refusal: bool,
 }

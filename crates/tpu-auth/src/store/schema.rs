@@ -58,7 +58,8 @@ pub(super) async fn migrate(connection: &mut Connection) -> Result<(), MigrateEr
         }
         Connection::Sqlite(connection) => {
             enable_write_ahead_log(connection).await?;
-            // sqlx locks PostgreSQL during a migration, but not SQLite. This transaction does that.
+            // Two processes must not migrate at once. sqlx takes a lock for that in PostgreSQL, but
+            // not in SQLite, so `BEGIN IMMEDIATE` takes SQLite's write lock.
             let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
             for migrator in migrators(|scripts| scripts.sqlite) {
                 migrator.run_direct(None, &mut *transaction, false).await?;
@@ -92,7 +93,8 @@ pub(super) async fn migrate_and_roll_back(connection: &mut Connection) -> Result
 
 /// Switches SQLite to the mode in which reads do not wait for writes.
 ///
-/// SQLite does not wait for its lock here, so processes that start together have to retry.
+/// The switch needs a lock on the database, and SQLite fails at once if that lock is taken. So
+/// processes that start together have to retry.
 async fn enable_write_ahead_log(connection: &mut SqliteConnection) -> sqlx::Result<()> {
     let mut retries_left = 50;
     loop {
@@ -127,7 +129,8 @@ fn migrators(choose_script: fn(&Scripts) -> &'static str) -> [Migrator; 2] {
 
     let mut additions = migrator_for(ADDITIONS);
     additions.dangerous_set_table_name("_sqlx_additions");
-    // A later release may have recorded additions that we do not know.
+    // A later release may have run migrations that are not in our `ADDITIONS`. By default, sqlx
+    // would treat that as an error.
     additions.set_ignore_missing(true);
     [migrator_for(FORMATS), additions]
 }

@@ -170,7 +170,8 @@ impl Store {
     /// Saves a session by compare-and-swap. Returns `false` if its row is gone or has a newer
     /// version.
     ///
-    /// Activity later than `now` must come from a wrong clock, and is set back to `now`.
+    /// A `seen_at` (the time of the last activity) later than `now` must come from a wrong clock,
+    /// and is set back to `now`.
     pub async fn update_session(&self, row: &SealedSession, now: Millis) -> Result<bool, Error> {
         let sql = "UPDATE sign_ins SET sealed = $3, key_id = $4, lease = $5, created_at = $6,
                        seen_at = CASE WHEN seen_at > $7 THEN $7 ELSE seen_at END,
@@ -213,7 +214,8 @@ impl Store {
         Ok(is_taken)
     }
 
-    /// Raises the counter of a lease that is held.
+    /// Raises the counter of a held lease (the lock for calling TPU about this session). The change
+    /// shows other processes that the holder is still alive.
     pub async fn extend_lease(&self, id: RowId) -> Result<(), Error> {
         let sql = "UPDATE sign_ins SET lease = lease + 1 WHERE id = $1 AND lease > 0";
         self.write(sql, &[Text(&hex::encode(id))]).await?;

@@ -13,8 +13,9 @@ const MAX_SPENT_STATES: i64 = 50_000;
 impl Store {
     /// Records that a `state` has come back. Returns `false` if it has come back before.
     pub async fn spend_state(&self, state: Hash, now: Millis) -> Result<bool, Error> {
-        // If the pool repeats this statement ($3), it may find the row that its own first try
-        // wrote. That row has the same time, and does not count as an earlier use.
+        // `$3` is true if the pool is repeating this statement after an error. The statement may
+        // then find the row that its own first try wrote. That row has the same `spent_at`, and
+        // does not count as an earlier use.
         let insert = "INSERT INTO spent_states (id, spent_at) VALUES ($1, $2)
                       ON CONFLICT (id) DO UPDATE SET spent_at = $2
                           WHERE $3 AND spent_states.spent_at = $2
