@@ -67,7 +67,7 @@ impl Store {
     pub fn keys(&self) -> &Keys {
         self.keys
             .as_ref()
-            .expect("only a store that is opened to inspect has no keys")
+            .expect("a store that reads or writes sessions has keys")
     }
 
     pub async fn close(&self) {
