@@ -84,13 +84,12 @@ fn error_response(kind: AuthError) -> Response {
     }
 }
 
-/// Names the account of this browser's session, in the same way as [`tpu_auth::RefusedAccount`].
-/// The name never comes from the URL, or a link could put any text on our page.
+/// Returns the signed-in user's name, for the page that says "this account is not allowed". We
+/// never take the name from the URL, or a link could put any text on our page.
 ///
-/// There are two kinds of allow list. A proxy can pass one for a single page, as
-/// `/auth/verify?allow=…`. A user who is not on that list is still signed in, so this function
-/// finds them. `PORTAL_ALLOW` is for the whole site. For a user who is not on that list, this
-/// function returns `None`, and `tpu-auth` adds the name to the response as a `RefusedAccount`.
+/// This works for a user who is only barred from one page, by `/auth/verify?allow=…`. If
+/// `PORTAL_ALLOW` bars the user from the whole site, `peek` fails and we return `None`. The page
+/// then gets the name from the [`tpu_auth::RefusedAccount`] that `tpu-auth` adds to the response.
 async fn signed_in_account(visitor: &Visitor) -> Option<String> {
     let signed_in = visitor.peek().await.ok().flatten()?;
     let user = signed_in.user();

@@ -231,7 +231,7 @@ async fn recover(
     // cookie. A browser that still has the cookie never got that reply, because the user reloaded
     // the page. `Asker::Person` means a visit to a page, and not a `fetch()` call.
     let has_cookie = state.cookie.is_some();
-    let is_reload = has_cookie && visitor.asker() == Asker::Person;
+    let is_reload = !is_first_use && has_cookie && visitor.asker() == Asker::Person;
     let may_start_again = is_first_use || is_reload;
     if !may_start_again {
         // This is the Back button or a bookmark. It may follow a logout, so it must not start a new
@@ -280,9 +280,9 @@ async fn mark_visit_without_cookie(
         return Ok(true);
     }
 
-    // This visit must not use up the `state`, because the browser that has the cookie may still
-    // come. For example, an antivirus may open the URL first. So we record the visit under a key of
-    // its own, the hash of the hash.
+    // The browser that has the cookie may still come: for example, an antivirus may have opened the
+    // URL first. So `state_hash` must stay unused. We record this visit in the same table, but
+    // under another key.
     let visit_hash = hash(&state_hash);
     sessions.spend_state(visit_hash).await
 }

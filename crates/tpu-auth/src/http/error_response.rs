@@ -110,7 +110,7 @@ pub(super) fn show_as_page(visitor: &Visitor, response: Response) -> Response {
 
     let next_step = if visitor.is_in_a_frame() {
         // A browser reads an empty `href` as the frame's own URL. We cannot write that URL out,
-        // because a reverse proxy may have called us under another one.
+        // because behind a reverse proxy our request's URL may differ from the browser's.
         link_to_new_tab("")
     } else if error == Error::NotAllowed {
         let wanted_page = visitor.landing_page(visitor.requested_page());

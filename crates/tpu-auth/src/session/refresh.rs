@@ -160,6 +160,7 @@ impl LeasedSession<'_> {
         };
 
         // The old tokens no longer work, so the new ones are saved before anything else can fail.
+        // If the database is down, `save` keeps trying. `false` means that the row has changed.
         let data = self.session.data_mut();
         data.tokens = policy::schedule_tokens(&tokens, asked_at, self.provider.now());
         data.tokens.is_result_of_api_refusal = trigger == Trigger::ApiRefusal;
@@ -227,7 +228,8 @@ impl LeasedSession<'_> {
             return Err(failure);
         }
         let user = user?;
-        // Apps store their own data under the user id, so a session must never change its user.
+        // Apps store their own data under the user id, so a session must never change its user. A
+        // reply about another user counts as a broken reply, and so as an outage.
         if user.user_id != user_id {
             let wrong_user = tpu_oauth::Error::Unavailable(Cause::MissingField("user_id"));
             return Err(wrong_user.into());
@@ -276,6 +278,7 @@ impl LeasedSession<'_> {
             return outage;
         };
 
+        // This sends TPU the last token that it has accepted, which `record_confirmed_token` kept.
         let accepts_others = self
             .provider
             .accepts_token_confirmed_after(previous_refusal)
