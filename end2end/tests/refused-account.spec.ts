@@ -53,6 +53,8 @@ test("a refused session keeps its name and its link in the other language", asyn
   tpu,
 }) => {
   const { login } = await tpu.signInAs();
+  // The page must have its files before the portal restarts.
+  await page.waitForLoadState("networkidle");
   await portal.start(onlyKim);
   await page.goto(link);
   await expectRefusal(page, login);
