@@ -10,8 +10,8 @@ pub fn report_on_key(report: &Report, config: &Config, with_sign_in: bool) {
         report.off(
             "REST API",
             "TPU_API_KEY is not set, so no student's group is known: there is no study card, \
-             `studies` in /auth/me is null, and /tpu-api/ gives 404. To turn these on, set it to \
-             the api_key of your application's version, from the dashboard.",
+             `studies` in /auth/me?with=studies is null, and /tpu-api/ gives 404. To turn these \
+             on, set it to the api_key of your application's version, from the dashboard.",
         );
     } else if !with_sign_in {
         let reason = "only `doctor --sign-in` shows whether TPU accepts TPU_API_KEY";
