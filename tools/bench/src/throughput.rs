@@ -23,7 +23,7 @@ pub struct Options {
     #[arg(long, default_value_t = 20_000)]
     people: usize,
     /// How many turns each target gets
-    #[arg(long, default_value_t = 3)]
+    #[arg(long, default_value_t = 5)]
     rounds: u32,
     /// The length of a turn
     #[arg(long, default_value_t = 4)]
