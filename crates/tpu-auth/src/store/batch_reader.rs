@@ -110,26 +110,25 @@ async fn read_batch(pool: &Pool, sql: &'static str, batch: impl Iterator<Item = 
     }
 
     let ids = serde_json::Value::from_iter(waiting.keys().map(String::as_str)).to_string();
-    let rows: Vec<SessionRow> = match pool.run(sql, &[Text(&ids)]).await {
-        Ok(rows) => rows,
-        Err(error) => {
-            for reply in waiting.into_values().flatten() {
-                let _ = reply.send(Err(error));
-            }
-            return;
-        }
-    };
 
-    for row in rows {
+    // A caller gets its row as soon as the row arrives. The server can then answer that request
+    // while the database is still reading the other rows.
+    let send_row = |row: SessionRow| {
         let replies = waiting.remove(&row.id).unwrap_or_default();
         // `repeat_n` clones the row only if more than one caller wants it.
         for (row, reply) in repeat_n(row, replies.len()).zip(replies) {
             let _ = reply.send(Ok(Some(row)));
         }
-    }
-    // The ids that are left have no row.
+    };
+    let result = pool.run_and_map(sql, &[Text(&ids)], send_row).await;
+
+    // If the statement has succeeded, the ids that are left have no row.
+    let answer_for_the_rest = match result {
+        Ok(_) => Ok(None),
+        Err(error) => Err(error),
+    };
     for reply in waiting.into_values().flatten() {
-        let _ = reply.send(Ok(None));
+        let _ = reply.send(answer_for_the_rest.clone());
     }
 }
 

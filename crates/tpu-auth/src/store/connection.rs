@@ -1,6 +1,6 @@
 //! One connection to either SQLite or PostgreSQL, and a way to run the same statement on both.
 
-use std::{io, time::Duration};
+use std::{convert::identity, io, time::Duration};
 
 use sqlx::{
     AssertSqlSafe, ConnectOptions, Connection as _, FromRow, PgConnection, Row, SqliteConnection,
@@ -81,25 +81,32 @@ impl Connection {
         params: &[Param<'_>],
     ) -> sqlx::Result<Vec<T>> {
         let is_retry = false;
-        self.run_or_repeat(sql, params, is_retry).await
+        self.run_and_map(sql, params, is_retry, identity).await
     }
 
-    /// Like [`Connection::run`]. `is_retry` is the value of any [`Param::IsRetry`].
-    pub async fn run_or_repeat<T: FromAnyRow>(
+    /// Like [`Connection::run`], but passes each row to `on_row`, and returns the results of
+    /// `on_row`. A statement with parameters passes each row on as soon as the row arrives.
+    ///
+    /// `is_retry` is the value of any [`Param::IsRetry`].
+    pub async fn run_and_map<T: FromAnyRow, Output: Send + Unpin>(
         &mut self,
         sql: &'static str,
         params: &[Param<'_>],
         is_retry: bool,
-    ) -> sqlx::Result<Vec<T>> {
+        mut on_row: impl FnMut(T) -> Output + Send,
+    ) -> sqlx::Result<Vec<Output>> {
         // The two connections have different types, so a macro writes the same code for each.
         macro_rules! run_on {
             ($connection:expr) => {{
                 if params.is_empty() {
                     let rows = sqlx::raw_sql(sql).fetch_all($connection).await?;
-                    return rows.iter().map(|row| T::from_row(row)).collect();
+                    return rows
+                        .iter()
+                        .map(|row| T::from_row(row).map(&mut on_row))
+                        .collect();
                 }
 
-                let mut query = sqlx::query_as(sql);
+                let mut query = sqlx::query(sql);
                 for param in params {
                     query = match *param {
                         Param::Text(text) => query.bind(text),
@@ -109,6 +116,7 @@ impl Connection {
                         Param::IsRetry => query.bind(is_retry),
                     };
                 }
+                let query = query.try_map(|row| T::from_row(&row).map(&mut on_row));
                 query.fetch_all($connection).await
             }};
         }
@@ -176,4 +184,24 @@ pub(super) fn is_deadlock(error: &sqlx::Error) -> bool {
 /// lock.
 pub(super) fn is_busy(error: &sqlx::Error) -> bool {
     matches!(error_code(error).as_str(), SQLITE_BUSY | QUERY_CANCELED)
+}
+
+#[tokio::test]
+async fn a_row_is_passed_on_before_its_statement_has_ended() {
+    let database = tempfile::NamedTempFile::new().unwrap();
+    let location = Location::Sqlite(database.path().into());
+    let mut connection = Connection::open(&location).await.unwrap();
+
+    // The statement fails at its second row, because the smallest integer has no absolute value.
+    let sql = "SELECT abs(value) FROM json_each($1)";
+    let numbers = format!("[-7, {}]", i64::MIN);
+    let mut received: Vec<(i64,)> = Vec::new();
+    let on_row = |row| received.push(row);
+    let is_retry = false;
+    let result = connection
+        .run_and_map(sql, &[Param::Text(&numbers)], is_retry, on_row)
+        .await;
+
+    assert!(result.is_err());
+    assert_eq!(received, [(7,)]);
 }

@@ -6,6 +6,7 @@
 //! answer fill that pool permanently.
 
 use std::{
+    convert::identity,
     io,
     sync::{
         Arc,
@@ -76,7 +77,19 @@ impl Pool {
         sql: &'static str,
         params: &[Param<'_>],
     ) -> Result<Vec<T>, Error> {
-        self.try_run(sql, params).await.map_err(|error| {
+        self.run_and_map(sql, params, identity).await
+    }
+
+    /// Like [`Pool::run`], but passes each row to `on_row`, as [`Connection::run_and_map`] does. If
+    /// the statement is repeated, `on_row` may get the same row again.
+    pub async fn run_and_map<T: FromAnyRow, Output: Send + Unpin>(
+        &self,
+        sql: &'static str,
+        params: &[Param<'_>],
+        on_row: impl FnMut(T) -> Output + Send,
+    ) -> Result<Vec<Output>, Error> {
+        let result = self.run_with_retry(sql, params, on_row).await;
+        result.map_err(|error| {
             if is_busy(&error) || matches!(error, sqlx::Error::PoolTimedOut) {
                 tracing::error!(%error, "the store failed: the database is locked or overloaded");
             } else {
@@ -93,10 +106,27 @@ impl Pool {
         sql: &'static str,
         params: &[Param<'_>],
     ) -> sqlx::Result<Vec<T>> {
+        self.run_with_retry(sql, params, identity).await
+    }
+
+    pub async fn close(&self) {
+        let idle_connections = self.0.retain(|_, _| false).removed;
+        self.0.close();
+        for pooled in idle_connections {
+            pooled.connection.close().await;
+        }
+    }
+
+    async fn run_with_retry<T: FromAnyRow, Output: Send + Unpin>(
+        &self,
+        sql: &'static str,
+        params: &[Param<'_>],
+        mut on_row: impl FnMut(T) -> Output + Send,
+    ) -> sqlx::Result<Vec<Output>> {
         let started_at = Instant::now();
         let mut is_retry = false;
         loop {
-            let error = match self.run_once(sql, params, is_retry).await {
+            let error = match self.run_once(sql, params, is_retry, &mut on_row).await {
                 Ok(rows) => return Ok(rows),
                 Err(error) => error,
             };
@@ -113,20 +143,13 @@ impl Pool {
         }
     }
 
-    pub async fn close(&self) {
-        let idle_connections = self.0.retain(|_, _| false).removed;
-        self.0.close();
-        for pooled in idle_connections {
-            pooled.connection.close().await;
-        }
-    }
-
-    async fn run_once<T: FromAnyRow>(
+    async fn run_once<T: FromAnyRow, Output: Send + Unpin>(
         &self,
         sql: &'static str,
         params: &[Param<'_>],
         is_retry: bool,
-    ) -> sqlx::Result<Vec<T>> {
+        on_row: impl FnMut(T) -> Output + Send,
+    ) -> sqlx::Result<Vec<Output>> {
         let pooled = self.0.get().await.map_err(|error| match error {
             PoolError::Backend(error) => error,
             PoolError::Timeout(_) => sqlx::Error::PoolTimedOut,
@@ -138,7 +161,7 @@ impl Pool {
         let connection = &mut guard.0.insert(pooled).connection;
         let result = timeout(
             STATEMENT_TIMEOUT,
-            connection.run_or_repeat(sql, params, is_retry),
+            connection.run_and_map(sql, params, is_retry, on_row),
         )
         .await;
         let result = result.unwrap_or_else(|elapsed| Err(sqlx::Error::Io(elapsed.into())));
