@@ -19,6 +19,9 @@ pub(super) const STATEMENT_TIMEOUT: Duration = Duration::from_secs(4);
 pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(9);
 /// The size that SQLite's write-ahead log shrinks back to, after a long read has made it grow.
 const MAX_IDLE_WAL_BYTES: &str = "4194304";
+/// The size of SQLite's page cache for each connection. The minus sign means that it is in KiB. It
+/// is a quarter of the default, because the operating system caches the database file too.
+const PAGE_CACHE_SIZE: &str = "-512";
 
 // Error codes of PostgreSQL and SQLite.
 const DEADLOCK_DETECTED: &str = "40P01";
@@ -62,6 +65,7 @@ impl Connection {
                     .synchronous(SqliteSynchronous::Full)
                     .busy_timeout(DATABASE_TIMEOUT)
                     .pragma("journal_size_limit", MAX_IDLE_WAL_BYTES)
+                    .pragma("cache_size", PAGE_CACHE_SIZE)
                     .disable_statement_logging();
                 Ok(Self::Sqlite(options.connect().await?))
             }
