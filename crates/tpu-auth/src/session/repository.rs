@@ -105,7 +105,7 @@ impl Repository {
         if !activity::is_worth_recording(idle_time, &self.config) {
             return;
         }
-        self.activity.record(id, now);
+        self.activity.record(id, session, now);
         self.cache.update(id, |cached| cached.seen_at = now);
 
         if activity::must_be_written_now(idle_time, &self.config) {
