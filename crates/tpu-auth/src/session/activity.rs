@@ -25,6 +25,7 @@ pub(super) struct ActivityBuffer(Mutex<HashMap<RowId, Activity>>);
 #[derive(Clone, Copy)]
 struct Activity {
     seen_at: Millis,
+    /// Decides the order in which the buffer is written.
     session_created_at: Millis,
 }
 
@@ -50,10 +51,8 @@ impl ActivityBuffer {
             for (id, written) in batch {
                 // If the user was active again during the write, the newer time stays in the buffer
                 // for the next flush.
-                if buffer
-                    .get(id)
-                    .is_some_and(|latest| latest.seen_at == *written)
-                {
+                let latest = buffer.get(id).map(|activity| activity.seen_at);
+                if latest == Some(*written) {
                     buffer.remove(id);
                 }
             }

@@ -117,6 +117,7 @@ impl Pool {
         }
     }
 
+    /// Runs a statement, and repeats it after a deadlock, a timeout or a broken connection.
     async fn run_with_retry<T: FromAnyRow, Output: Send + Unpin>(
         &self,
         sql: &'static str,

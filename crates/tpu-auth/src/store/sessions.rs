@@ -231,8 +231,8 @@ impl Store {
             "UPDATE sign_ins SET seen_at = seen.value::bigint FROM json_each_text($1::json) AS seen
              WHERE sign_ins.id = seen.key AND seen_at < seen.value::bigint"
         };
-        // An update locks its rows. The map sorts them by id, because processes that lock rows in
-        // the same order do not deadlock.
+        // An update locks its rows. We sort them by id with a `BTreeMap`, because processes that
+        // lock rows in the same order do not deadlock.
         let by_id: BTreeMap<String, Millis> = activity
             .iter()
             .map(|(id, seen_at)| (hex::encode(id), *seen_at))
