@@ -8,6 +8,7 @@ use std::{collections::HashMap, iter::repeat_n, time::Duration};
 use sqlx::{ColumnIndex, Decode, FromRow, Row, Type};
 use tokio::{
     sync::{mpsc, oneshot},
+    task::yield_now,
     time::timeout,
 };
 
@@ -65,13 +66,8 @@ impl BatchReader {
         let (queue, mut receiver) = mpsc::unbounded_channel();
 
         tokio::spawn(async move {
-            let mut batch = Vec::new();
-            loop {
-                let count = receiver.recv_many(&mut batch, MAX_BATCH_SIZE).await;
-                if count == 0 {
-                    break;
-                }
-                read_batch(&pool, sql, batch.drain(..)).await;
+            while let Some(batch) = next_batch(&mut receiver).await {
+                read_batch(&pool, sql, batch).await;
             }
         });
         Self { queue }
@@ -94,12 +90,31 @@ impl BatchReader {
     }
 }
 
+/// Waits for a read, and returns it together with the reads that are queued after it. Returns
+/// `None` once the [`BatchReader`] has been dropped.
+async fn next_batch(queue: &mut mpsc::UnboundedReceiver<Read>) -> Option<Vec<Read>> {
+    let first = queue.recv().await?;
+
+    // Other requests may be ready to run. We let them run first, so that their reads join this
+    // batch. On an idle server, this returns at once.
+    yield_now().await;
+
+    let mut batch = vec![first];
+    while batch.len() < MAX_BATCH_SIZE {
+        let Ok(read) = queue.try_recv() else {
+            break;
+        };
+        batch.push(read);
+    }
+    Some(batch)
+}
+
 /// Runs one statement, and replies to every read of the batch.
 ///
 /// Sending a reply fails only if its caller has gone away, so those errors are ignored.
-async fn read_batch(pool: &Pool, sql: &'static str, batch: impl Iterator<Item = Read>) {
+async fn read_batch(pool: &Pool, sql: &'static str, batch: Vec<Read>) {
     let mut waiting: HashMap<String, Vec<ReplySender>> = HashMap::new();
-    for read in batch.filter(|read| !read.reply.is_closed()) {
+    for read in batch.into_iter().filter(|read| !read.reply.is_closed()) {
         waiting
             .entry(hex::encode(read.id))
             .or_default()
@@ -153,5 +168,43 @@ where
             sealed: row.try_get(7)?,
             app_data: row.try_get(8)?,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn some_read() -> Read {
+        let (reply, _) = oneshot::channel();
+        Read { id: [0; 16], reply }
+    }
+
+    #[tokio::test]
+    async fn a_request_that_is_ready_to_run_joins_the_batch() {
+        let (sender, mut queue) = mpsc::unbounded_channel();
+        sender.send(some_read()).unwrap();
+        // This test has one thread, so the task cannot run until `next_batch` lets it.
+        tokio::spawn(async move { sender.send(some_read()).unwrap() });
+
+        let batch = next_batch(&mut queue).await.unwrap();
+
+        assert_eq!(batch.len(), 2);
+    }
+
+    #[tokio::test]
+    async fn the_reads_beyond_a_full_batch_go_into_the_next() {
+        let (sender, mut queue) = mpsc::unbounded_channel();
+        for _ in 0..MAX_BATCH_SIZE + 3 {
+            sender.send(some_read()).unwrap();
+        }
+        drop(sender);
+
+        let mut sizes = Vec::new();
+        while let Some(batch) = next_batch(&mut queue).await {
+            sizes.push(batch.len());
+        }
+
+        assert_eq!(sizes, [MAX_BATCH_SIZE, 3]);
     }
 }
