@@ -22,9 +22,14 @@ use crate::{Error, clock::Millis};
 const MAX_BATCH_SIZE: usize = 256;
 
 /// The ids are passed as one JSON array, so the same prepared statement serves any number of them.
+///
+/// `CROSS JOIN` makes SQLite go through that array and look up each id
+/// (<https://sqlite.org/optoverview.html#crossjoin>). With `IN`, it would first copy the array into
+/// a temporary index.
 const SELECT_IN_SQLITE: &str =
-    "SELECT id, user_id, created_at, seen_at, version, lease, is_remembered, sealed, app_data
-     FROM sign_ins WHERE id IN (SELECT value FROM json_each($1))";
+    "SELECT sign_ins.id, user_id, created_at, seen_at, version, lease, is_remembered, sealed,
+         app_data
+     FROM json_each($1) AS wanted CROSS JOIN sign_ins ON sign_ins.id = wanted.value";
 const SELECT_IN_POSTGRES: &str =
     "SELECT id, user_id, created_at, seen_at, version, lease, is_remembered, sealed, app_data
      FROM sign_ins WHERE id = ANY (ARRAY(SELECT json_array_elements_text($1::json)))";
