@@ -19,6 +19,8 @@ use crate::{
 
 /// How long TPU's answer about a token is reused, at most.
 const MAX_CACHE_LIFETIME: Millis = 30 * SECOND;
+/// How many tokens each of the two caches holds.
+const CACHE_CAPACITY: usize = 4_096;
 
 /// The user whom a bearer token stands for.
 pub(crate) struct TokenOwner {
@@ -54,8 +56,8 @@ impl BearerChecker {
         Self {
             provider,
             config,
-            accepted: Cache::new(lifetime),
-            refused: Cache::new(lifetime),
+            accepted: Cache::new(CACHE_CAPACITY, lifetime),
+            refused: Cache::new(CACHE_CAPACITY, lifetime),
             limiter: IpLimiter::new(),
         }
     }

@@ -11,13 +11,12 @@ use parking_lot::RwLock;
 
 use crate::{clock::Millis, crypto::Hash};
 
-const CAPACITY: usize = 4_096;
-const ENTRIES_KEPT_BY_EVICTION: usize = CAPACITY * 3 / 4;
 /// A full cache makes room only this often, and takes no new entries in between. With more users
 /// than it can hold, it would otherwise spend its time evicting.
 const MIN_EVICTION_INTERVAL: Millis = 250;
 
 pub(super) struct Cache<T> {
+    capacity: usize,
     lifetime: Millis,
     contents: RwLock<Contents<T>>,
 }
@@ -49,13 +48,14 @@ pub(super) struct Miss {
 }
 
 impl<T: Clone> Cache<T> {
-    pub fn new(lifetime: Millis) -> Self {
+    pub fn new(capacity: usize, lifetime: Millis) -> Self {
         let contents = Contents {
             entries: HashMap::new(),
             removals: 0,
             evicted_at: 0,
         };
         Self {
+            capacity,
             lifetime,
             contents: RwLock::new(contents),
         }
@@ -91,12 +91,12 @@ impl<T: Clone> Cache<T> {
             return;
         }
 
-        if contents.entries.len() >= CAPACITY {
+        if contents.entries.len() >= self.capacity {
             let since_eviction = miss.time - contents.evicted_at;
             if (0..MIN_EVICTION_INTERVAL).contains(&since_eviction) {
                 return;
             }
-            contents.evict(self.lifetime, miss.time);
+            contents.evict(self.capacity, self.lifetime, miss.time);
         }
         contents.entries.insert(
             key,
@@ -130,11 +130,13 @@ impl<T: Clone> Cache<T> {
 
 impl<T> Contents<T> {
     /// Drops the expired entries, and as many others as it takes to free a quarter of the cache.
-    fn evict(&mut self, lifetime: Millis, now: Millis) {
+    fn evict(&mut self, capacity: usize, lifetime: Millis, now: Millis) {
         self.evicted_at = now;
+
+        let most_to_keep = capacity * 3 / 4;
         let mut kept = 0;
         self.entries.retain(|_, entry| {
-            let keeps = now - entry.read_at < lifetime && kept < ENTRIES_KEPT_BY_EVICTION;
+            let keeps = now - entry.read_at < lifetime && kept < most_to_keep;
             if keeps {
                 kept += 1;
             }
@@ -147,6 +149,7 @@ impl<T> Contents<T> {
 mod tests {
     use super::*;
 
+    const CAPACITY: usize = 4_096;
     const KEY: Hash = [255; 16];
 
     fn has_key<T: Clone>(cache: &Cache<T>, now: Millis) -> bool {
@@ -155,7 +158,7 @@ mod tests {
 
     #[test]
     fn a_read_that_a_logout_overtook_is_not_cached() {
-        let cache = Cache::new(900);
+        let cache = Cache::new(CAPACITY, 900);
         let Lookup::Miss(miss) = cache.get(KEY, 0) else {
             panic!("the cache is empty");
         };
@@ -166,7 +169,7 @@ mod tests {
 
     #[test]
     fn an_entry_ages_from_the_start_of_its_read_and_not_backwards() {
-        let cache = Cache::new(900);
+        let cache = Cache::new(CAPACITY, 900);
         cache.fill(KEY, "answer", cache.miss(1000));
         let hits = [999, 1000, 1899, 1900].map(|now| has_key(&cache, now));
         assert_eq!(hits, [false, true, true, false]);
@@ -174,7 +177,7 @@ mod tests {
 
     #[test]
     fn a_flood_stays_within_the_capacity() {
-        let cache = Cache::new(900);
+        let cache = Cache::new(CAPACITY, 900);
         for key in (0..20_000_u128).map(u128::to_le_bytes) {
             cache.fill(key, (), cache.miss(0));
             assert!(cache.contents.read().entries.len() <= CAPACITY);
@@ -184,7 +187,7 @@ mod tests {
     #[test]
     fn a_full_cache_makes_room_after_a_pause_or_a_step_back_of_the_clock() {
         let takes_one_more_at = |now| {
-            let cache = Cache::new(900);
+            let cache = Cache::new(CAPACITY, 900);
             for key in (0..2 * CAPACITY as u128).map(u128::to_le_bytes) {
                 cache.fill(key, (), cache.miss(1000));
             }

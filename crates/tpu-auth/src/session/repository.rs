@@ -24,6 +24,9 @@ use crate::{
 /// How long a session is cached. This is also the longest that a logout takes to reach the other
 /// processes, since each has a cache of its own.
 const CACHE_LIFETIME: Millis = 900;
+/// How many sessions are cached. The number can be small, because the cache holds only the users
+/// who have sent a request within the last [`CACHE_LIFETIME`].
+const CACHE_CAPACITY: usize = 1_024;
 /// How long a request waits for the time of its activity to be written. It waits only if the
 /// session has been idle for a quarter of its idle timeout.
 const ACTIVITY_WRITE_TIMEOUT: Duration = Duration::from_secs(1);
@@ -255,7 +258,7 @@ impl Repository {
         Self {
             store,
             config,
-            cache: Cache::new(CACHE_LIFETIME),
+            cache: Cache::new(CACHE_CAPACITY, CACHE_LIFETIME),
             activity: ActivityBuffer::default(),
             spawned_writes: TaskTracker::new(),
         }
