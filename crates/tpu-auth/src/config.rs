@@ -108,11 +108,6 @@ pub(crate) struct ExpiryCutoffs {
 }
 
 impl ExpiryCutoffs {
-    pub const EXPIRE_ALL: Self = Self {
-        seen_at: Millis::MAX,
-        created_at: Millis::MAX,
-    };
-
     pub fn has_expired(self, created_at: Millis, seen_at: Millis) -> bool {
         seen_at <= self.seen_at || created_at <= self.created_at
     }

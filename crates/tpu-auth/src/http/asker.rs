@@ -39,12 +39,9 @@ impl Asker {
             return Self::Speculative;
         }
 
-        // We recognise a WebSocket handshake by `Sec-WebSocket-Key`, because a reverse proxy keeps
-        // that header, and removes `Upgrade`.
-        let is_websocket = headers.contains_key(header::SEC_WEBSOCKET_KEY);
         let is_ajax = text_of(headers, "x-requested-with") == Some("XMLHttpRequest");
         let has_bearer_token = bearer_token(headers).is_some();
-        if is_websocket || is_ajax || has_bearer_token {
+        if is_websocket_handshake(headers) || is_ajax || has_bearer_token {
             return Self::Program;
         }
 
@@ -68,6 +65,23 @@ impl Asker {
     pub fn can_sign_in(self) -> bool {
         matches!(self, Self::Person | Self::Undeclared)
     }
+}
+
+/// Whether a real browser has sent the request, and not a program that only asks for HTML.
+pub(super) fn is_browser(headers: &HeaderMap) -> bool {
+    let has_fetch_metadata = headers
+        .keys()
+        .any(|name| name.as_str().starts_with("sec-fetch-"));
+    // Safari before 16.4 sends no such header. Like every browser, it accepts XHTML for a page.
+    let accept = text_of(headers, "accept").unwrap_or_default();
+    has_fetch_metadata || accept.contains("application/xhtml+xml")
+}
+
+/// Recognises a handshake by the headers that a reverse proxy keeps. It removes `Upgrade`. Over
+/// HTTP/2, a handshake has only the second header.
+pub(super) fn is_websocket_handshake(headers: &HeaderMap) -> bool {
+    headers.contains_key(header::SEC_WEBSOCKET_KEY)
+        || headers.contains_key(header::SEC_WEBSOCKET_VERSION)
 }
 
 /// Returns the token of an `Authorization: Bearer` header

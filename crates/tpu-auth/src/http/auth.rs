@@ -70,7 +70,7 @@ impl Auth {
     /// extractors need. Add it after all of your routes.
     ///
     /// The layer also protects against CSRF: a request that may change something, and comes from
-    /// another origin, gets 403.
+    /// another origin, gets 403. So does a WebSocket that another origin opens with a user's cookie.
     ///
     /// Serve the app with `into_make_service_with_connect_info::<SocketAddr>()`. Otherwise clients'
     /// IP addresses are unknown, and the limit on concurrent sign-ins from one address applies to

@@ -7,7 +7,7 @@
 //! The user has now entered their password there, and TPU has sent the browser back to
 //! `/auth/callback?code=…&state=…`. We then:
 //!
-//! 1. check that this browser started the sign-in;
+//! 1. check that this browser started the sign-in, and has no unfinished logout;
 //! 2. exchange the code for tokens, and check that the app allows this account;
 //! 3. create a session that holds the tokens, and give the browser only the session's id;
 //! 4. redirect to the page that the user wanted.
@@ -26,8 +26,10 @@ use super::{
     Asker, RefusedAccount, Visitor,
     cookies::SessionId,
     links::CALLBACK_PATH,
-    login, logout,
+    login,
+    logout::{self, NextSignIn},
     pending::{self, ReturnedState, SignInKind},
+    unfinished_logout::{self, Stage},
 };
 use crate::{
     Error,
@@ -44,7 +46,7 @@ const MAX_USER_AGENT_CHARS: usize = 256;
 pub struct Callback {
     /// The authorization code. It is present if the user has signed in at TPU.
     pub code: Option<Secret>,
-    /// The value that [`Visitor::begin_sign_in`] sent to TPU.
+    /// The value that [`Visitor::start_sign_in`] sent to TPU.
     pub state: Option<Secret>,
     /// TPU's error code. It is present if the user has declined, or TPU has failed.
     pub error: Option<String>,
@@ -98,8 +100,17 @@ pub(super) async fn finish_sign_in(
         Ok(Outcome::SignedIn) => Ok(return_to),
         Ok(Outcome::StartAgain) => {
             tracing::info!("no live pending sign-in; starting again");
-            let tpu_form = login::begin_sign_in(visitor, Some(&return_to), SignInKind::Restart);
-            Ok(tpu_form.into())
+            let logout_stage = unfinished_logout::stage_in_cookie(visitor);
+            let tpu_page =
+                login::begin_sign_in(visitor, Some(&return_to), SignInKind::Restart, logout_stage);
+            Ok(tpu_page.into())
+        }
+        Ok(Outcome::LogOutFirst { remember }) => {
+            let next = NextSignIn {
+                return_to,
+                remember,
+            };
+            Ok(logout::retry_at_tpu(visitor, &next, Stage::RetriedTwice).into())
         }
         Err(error) => {
             tracing::info!(?error, "callback refused");
@@ -118,6 +129,8 @@ enum Outcome {
     SignedIn,
     /// This sign-in cannot be finished, but a new one probably can.
     StartAgain,
+    /// TPU's session may be that of the last user, whose logout is unfinished.
+    LogOutFirst { remember: bool },
 }
 
 /// The usual case: steps 1 to 3.
@@ -141,6 +154,10 @@ async fn sign_in(
         _ => return recover(visitor, callback, state, is_first_use).await,
     };
     let code = authorization_code(callback)?;
+    let remember = cookie.wants_to_be_remembered;
+    if unfinished_logout::must_retry_at_callback(visitor, cookie.began_during_logout).await? {
+        return Ok(Outcome::LogOutFirst { remember });
+    }
 
     // Step 2: exchange. Our server calls TPU directly, with the client secret. The PKCE verifier
     // proves that the code was issued for exactly this sign-in:
@@ -156,7 +173,7 @@ async fn sign_in(
     visitor.check_allow_list(&tokens_and_user.user)?;
 
     // Step 3: create the session.
-    create_session(visitor, tokens_and_user, cookie.wants_to_be_remembered).await?;
+    create_session(visitor, tokens_and_user, remember).await?;
     Ok(Outcome::SignedIn)
 }
 
@@ -183,6 +200,7 @@ async fn create_session(
         .create(id.row_id(), data, is_remembered)
         .await?;
     logout::end_replaced_session(visitor).await?;
+    unfinished_logout::end(visitor);
 
     let cookies = visitor.cookies();
     visitor.send_cookie(cookies.session_cookie(&cookies.session_name, id, is_remembered));

@@ -52,6 +52,8 @@ pub(super) struct Cookies {
     /// `session_name` without the `_PORT` ending that it has on plain http. A browser may hold a
     /// cookie of this name from an older release, so we read it too.
     portless_session_name: String,
+    /// The name of the cookie that marks an unfinished logout.
+    pub logout_name: String,
     /// The name of each state cookie begins with this.
     pub state_name_prefix: String,
     is_https: bool,
@@ -70,14 +72,15 @@ impl Cookies {
         // Plain http means a developer's machine, where several apps run on different ports.
         // Browsers share cookies between ports, so the port goes into the name:
         // https://www.rfc-editor.org/rfc/rfc6265#section-8.5
-        let session_name = match config.origin.port() {
-            Some(port) if !is_https => format!("{portless_session_name}_{port}"),
-            _ => portless_session_name.clone(),
+        let suffix = match config.origin.port() {
+            Some(port) if !is_https => format!("_{port}"),
+            _ => String::new(),
         };
 
         Self {
-            session_name,
+            session_name: format!("{portless_session_name}{suffix}"),
             portless_session_name,
+            logout_name: format!("{prefix}tpu_logout{suffix}"),
             state_name_prefix: format!("{prefix}tpu_login_"),
             is_https,
             max_session_age: millis(config.max_session_age),

@@ -1,4 +1,4 @@
-//! Protection against cross-site request forgery (CSRF).
+//! Protection against cross-site request forgery (CSRF), also by a WebSocket.
 //!
 //! A `SameSite` cookie is not enough for us, because a browser counts every host under tpu.ru as
 //! the same site. So we check the two headers in which a browser tells where a request comes from.
@@ -6,6 +6,24 @@
 //! settings.
 
 use axum::http::{HeaderMap, HeaderValue, Method, header};
+
+use super::{Visitor, asker};
+
+/// Whether a page on another origin opens a WebSocket with a user's session cookie.
+///
+/// The handshake is a GET, but the page can then read and write as the user, and CORS does not stop
+/// it. So the server must check `Origin`, which every browser sends here ([RFC 6455 §10.2]).
+///
+/// [RFC 6455 §10.2]: https://www.rfc-editor.org/rfc/rfc6455#section-10.2
+pub(super) fn is_cross_origin_socket(visitor: &Visitor) -> bool {
+    let headers = visitor.headers();
+    if !asker::is_websocket_handshake(headers) || visitor.session_cookie().is_none() {
+        return false;
+    }
+    let our_origin = visitor.auth().origin();
+    let mut origins = headers.get_all(header::ORIGIN).iter();
+    origins.any(|origin| origin != our_origin)
+}
 
 /// Whether a request may change something, and comes from another origin than `our_origin`.
 ///

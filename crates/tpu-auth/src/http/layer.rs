@@ -58,11 +58,11 @@ where
 
         // A reverse proxy's call to `/auth/verify` or `/auth/identify` may repeat the method and
         // headers of the request that it asks about. The call itself changes nothing, so it needs
-        // no CSRF protection.
+        // no CSRF protection. But its answer may let a WebSocket open.
         let is_proxy_check = forward_auth::is_proxy_check(request.uri().path());
-        if !is_proxy_check
-            && csrf::is_cross_origin(request.method(), request.headers(), self.auth.origin())
-        {
+        let is_forged_change = !is_proxy_check
+            && csrf::is_cross_origin(request.method(), request.headers(), self.auth.origin());
+        if is_forged_change || csrf::is_cross_origin_socket(&visitor) {
             return Box::pin(async move {
                 let response = refuse_cross_origin(&visitor).await;
                 Ok(complete_response(&visitor, response))

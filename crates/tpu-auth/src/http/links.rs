@@ -11,6 +11,8 @@ pub(super) const LOGGED_OUT_PATH: &str = "/auth/logged-out";
 
 /// On a logout, this query parameter names the page to show after a sign-in with another account.
 pub(super) const SWITCH_TO_PARAMETER: &str = "switch_to";
+/// With the value `1`, this query parameter asks to stay signed in after the browser closes.
+pub(super) const REMEMBER_PARAMETER: &str = "remember";
 
 /// The path of the page to return to travels to TPU and back inside the `state`, and servers limit
 /// the length of a URL.

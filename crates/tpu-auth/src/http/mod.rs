@@ -12,6 +12,7 @@ mod visitor;
 mod callback;
 mod login;
 mod logout;
+mod unfinished_logout;
 
 // The other routes and features.
 mod app_session;

@@ -45,6 +45,8 @@ const RESTART_PREFIX: &str = "again-";
 /// it. An older release, which knows no prefix, reads `+123` as the number 123, and so can still
 /// finish the sign-in.
 const REMEMBER_PREFIX: &str = "+";
+/// The state cookie's last field, if the sign-in began while a logout was unfinished.
+const DURING_LOGOUT: &str = "during-logout";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum SignInKind {
@@ -70,8 +72,10 @@ pub(super) struct StateCookie {
     started_at: Millis,
     pub verifier: Secret,
     pub wants_to_be_remembered: bool,
+    /// Whether TPU may still have had the last user's session: see `unfinished_logout.rs`.
+    pub began_during_logout: bool,
     /// The page that the user wanted, if an earlier release set the cookie. We put that page in the
-    /// `state`, and leave this field empty.
+    /// `state`.
     return_to: String,
 }
 
@@ -109,7 +113,12 @@ pub(super) fn build_state(
 }
 
 /// Sets the state cookie for this attempt.
-pub(super) fn set_state_cookie(visitor: &Visitor, attempt: &Attempt, kind: SignInKind) {
+pub(super) fn set_state_cookie(
+    visitor: &Visitor,
+    attempt: &Attempt,
+    kind: SignInKind,
+    is_during_logout: bool,
+) {
     remove_oldest_state_cookies(visitor);
 
     let prefix = if kind == SignInKind::Remembered {
@@ -118,9 +127,10 @@ pub(super) fn set_state_cookie(visitor: &Visitor, attempt: &Attempt, kind: SignI
         ""
     };
     let now = visitor.sessions().now();
-    // The three fields are the start time, the verifier, and an empty `return_to`. Only earlier
-    // releases put an address in that field.
-    let text = format!("{prefix}{now} {} ", attempt.verifier.expose());
+    let mark = if is_during_logout { DURING_LOGOUT } else { "" };
+    // The three fields are the start time, the verifier and the mark. Earlier releases put
+    // `return_to` in the last field.
+    let text = format!("{prefix}{now} {} {mark}", attempt.verifier.expose());
 
     let name = cookie_name(visitor, &attempt.state);
     let value = seal(visitor, &name, &text);
@@ -191,11 +201,16 @@ fn cookie_name(visitor: &Visitor, state: &Secret) -> String {
 fn parse_cookie(visitor: &Visitor, name: &str, value: &str) -> Option<StateCookie> {
     let text = open(visitor, name, value)?;
     let mut fields = text.splitn(3, ' ');
+    let started_at = fields.next()?.parse().ok()?;
+    let verifier = fields.next()?.into();
+    let last_field = fields.next()?;
+
     Some(StateCookie {
+        started_at,
+        verifier,
         wants_to_be_remembered: text.starts_with(REMEMBER_PREFIX),
-        started_at: fields.next()?.parse().ok()?,
-        verifier: fields.next()?.into(),
-        return_to: fields.next()?.into(),
+        began_during_logout: last_field == DURING_LOGOUT,
+        return_to: last_field.into(),
     })
 }
 

@@ -13,8 +13,12 @@ use url::form_urlencoded;
 use super::{
     Asker, Callback, Visitor,
     forward_auth::{self, IDENTIFY_PATH, VERIFY_PATH},
-    links::{CALLBACK_PATH, LOGGED_OUT_PATH, LOGIN_PATH, LOGOUT_PATH, SWITCH_TO_PARAMETER},
-    logout, rest_proxy,
+    links::{
+        CALLBACK_PATH, LOGGED_OUT_PATH, LOGIN_PATH, LOGOUT_PATH, REMEMBER_PARAMETER,
+        SWITCH_TO_PARAMETER,
+    },
+    logout::{self, NextSignIn},
+    rest_proxy,
     studies::studies_json,
 };
 use crate::Error;
@@ -41,12 +45,10 @@ async fn login(visitor: Visitor, query: RawQuery) -> Result<Redirect, Error> {
     let return_to = ["return_to", "rd", "next"]
         .into_iter()
         .find_map(|name| parameter(&query, name));
-    let tpu_form = if parameter(&query, "remember").as_deref() == Some("1") {
-        visitor.begin_remembered_sign_in(return_to.as_deref())
-    } else {
-        visitor.begin_sign_in(return_to.as_deref())
-    };
-    Ok(Redirect::to(tpu_form.as_str()))
+    let tpu_page = visitor
+        .start_sign_in(return_to.as_deref(), wants_to_be_remembered(&query))
+        .await;
+    Ok(Redirect::to(tpu_page.as_str()))
 }
 
 /// In a Leptos app this handler never runs: `with_sign_in` of `tpu-leptos` replaces it with the
@@ -90,14 +92,12 @@ async fn refresh(visitor: Visitor) -> Result<Response, Error> {
 }
 
 async fn log_out(visitor: Visitor, query: RawQuery) -> Result<Redirect, Error> {
-    let switch_to = parameter(&query, SWITCH_TO_PARAMETER);
-    let tpu_logout = logout::log_out(&visitor, switch_to.as_deref()).await?;
+    let tpu_logout = logout::log_out(&visitor, next_sign_in(&query)).await?;
     Ok(Redirect::to(tpu_logout.as_str()))
 }
 
 async fn logged_out(visitor: Visitor, query: RawQuery) -> Response {
-    let switch_to = parameter(&query, SWITCH_TO_PARAMETER);
-    let next_page = logout::finish_logout(&visitor, switch_to.as_deref()).await;
+    let next_page = logout::finish_logout(&visitor, next_sign_in(&query)).await;
     let redirect = Redirect::to(&next_page);
 
     // An app behind a proxy may have let the browser cache its pages, and the Back button would
@@ -107,6 +107,17 @@ async fn logged_out(visitor: Visitor, query: RawQuery) -> Response {
         return ([("clear-site-data", "\"cache\"")], redirect).into_response();
     }
     redirect.into_response()
+}
+
+fn next_sign_in(query: &RawQuery) -> Option<NextSignIn> {
+    Some(NextSignIn {
+        return_to: parameter(query, SWITCH_TO_PARAMETER)?,
+        remember: wants_to_be_remembered(query),
+    })
+}
+
+fn wants_to_be_remembered(query: &RawQuery) -> bool {
+    parameter(query, REMEMBER_PARAMETER).as_deref() == Some("1")
 }
 
 /// Returns the first value of a query parameter that is not empty.

@@ -23,6 +23,7 @@ use super::{
     cookies::{Cookies, SessionCookie},
     forward_auth, login, login_path, logout,
     pending::SignInKind,
+    unfinished_logout,
 };
 use crate::{Error, event::Event, session::SessionManager};
 
@@ -37,8 +38,9 @@ use crate::{Error, event::Event, session::SessionManager};
 /// use tpu_auth::{Error, Visitor};
 ///
 /// async fn sign_in(visitor: Visitor) -> Redirect {
-///     let tpu_form = visitor.begin_sign_in(Some("/profile"));
-///     Redirect::to(tpu_form.as_str())
+///     let remember = false;
+///     let tpu_page = visitor.start_sign_in(Some("/profile"), remember).await;
+///     Redirect::to(tpu_page.as_str())
 /// }
 ///
 /// // Mount this one for POST, so that another site cannot log your users out.
@@ -131,23 +133,43 @@ impl Visitor {
         }
     }
 
-    /// Starts a sign-in, and returns the URL of TPU's form. Send the browser there.
+    /// Starts a sign-in, and returns the URL of a page at TPU. Send the browser there.
+    ///
+    /// That page is TPU's form. If the browser's last session was ended on purpose, and TPU's own
+    /// session may still live, it is TPU's logout page, which then leads to the form.
     ///
     /// `return_to` is the page to show afterwards. If it is not a page of this app, `/` is shown.
+    /// `remember` says whether the user wants to stay signed in on this device.
+    pub async fn start_sign_in(&self, return_to: Option<&str>, remember: bool) -> Url {
+        let kind = if remember {
+            SignInKind::Remembered
+        } else {
+            SignInKind::Plain
+        };
+        // If the database fails, the sign-in still starts. The callback asks the database again.
+        let logout_stage = unfinished_logout::stage(self).await.unwrap_or(None);
+        login::begin_sign_in(self, return_to, kind, logout_stage)
+    }
+
+    /// Like [`Visitor::start_sign_in`], for code that cannot `await`. It does not ask the database,
+    /// so only the callback finds out that a session was ended from another device.
     pub fn begin_sign_in(&self, return_to: Option<&str>) -> Url {
-        login::begin_sign_in(self, return_to, SignInKind::Plain)
+        let logout_stage = unfinished_logout::stage_in_cookie(self);
+        login::begin_sign_in(self, return_to, SignInKind::Plain, logout_stage)
     }
 
     /// Like [`Visitor::begin_sign_in`], for a user who wants to stay signed in on this device.
     pub fn begin_remembered_sign_in(&self, return_to: Option<&str>) -> Url {
-        login::begin_sign_in(self, return_to, SignInKind::Remembered)
+        let logout_stage = unfinished_logout::stage_in_cookie(self);
+        login::begin_sign_in(self, return_to, SignInKind::Remembered, logout_stage)
     }
 
     /// Handles the OAuth callback: checks the `state`, exchanges the code, and creates a session.
     /// Returns the URL to send the browser to.
     ///
     /// If the sign-in has expired or was begun in another browser, that URL is TPU's form again.
-    /// This automatic retry happens only once.
+    /// This automatic retry happens only once. If TPU has signed in the last user of this browser,
+    /// whose logout is unfinished, the URL is TPU's logout page.
     ///
     /// # Errors
     /// If the user has declined or is not allowed, the callback is forged, was used before or comes
@@ -182,7 +204,7 @@ impl Visitor {
     }
 
     /// Ends the session, if there is one, and returns the URL of TPU's logout page. Send the
-    /// browser there, or TPU's own session stays alive.
+    /// browser there, or TPU's own session stays alive until the next sign-in in that browser.
     ///
     /// # Errors
     /// [`Error::StoreUnavailable`]. The cookie then stays, so that the user can try again.

@@ -5,7 +5,6 @@ use std::{cmp::Reverse, net::IpAddr, time::SystemTime};
 use crate::{
     Config, Error, OpenError,
     clock::system_time,
-    config::ExpiryCutoffs,
     store::{self, ListedSession, Location, RowId, Store},
 };
 
@@ -77,7 +76,7 @@ impl Admin {
     /// # Errors
     /// [`Error::StoreUnavailable`] if the database fails.
     pub async fn revoke(&self, user_id: i64) -> Result<u64, Error> {
-        self.store.delete_user_sessions(user_id, None).await
+        self.store.end_user_sessions(user_id, None).await
     }
 
     /// Ends everyone's sessions, and returns how many there were.
@@ -85,9 +84,7 @@ impl Admin {
     /// # Errors
     /// [`Error::StoreUnavailable`] if the database fails.
     pub async fn revoke_all(&self) -> Result<u64, Error> {
-        self.store
-            .delete_expired_sessions(ExpiryCutoffs::EXPIRE_ALL)
-            .await
+        self.store.end_all_sessions().await
     }
 
     /// Returns the names of the options in the database URL that have no effect.

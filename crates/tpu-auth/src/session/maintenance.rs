@@ -8,10 +8,10 @@ use crate::{
     clock::{HOUR, Millis, millis},
 };
 
-/// How long a used OAuth `state` is remembered, at least. After a logout, the Back button can open
-/// the old callback URL. Without the record, that would look like a first visit, and start a new
-/// sign-in. So the record must be kept longer than the session that this `state` created.
-const MIN_STATE_RETENTION: Millis = 7 * 24 * HOUR;
+/// How long a used OAuth `state` and an ended session are remembered, at least. Both records must be
+/// kept longer than the session could have lived. After a logout, the Back button can open the old
+/// callback URL. Without the record of its `state`, that would start a new sign-in.
+const MIN_RETENTION: Millis = 7 * 24 * HOUR;
 
 /// Starts the timers. They stop when the repository is closed or dropped.
 pub(super) fn start(repository: &Arc<Repository>, config: &Config) {
@@ -40,7 +40,8 @@ async fn delete_expired(repository: &Repository) -> Result<(), Error> {
         .delete_expired_sessions(config.expiry_cutoffs(now))
         .await?;
 
-    let retention = millis(config.max_session_age).max(MIN_STATE_RETENTION);
+    let retention = millis(config.max_session_age).max(MIN_RETENTION);
+    store.delete_records_before(now - retention).await?;
     store.delete_states_spent_before(now - retention).await
 }
 

@@ -325,12 +325,18 @@ impl SessionManager {
 
     /// Ends a session if it belongs to this user. Returns how many were ended: 0 or 1.
     pub async fn end_own(&self, user_id: i64, id: RowId) -> Result<u64, Error> {
-        self.repository.delete_own(user_id, id).await
+        self.repository.end_own(user_id, id).await
     }
 
     /// Ends all of a user's sessions except `kept`. Returns how many were ended.
     pub async fn end_others(&self, user_id: i64, kept: RowId) -> Result<u64, Error> {
-        self.repository.delete_others(user_id, kept).await
+        self.repository.end_others(user_id, kept).await
+    }
+
+    /// Whether a session was ended by a logout, from another device, or by an administrator.
+    pub async fn was_ended_on_purpose(&self, id: RowId) -> Result<bool, Error> {
+        // `Box::pin` keeps the read's future on the heap, so the caller's future stays small.
+        Box::pin(self.repository.store().was_ended_on_purpose(id)).await
     }
 
     /// Lists a user's sessions, with `current` first.

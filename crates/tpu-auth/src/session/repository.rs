@@ -148,10 +148,10 @@ impl Repository {
 
 /// Changes that a user has asked for. Each is completed even if the user closes the window.
 impl Repository {
-    /// Deletes a session and logs the logout. Returns whether the session existed.
+    /// Ends a session and logs the logout. Returns whether the session existed.
     pub async fn log_out(self: &Arc<Self>, id: RowId) -> Result<bool, Error> {
         self.write_to_completion(Changed::One(id), move |repository| async move {
-            let Some(user_id) = repository.store.delete_session(id).await? else {
+            let Some(user_id) = repository.store.end_session(id).await? else {
                 return Ok(false);
             };
             // This is logged inside the write, because its request may be gone by now.
@@ -165,24 +165,23 @@ impl Repository {
     /// Deletes a session. Returns whether it existed.
     pub async fn delete(self: &Arc<Self>, id: RowId) -> Result<bool, Error> {
         self.write_to_completion(Changed::One(id), move |repository| async move {
-            let owner = repository.store.delete_session(id).await?;
-            Ok(owner.is_some())
+            repository.store.delete_session(id).await
         })
         .await
     }
 
-    pub async fn delete_own(self: &Arc<Self>, user_id: i64, id: RowId) -> Result<u64, Error> {
+    pub async fn end_own(self: &Arc<Self>, user_id: i64, id: RowId) -> Result<u64, Error> {
         self.write_to_completion(Changed::One(id), move |repository| async move {
-            repository.store.delete_own_session(user_id, id).await
+            repository.store.end_own_session(user_id, id).await
         })
         .await
     }
 
-    pub async fn delete_others(self: &Arc<Self>, user_id: i64, kept: RowId) -> Result<u64, Error> {
+    pub async fn end_others(self: &Arc<Self>, user_id: i64, kept: RowId) -> Result<u64, Error> {
         self.write_to_completion(Changed::Many, move |repository| async move {
             repository
                 .store
-                .delete_user_sessions(user_id, Some(kept))
+                .end_user_sessions(user_id, Some(kept))
                 .await
         })
         .await
@@ -239,7 +238,9 @@ impl Repository {
         if self.spawned_writes.len() < MAX_SPAWNED_WRITES {
             self.spawned_writes.spawn(task);
         } else {
-            task.await;
+            // The box keeps the write's future out of the caller's. Otherwise futures nest so deeply
+            // that an app which logs out would have to raise the compiler's `recursion_limit`.
+            Box::pin(task).await;
         }
         receiver.await.unwrap_or(Err(Error::StoreUnavailable))
     }

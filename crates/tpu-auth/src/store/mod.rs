@@ -4,6 +4,7 @@
 //! statement is also safe to run twice, because the pool repeats it after such a break.
 
 // The statements, in one module for each table, and the checks that the database works.
+mod ended_sessions;
 mod health;
 mod sessions;
 mod spent_states;

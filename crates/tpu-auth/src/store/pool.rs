@@ -55,6 +55,17 @@ struct PooledConnection {
     lifetime: Duration,
 }
 
+/// Logs and counts the failure of a statement, and returns the error that a visitor may see.
+pub(super) fn report_failure(error: sqlx::Error) -> Error {
+    if is_busy(&error) || matches!(error, sqlx::Error::PoolTimedOut) {
+        tracing::error!(%error, "the store failed: the database is locked or overloaded");
+    } else {
+        tracing::error!(%error, "the store failed");
+    }
+    Event::StoreFailure.count();
+    Error::StoreUnavailable
+}
+
 impl Pool {
     pub fn new(location: &Arc<Location>, size: usize) -> Self {
         let connector = Connector {
@@ -89,15 +100,7 @@ impl Pool {
         on_row: impl FnMut(T) -> Output + Send,
     ) -> Result<Vec<Output>, Error> {
         let result = self.run_with_retry(sql, params, on_row).await;
-        result.map_err(|error| {
-            if is_busy(&error) || matches!(error, sqlx::Error::PoolTimedOut) {
-                tracing::error!(%error, "the store failed: the database is locked or overloaded");
-            } else {
-                tracing::error!(%error, "the store failed");
-            }
-            Event::StoreFailure.count();
-            Error::StoreUnavailable
-        })
+        result.map_err(report_failure)
     }
 
     /// Like [`Pool::run`], but returns the database's own error, and logs nothing.

@@ -25,10 +25,16 @@ const FORMATS: &[Scripts] = &[Scripts {
 
 /// The migrations that an earlier release can ignore. They are recorded in a table of their own,
 /// which that release does not read, so it still starts.
-const ADDITIONS: &[Scripts] = &[Scripts {
-    sqlite: include_str!("../../migrations/addition_1_sqlite.sql"),
-    postgres: include_str!("../../migrations/addition_1_postgres.sql"),
-}];
+const ADDITIONS: &[Scripts] = &[
+    Scripts {
+        sqlite: include_str!("../../migrations/addition_1_sqlite.sql"),
+        postgres: include_str!("../../migrations/addition_1_postgres.sql"),
+    },
+    Scripts {
+        sqlite: include_str!("../../migrations/addition_2_sqlite.sql"),
+        postgres: include_str!("../../migrations/addition_2_postgres.sql"),
+    },
+];
 
 /// PostgreSQL's error code for a table that does not exist.
 const UNDEFINED_TABLE: &str = "42P01";
@@ -135,7 +141,7 @@ fn migrators(choose_script: fn(&Scripts) -> &'static str) -> [Migrator; 2] {
     [migrator_for(FORMATS), additions]
 }
 
-fn is_missing_table(error: &sqlx::Error) -> bool {
+pub(super) fn is_missing_table(error: &sqlx::Error) -> bool {
     // SQLite has no error code of its own for this.
     error_code(error) == UNDEFINED_TABLE || error.to_string().contains("no such table")
 }

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{Error, clock::Millis, config::ExpiryCutoffs, crypto::DecryptError};
 
-const MAX_SESSIONS_PER_USER: i64 = 50;
+pub(super) const MAX_SESSIONS_PER_USER: i64 = 50;
 
 /// A session in a list.
 pub(crate) struct ListedSession {
@@ -151,7 +151,7 @@ impl Store {
                 "ended the oldest sign-ins, over the limit per user"
             );
         }
-        Ok(())
+        self.delete_surplus_records(user_id).await
     }
 
     /// Encrypts a session for writing.
@@ -261,13 +261,13 @@ impl Store {
     }
 }
 
-/// Deleting.
+/// Deleting with no record. `ended_sessions.rs` has the statements that end a session on purpose.
 impl Store {
-    /// Returns the id of the session's user, or `None` if there was no such session.
-    pub async fn delete_session(&self, id: RowId) -> Result<Option<i64>, Error> {
-        let sql = "DELETE FROM sign_ins WHERE id = $1 RETURNING user_id";
-        let rows: Vec<(i64,)> = self.writes.run(sql, &[Text(&hex::encode(id))]).await?;
-        Ok(rows.first().map(|(user_id,)| *user_id))
+    /// Returns whether the session existed.
+    pub async fn delete_session(&self, id: RowId) -> Result<bool, Error> {
+        let sql = "DELETE FROM sign_ins WHERE id = $1 RETURNING 1";
+        let deleted = self.write(sql, &[Text(&hex::encode(id))]).await?;
+        Ok(deleted == 1)
     }
 
     /// Deletes a session only if its row has the same version as `session`. Returns whether it did.
@@ -283,39 +283,18 @@ impl Store {
         Ok(deleted == 1)
     }
 
-    /// Deletes a session only if it belongs to this user. Returns how many rows were deleted.
-    pub async fn delete_own_session(&self, user_id: i64, id: RowId) -> Result<u64, Error> {
-        let sql = "DELETE FROM sign_ins WHERE user_id = $1 AND id = $2 RETURNING 1";
-        self.write(sql, &[Number(user_id), Text(&hex::encode(id))])
-            .await
-    }
-
-    /// Deletes all of a user's sessions except `kept`. Returns how many rows were deleted.
-    pub async fn delete_user_sessions(
-        &self,
-        user_id: i64,
-        kept: Option<RowId>,
-    ) -> Result<u64, Error> {
-        let sql = "DELETE FROM sign_ins WHERE user_id = $1 AND id <> $2 RETURNING 1";
-        let kept = kept.map(hex::encode).unwrap_or_default();
-        self.write(sql, &[Number(user_id), Text(&kept)]).await
-    }
-
-    /// Deletes in small batches, so that other writes can run between them. Returns how many rows
-    /// were deleted.
-    pub async fn delete_expired_sessions(&self, cutoffs: ExpiryCutoffs) -> Result<u64, Error> {
+    /// Deletes in small batches, so that other writes can run between them.
+    pub async fn delete_expired_sessions(&self, cutoffs: ExpiryCutoffs) -> Result<(), Error> {
         let sql = "DELETE FROM sign_ins WHERE id IN (
                        SELECT id FROM sign_ins WHERE seen_at <= $1 OR created_at <= $2 LIMIT 500)
                    RETURNING 1";
         let params = [Number(cutoffs.seen_at), Number(cutoffs.created_at)];
 
-        let mut total = 0;
         loop {
             let deleted = self.write(sql, &params).await?;
             if deleted == 0 {
-                return Ok(total);
+                return Ok(());
             }
-            total += deleted;
         }
     }
 }

@@ -24,5 +24,7 @@ mod refusals;
 mod sign_in;
 mod storage;
 mod studies;
+mod unfinished_logout;
+mod websockets;
 mod world;
 mod wrong_account;

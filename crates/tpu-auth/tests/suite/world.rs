@@ -3,6 +3,7 @@ use std::{net::SocketAddr, ops::Range, time::Duration};
 use axum::{
     Router,
     extract::Path,
+    response::Redirect,
     routing::{get, post},
 };
 use futures_util::future::join_all;
@@ -91,6 +92,8 @@ impl World {
             .merge(crate::app_data::routes())
             .merge(crate::crowd::routes())
             .route("/remember/{choice}", post(remember))
+            .route("/own-login", get(own_login))
+            .route("/end-other-devices/{one_by_one}", post(end_other_devices))
             .merge(auth.routes())
             .layer(auth.layer());
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -161,4 +164,21 @@ async fn token(signed_in: SignedIn) -> Result<String, Error> {
 async fn remember(visitor: Visitor, Path(choice): Path<bool>) -> Result<String, Error> {
     visitor.remember(choice).await?;
     Ok(visitor.require().await?.is_remembered().to_string())
+}
+
+async fn own_login(visitor: Visitor) -> Redirect {
+    Redirect::to(visitor.begin_sign_in(None).as_str())
+}
+
+async fn end_other_devices(signed_in: SignedIn, Path(one_by_one): Path<bool>) -> Result<(), Error> {
+    if !one_by_one {
+        signed_in.end_other_devices().await?;
+        return Ok(());
+    }
+    for device in signed_in.devices().await? {
+        if !device.is_current {
+            signed_in.end_device(&device.id).await?;
+        }
+    }
+    Ok(())
 }
