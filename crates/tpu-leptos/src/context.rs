@@ -7,9 +7,8 @@ use leptos_router::{
 };
 
 use crate::{
-    AuthError, LOGIN_PATH, User, browser, current_user,
+    AuthError, LOGIN_PATH, Language, User, browser, current_user,
     links::{address_of, login_path},
-    logout::{self, LogoutStage},
 };
 
 /// Tells who is signed in. Get it with [`use_auth`].
@@ -30,14 +29,13 @@ pub struct AuthContext {
     user: RwSignal<Option<User>>,
     /// The id has a separate signal, so that a change of name does not rebuild a `GuardedRoute`.
     user_id: RwSignal<Option<i64>>,
-    pub(crate) logout_stage: RwSignal<LogoutStage>,
+    pub(crate) is_logging_out: RwSignal<bool>,
     /// Increases whenever we ask the server who is signed in, and whenever the user is set. If it
     /// has increased while we waited for an answer, that answer is out of date and is ignored.
     version: StoredValue<u32>,
-    /// Is true from the end of the session until the page's effects have run. It lets
-    /// `follow_navigation` recognise a redirect to the login that the end of the session has
-    /// caused.
-    has_session_just_ended: StoredValue<bool>,
+    /// Is true from the end of the session until the page's effects have run. A redirect in that
+    /// time is not the user's own wish, so it starts no sign-in.
+    pub(crate) has_session_just_ended: StoredValue<bool>,
     on_error: Option<Callback<AuthError>>,
 }
 
@@ -78,6 +76,9 @@ pub fn AuthProvider<Children: IntoView + 'static>(
     /// Is called when a background check of the user fails. Such a failure signs nobody out.
     #[prop(optional, into)]
     on_error: Option<Callback<AuthError>>,
+    /// The language of the guards' default texts. The default is English.
+    #[prop(optional)]
+    language: Language,
     /// The rest of the app.
     children: TypedChildren<Children>,
 ) -> impl IntoView {
@@ -89,12 +90,12 @@ pub fn AuthProvider<Children: IntoView + 'static>(
     let user = SharedValue::new(user_of_request).into_inner();
     let auth = AuthContext::new(user, on_error);
     provide_context(auth);
+    provide_context(language);
 
     // An effect runs only in the browser.
     Effect::new(move || {
         browser::tabs::keep_user_up_to_date(auth);
         browser::fetch::recheck_after_every_401(auth);
-        logout::protect_from_interruption(auth);
     });
     follow_navigation(auth);
 
@@ -121,7 +122,7 @@ impl AuthContext {
     /// Tells whether a [`LogoutForm`](crate::LogoutForm) is waiting for the server or for TPU.
     /// It is reactive.
     pub fn is_logging_out(self) -> bool {
-        self.logout_stage.get() != LogoutStage::NotStarted
+        self.is_logging_out.get()
     }
 
     /// Asks the server again who is signed in. This also happens automatically after any `fetch`
@@ -135,7 +136,7 @@ impl AuthContext {
         Self {
             user_id: RwSignal::new(user.as_ref().map(|user| user.user_id)),
             user: RwSignal::new(user),
-            logout_stage: RwSignal::new(LogoutStage::NotStarted),
+            is_logging_out: RwSignal::new(false),
             version: StoredValue::new(0),
             has_session_just_ended: StoredValue::new(false),
             on_error,
@@ -170,14 +171,6 @@ impl AuthContext {
             self.user_id.set(user_id);
         }
         self.user.set(user);
-    }
-
-    /// Opens `login_link` with a full page load. During a logout it does nothing, because TPU's
-    /// session still exists and would sign the user in again at once.
-    pub(crate) fn leave_for_sign_in(self, login_link: String) {
-        if self.logout_stage.get_untracked() == LogoutStage::NotStarted {
-            browser::replace_page(login_link);
-        }
     }
 
     fn fetch_user(self, is_activity: bool) {
@@ -233,16 +226,22 @@ fn follow_navigation(auth: AuthContext) {
             return address;
         }
 
-        match previous_address {
-            // Leptos's `ProtectedRoute` has redirected to the login because of a logout. We go to
-            // `/` instead: TPU's session may still exist, and would sign the user in again.
-            Some(_) if auth.has_session_just_ended.get_value() => navigate("/", replace_history()),
-            // The login URL has no `return_to`, so we add the page that the user was on.
-            Some(page) if address == LOGIN_PATH => {
-                auth.leave_for_sign_in(login_path(Some(&page), false));
-            }
-            _ => auth.leave_for_sign_in(address.clone()),
+        // Leptos's `ProtectedRoute` has redirected to the login because the session has ended. We
+        // go to `/` instead, but only once, because that page may be protected too.
+        if auth.has_session_just_ended.get_value() {
+            auth.has_session_just_ended.set_value(false);
+            navigate("/", replace_history());
+            return address;
         }
+
+        let login_link = match previous_address {
+            // The login URL has no `return_to`, so we add the page that the user was on.
+            Some(page) if address == LOGIN_PATH => login_path(Some(&page), false),
+            _ => address.clone(),
+        };
+        // Until the next page arrives, the router would show its "not found" page.
+        browser::hide_page();
+        browser::replace_page(login_link);
         address
     });
 }

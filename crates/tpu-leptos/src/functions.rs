@@ -11,7 +11,8 @@ use crate::server::{require_user, respond_with, visitor};
 use crate::{AuthError, TimeLimitedClient, User};
 
 /// Starts a sign-in, and returns the URL of TPU's login page. This is the authorization request
-/// of [RFC 6749, section 4.1.1](https://www.rfc-editor.org/rfc/rfc6749#section-4.1.1).
+/// of [RFC 6749, section 4.1.1](https://www.rfc-editor.org/rfc/rfc6749#section-4.1.1). After an
+/// unfinished logout, the URL leads there through TPU's logout page.
 ///
 /// # Errors
 /// [`AuthError::Offline`] if the browser cannot reach the server.
@@ -23,15 +24,9 @@ pub async fn start_sign_in(
     #[server(default)]
     remember: bool,
 ) -> Result<String, AuthError> {
-    let visitor = visitor()?;
     let return_to = return_to.as_deref();
-
-    let tpu_login_page = if remember {
-        visitor.begin_remembered_sign_in(return_to)
-    } else {
-        visitor.begin_sign_in(return_to)
-    };
-    Ok(tpu_login_page.into())
+    let tpu_page = visitor()?.start_sign_in(return_to, remember).await;
+    Ok(tpu_page.into())
 }
 
 /// Exchanges TPU's authorization code for tokens, and creates the session. See

@@ -10,8 +10,9 @@ use leptos_router::{
 };
 
 use crate::{
-    AuthContext, AuthError, LOGIN_PATH, User,
+    AuthContext, LOGIN_PATH, SignInLink, User, browser,
     context::replace_history,
+    language::use_texts,
     links::{address_of, login_path},
     use_auth,
 };
@@ -47,14 +48,15 @@ pub fn GuardedRoute<Segments, Page, View>(
     path: Segments,
     /// The page. It is built again when another user signs in.
     view: Page,
-    /// Replaces the page if the session ends while it is open. The default is to go to `/`.
+    /// Replaces the page if the session ends while it is open. The default is to go to `/`. If
+    /// that page is guarded too, it shows one line with a link to sign in.
     #[prop(optional, into)]
     signed_out: Option<ViewFn>,
     /// Decides which signed-in users may see the page. By default, all of them may.
     #[prop(optional, into)]
     allow: Option<Callback<User, bool>>,
     /// Is shown to users whom `allow` refuses, with status 403 on a page load. The default is one
-    /// line in English.
+    /// line, in the `language` of the `AuthProvider`.
     #[prop(optional, into)]
     forbidden: Option<ViewFn>,
     /// The rendering mode, as for `<Route>`.
@@ -132,7 +134,15 @@ impl Guard {
     fn view(self) -> AnyView {
         let auth = use_auth();
         if untrack(|| auth.user_id()).is_none() {
-            return redirect_to_sign_in(auth);
+            // On the server, the middleware of `with_sign_in` replaces this redirect with one that
+            // has the current page as `return_to`.
+            if cfg!(feature = "ssr") {
+                return view! { <Redirect path=LOGIN_PATH /> }.into_any();
+            }
+            if !auth.has_session_just_ended.get_value() {
+                leave_for_sign_in();
+                return sign_in_prompt();
+            }
         }
 
         let allow = self.allow;
@@ -142,9 +152,11 @@ impl Guard {
         // first user's input, or that user's data as the browser's translator has rewritten it. So
         // each run switches between `Left` and `Right`, which makes Leptos build new elements.
         let mut is_left = false;
+        let mut has_had_user = false;
         let content = move || {
             let access = access.get();
-            let view = untrack(|| self.view_for(access));
+            has_had_user |= access != Access::SignedOut;
+            let view = untrack(|| self.view_for(access, has_had_user));
             is_left = !is_left;
             if is_left {
                 Either::Left(view)
@@ -155,10 +167,11 @@ impl Guard {
         content.into_any()
     }
 
-    fn view_for(&self, access: Access) -> AnyView {
+    fn view_for(&self, access: Access, has_had_user: bool) -> AnyView {
         match access {
             Access::Allowed { .. } => self.page.run(),
             Access::Forbidden => self.forbidden_view(),
+            Access::SignedOut if has_had_user => self.session_ended_view(),
             Access::SignedOut => self.signed_out_view(),
         }
     }
@@ -171,16 +184,30 @@ impl Guard {
             Some(forbidden) => forbidden.run(),
             // The text needs an element around it. A browser's translator replaces text nodes, and
             // Leptos could then not remove the text.
-            None => view! { <span>{AuthError::NotAllowed.to_string()}</span> }.into_any(),
+            None => view! { <span>{use_texts().not_allowed}</span> }.into_any(),
         }
+    }
+
+    fn session_ended_view(&self) -> AnyView {
+        let has_own_view = self.signed_out.is_some();
+        let go_home =
+            (!has_own_view).then(|| view! { <Redirect path="/" options=replace_history() /> });
+        // If this guard is the one at `/`, the redirect changes nothing, and its view stays.
+        (go_home, self.signed_out_view()).into_any()
     }
 
     fn signed_out_view(&self) -> AnyView {
         match &self.signed_out {
             Some(signed_out) => signed_out.run(),
-            None => view! { <Redirect path="/" options=replace_history() /> }.into_any(),
+            None => sign_in_prompt(),
         }
     }
+}
+
+fn sign_in_prompt() -> AnyView {
+    let texts = use_texts();
+    let link = view! { <SignInLink return_here=true>{texts.sign_in}</SignInLink> };
+    view! { <p>{texts.signed_out} " " {link}</p> }.into_any()
 }
 
 fn check_access(auth: AuthContext, allow: Option<Callback<User, bool>>) -> Access {
@@ -197,14 +224,7 @@ fn check_access(auth: AuthContext, allow: Option<Callback<User, bool>>) -> Acces
     }
 }
 
-fn redirect_to_sign_in(auth: AuthContext) -> AnyView {
-    // On the server, the middleware of `with_sign_in` replaces this redirect with one that has the
-    // current page as `return_to`.
-    if cfg!(feature = "ssr") {
-        return view! { <Redirect path=LOGIN_PATH /> }.into_any();
-    }
-
+fn leave_for_sign_in() {
     let address = untrack(|| address_of(&use_location()));
-    auth.leave_for_sign_in(login_path(Some(&address), false));
-    ().into_any()
+    browser::replace_page(login_path(Some(&address), false));
 }

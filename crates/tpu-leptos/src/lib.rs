@@ -7,6 +7,7 @@ mod context;
 mod error;
 mod functions;
 mod guard;
+mod language;
 mod links;
 mod logout;
 #[cfg(feature = "ssr")]
@@ -19,9 +20,10 @@ pub use context::{AuthContext, AuthProvider, use_auth};
 pub use error::AuthError;
 pub use functions::*;
 pub use guard::{GuardedParentRoute, GuardedRoute};
+pub use language::Language;
 pub use logout::LogoutForm;
 #[cfg(feature = "ssr")]
-pub use server::{WithSignIn, require_user, respond_with};
+pub use server::{WithSignIn, optional_user, require_user, respond_with};
 pub use sign_in_link::SignInLink;
 #[cfg(feature = "ssr")]
 pub use tpu_auth as auth;

@@ -1,8 +1,8 @@
-//! A layout for admins, and the status of an `AuthError` inside a `ServerFnError`.
+//! A layout for admins, and the status and the redirects of server functions.
 #![expect(clippy::unwrap_used)]
 
 use axum::Router;
-use leptos::prelude::*;
+use leptos::{prelude::*, server_fn::codec::GetUrl};
 use leptos_axum::{LeptosRoutes, generate_route_list};
 use leptos_router::{
     SsrMode,
@@ -43,6 +43,23 @@ async fn fail_as_auth_error(index: usize) -> Result<(), AuthError> {
 async fn fail_as_server_fn_error(index: usize) -> Result<(), ServerFnError> {
     let (error, _status) = LIBRARY_ERRORS[index];
     Err(error.into())
+}
+
+#[server(endpoint = "who")]
+async fn who() -> Result<Option<i64>, ServerFnError> {
+    let signed_in = tpu_leptos::optional_user().await?;
+    Ok(signed_in.map(|signed_in| signed_in.user().user_id))
+}
+
+#[server(endpoint = "read", input = GetUrl, prefix = "/elsewhere")]
+async fn read(number: u8) -> Result<u8, ServerFnError> {
+    Ok(number)
+}
+
+#[server(endpoint = "pay", input = GetUrl)]
+async fn pay() -> Result<(), ServerFnError> {
+    leptos_axum::redirect("https://bank.example/pay");
+    Ok(())
 }
 
 #[derive(Clone)]
@@ -105,11 +122,48 @@ async fn serve() -> (String, Emulator, Database) {
 /// from loading in the whole process, which would disturb a test that runs in parallel.
 #[tokio::test(flavor = "multi_thread")]
 async fn pages_and_functions_get_their_true_status() {
-    let (base, _emulator, _database) = serve().await;
+    let (base, _emulator, database) = serve().await;
 
     only_an_admin_sees_the_guarded_pages(&base).await;
     an_auth_error_keeps_its_status(&base).await;
     an_error_of_tpu_auth_keeps_its_status(&base).await;
+    a_function_returns_only_to_our_own_pages(&base).await;
+    optional_user_tells_a_stranger_from_an_outage(&base, &database).await;
+}
+
+async fn a_function_returns_only_to_our_own_pages(base: &str) {
+    let (home, own_page) = ("http://localhost/", "http://localhost/form?a=1");
+    for (path, referer, location) in [
+        ("/elsewhere/read?number=1", own_page, own_page),
+        ("/elsewhere/read?number=1", "https://evil.example/", home),
+        ("/elsewhere/read?number=x", "https://evil.example/", home),
+        (
+            "/api/pay",
+            "https://bank.example/",
+            "https://bank.example/pay",
+        ),
+    ] {
+        let as_a_form = |request: reqwest::RequestBuilder| {
+            request
+                .header("accept", "text/html")
+                .header("referer", referer)
+        };
+        let (browser, url) = (Browser::default(), format!("{base}{path}"));
+        let reply = browser.send(reqwest::Method::GET, &url, as_a_form).await;
+        assert_eq!(reply.location(), location, "{path} from {referer}");
+    }
+}
+
+async fn optional_user_tells_a_stranger_from_an_outage(base: &str, database: &Database) {
+    let url = format!("{base}/api/who");
+    let stranger = Browser::default();
+    let student = stranger.signed_in(base, "ivanov").await;
+    assert_eq!(stranger.post(&url).await.text, "null");
+    assert_eq!(student.post(&url).await.text, "1001");
+
+    let not_cached = stranger.signed_in(base, "ivanov").await;
+    database.set_down(true).await;
+    assert_eq!(not_cached.post(&url).await.status, 503);
 }
 
 async fn only_an_admin_sees_the_guarded_pages(base: &str) {

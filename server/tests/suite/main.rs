@@ -16,6 +16,7 @@ mod network;
 mod pages;
 mod processes;
 mod proxy_setup;
+mod redirects;
 mod refused_account;
 mod settings;
 mod shared_settings;

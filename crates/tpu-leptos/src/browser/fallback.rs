@@ -8,10 +8,13 @@
 use std::cell::{Cell, RefCell};
 
 use leptos::prelude::*;
-use wasm_bindgen::JsCast;
-use web_sys::{Event, js_sys::WebAssembly::RuntimeError};
+use wasm_bindgen::{JsCast, closure::Closure};
+use web_sys::{Element, Event, js_sys::WebAssembly::RuntimeError};
 
-use super::{intercept_links_and_forms, listen_first, property};
+use super::property;
+
+/// Selects the elements that leave the page when they are clicked.
+const LINKS_AND_SUBMIT_BUTTONS: &str = "a[href], form [type=submit], form button:not([type])";
 
 thread_local! {
     static HAS_CRASHED: Cell<bool> = const { Cell::new(false) };
@@ -99,4 +102,36 @@ fn current_address() -> String {
     let path = location.pathname().unwrap_or_default();
     let query = location.search().unwrap_or_default();
     path + &query
+}
+
+/// Calls `listener` for each `event_name` event on the window or inside it, before other listeners.
+/// This is the capture phase: <https://dom.spec.whatwg.org/#introduction-to-dom-events>.
+fn listen_first(event_name: &str, listener: impl Fn(Event) + 'static) {
+    let listener = Closure::<dyn Fn(Event)>::new(listener).into_js_value();
+    let use_capture = true;
+    let _ = window().add_event_listener_with_callback_and_bool(
+        event_name,
+        listener.unchecked_ref(),
+        use_capture,
+    );
+}
+
+/// Calls `listener` when the user follows a link or sends a form, before any other listener.
+fn intercept_links_and_forms(listener: impl Fn(Event) + Clone + 'static) {
+    listen_first("submit", listener.clone());
+    listen_first("click", move |event| {
+        if is_on_link_or_submit_button(&event) {
+            listener(event);
+        }
+    });
+}
+
+fn is_on_link_or_submit_button(event: &Event) -> bool {
+    let Some(target) = event.target() else {
+        return false;
+    };
+    let Some(element) = target.dyn_ref::<Element>() else {
+        return false;
+    };
+    matches!(element.closest(LINKS_AND_SUBMIT_BUTTONS), Ok(Some(_)))
 }

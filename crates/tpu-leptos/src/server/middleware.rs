@@ -1,6 +1,6 @@
 //! The middleware around Leptos. Before Leptos runs, it finds the user. Afterwards, it corrects the
-//! response: a protected route's redirect to the login becomes a proper HTTP redirect, and an error
-//! gets its own HTTP status.
+//! response: a protected route's redirect to the login becomes a proper HTTP redirect, an error
+//! gets its own HTTP status, and no form returns to a stranger's site.
 
 use std::sync::Arc;
 
@@ -14,27 +14,37 @@ use axum::{
 use leptos_axum::ResponseOptions;
 use tpu_auth::{Asker, Auth, Error, Visitor};
 
-use super::{RequestState, abandoned, is_plain_form, status::with_error_status};
+use super::{RequestState, abandoned, referer::keep_redirect_local, status::with_error_status};
 use crate::{LOGIN_PATH, User};
 
 pub(super) async fn around_leptos(
     State(auth): State<Auth>,
     visitor: Visitor,
-    mut request: Request,
+    request: Request,
     next: Next,
 ) -> Response {
-    keep_referer_local(&auth, &mut request);
+    let referer = request.headers().get(header::REFERER).cloned();
 
-    if may_be_a_page(&request) {
-        return serve_page(&visitor, request, next).await;
+    let mut response = if may_be_a_page(&request) {
+        serve_page(&visitor, request, next).await
+    } else {
+        serve_call(&visitor, request, next).await
+    };
+
+    if let Some(referer) = referer {
+        keep_redirect_local(&mut response, &referer, &auth.config().origin);
     }
+    response
+}
 
+/// Serves a server function, a file, or another request that is not for a page.
+async fn serve_call(visitor: &Visitor, mut request: Request, next: Next) -> Response {
     // A server function finds the user itself if it needs one, with `require_user`.
     let uri = request.uri().clone();
     let state = share_state(&mut request, None);
     let response = next.run(request).await;
     let response = wait_for_late_redirect(response, &state).await;
-    correct_response(response, &state, &visitor, &uri).await
+    correct_response(response, &state, visitor, &uri).await
 }
 
 /// Whether Leptos may render a page for this request. We know for certain only afterwards, from
@@ -151,32 +161,4 @@ fn location_in(options: &ResponseOptions) -> Option<HeaderValue> {
 fn is_login_url(location: &HeaderValue) -> bool {
     let url = location.to_str().unwrap_or_default();
     url.split('?').next() == Some(LOGIN_PATH)
-}
-
-/// Replaces the `Referer` of a form that was sent without the wasm, if it names another site. The
-/// new value is a page of our own site.
-///
-/// Leptos redirects such a form to its `Referer`, whatever that is. A redirect to any site (an open
-/// redirect) could leak an authorization code, because TPU accepts any URL on our domain as a
-/// `redirect_uri`, and sends the code there
-/// ([RFC 9700, section 4.11.1](https://www.rfc-editor.org/rfc/rfc9700#section-4.11.1)).
-fn keep_referer_local(auth: &Auth, request: &mut Request) {
-    let may_be_a_function =
-        !request.method().is_safe() || request.uri().path().starts_with("/api/");
-    if !may_be_a_function || !is_plain_form(request.headers()) {
-        return;
-    }
-
-    let referer = request
-        .headers()
-        .get(header::REFERER)
-        .and_then(|value| value.to_str().ok())
-        .unwrap_or("/");
-    let local_path = auth.local_path(referer);
-
-    if let Ok(local_url) = auth.config().origin.join(&local_path)
-        && let Ok(value) = HeaderValue::from_str(local_url.as_str())
-    {
-        request.headers_mut().insert(header::REFERER, value);
-    }
 }

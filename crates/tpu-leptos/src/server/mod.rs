@@ -8,6 +8,7 @@ mod abandoned;
 mod drop_guard;
 mod middleware;
 mod page_limit;
+mod referer;
 mod router;
 mod status;
 
@@ -71,6 +72,30 @@ impl RequestState {
 /// whatever the function's error type is.
 pub async fn require_user() -> Result<SignedIn, AuthError> {
     let signed_in = visitor()?.require().await?;
+    Ok(signed_in)
+}
+
+/// Like [`require_user`], for a server function that also serves signed-out visitors.
+///
+/// Do not write `require_user().await.ok()` for this. It also hides an outage, and then treats a
+/// signed-in user as a stranger.
+///
+/// ```
+/// use leptos::prelude::*;
+///
+/// #[server]
+/// async fn greeting() -> Result<String, ServerFnError> {
+///     Ok(match tpu_leptos::optional_user().await? {
+///         Some(signed_in) => format!("Hello, user {}", signed_in.user().user_id),
+///         None => "Hello, stranger".into(),
+///     })
+/// }
+/// ```
+///
+/// # Errors
+/// As for [`require_user`], but never [`AuthError::SignedOut`].
+pub async fn optional_user() -> Result<Option<SignedIn>, AuthError> {
+    let signed_in = visitor()?.signed_in().await?;
     Ok(signed_in)
 }
 

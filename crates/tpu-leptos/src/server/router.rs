@@ -3,12 +3,14 @@
 use axum::{
     Router,
     extract::Request,
+    http::Uri,
     middleware::{from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
     routing::{any, get, get_service},
 };
 use leptos::server_fn::ServerFn;
 use tpu_auth::{Auth, Error};
+use url::form_urlencoded;
 
 use super::{abandoned, middleware::around_leptos};
 use crate::{ExchangeCode, LOGOUT_PATH};
@@ -73,7 +75,7 @@ impl WithSignIn for Router {
 /// `tpu-auth`, that function calls `Visitor::finish_sign_in`, where all the rules are.
 async fn callback(mut request: Request) -> Response {
     // Leptos finds a server function by the request's path.
-    let query = request.uri().query().unwrap_or_default();
+    let query = arguments_of_exchange_code(request.uri());
     let Ok(function_uri) = format!("{}?{query}", ExchangeCode::PATH).parse() else {
         return Error::LinkExpired.into_response();
     };
@@ -82,4 +84,20 @@ async fn callback(mut request: Request) -> Response {
     leptos_axum::handle_server_fns(request)
         .await
         .into_response()
+}
+
+/// Builds a query with only the first `code`, `state` and `error` of the callback. Leptos cannot
+/// read every query, such as one that repeats a parameter, and would then not call the function.
+fn arguments_of_exchange_code(callback: &Uri) -> String {
+    let query = callback.query().unwrap_or_default();
+    let parameters = form_urlencoded::parse(query.as_bytes());
+
+    let mut arguments = form_urlencoded::Serializer::new(String::new());
+    for wanted in ["code", "state", "error"] {
+        let first = parameters
+            .clone()
+            .find(|(name, value)| name == wanted && !value.is_empty());
+        arguments.extend_pairs(first);
+    }
+    arguments.finish()
 }
