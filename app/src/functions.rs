@@ -1,7 +1,8 @@
 //! The server functions that belong to no page.
 //!
 //! Every server function of the portal has a fixed path, so that a browser tab opened before an
-//! update can still call it. Each also has a time limit, so that no button waits for ever.
+//! update can still call it. One that only reads has a time limit, so that no page waits for ever.
+//! One that changes something is called through `action.rs`.
 
 use leptos::prelude::*;
 pub use tpu_leptos::ExchangeCode;

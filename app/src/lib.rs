@@ -3,6 +3,7 @@
 //! The sign-in itself is in the crate `tpu-leptos`.
 #![recursion_limit = "256"]
 
+mod action;
 mod browser;
 mod components;
 pub mod functions;

@@ -1,6 +1,6 @@
 //! The line at the bottom of the page that reports on what the user has just done.
 
-use leptos::{prelude::*, server_fn::ServerFn, task::spawn_local};
+use leptos::{prelude::*, task::spawn_local};
 use serde::{Deserialize, Serialize};
 use tpu_leptos::AuthError;
 
@@ -14,6 +14,7 @@ pub enum Notice {
     Saved,
     Ended,
     EndedOthers,
+    StillWaiting,
     Failed(AuthError),
 }
 
@@ -26,6 +27,7 @@ impl Notice {
             Self::Saved => text.saved.into(),
             Self::Ended => text.ended.into(),
             Self::EndedOthers => text.ended_others.into(),
+            Self::StillWaiting => text.still_waiting.into(),
             Self::Failed(error) => text.describe(error).in_one_line(),
         }
     }
@@ -43,33 +45,6 @@ impl Notice {
 /// Returns the signal that holds the current notice. The layout provides it.
 pub fn use_notice() -> RwSignal<Option<Notice>> {
     expect_context()
-}
-
-/// Creates an action that shows `success`, or its failure, as a notice.
-pub fn action_with_notice<F>(success: Notice) -> ServerAction<F>
-where
-    F: ServerFn<Error = AuthError, Output: Send + Sync> + Clone + Send + Sync + 'static,
-{
-    let action = ServerAction::<F>::new();
-    let notice = use_notice();
-    let site = Site::current();
-
-    Effect::new(move || {
-        let outcome = action.value().with(|result| {
-            let result = result.as_ref()?;
-            Some(Notice::for_result(result, success))
-        });
-
-        if action.pending().get() {
-            notice.set(None);
-        } else if let Some(outcome) = outcome {
-            notice.set(Some(outcome));
-            if let Notice::Failed(error) = outcome {
-                recover(error, &site);
-            }
-        }
-    });
-    action
 }
 
 /// Calls [`recover`] from a view whose data could not be loaded. It does nothing on the server.

@@ -37,8 +37,15 @@ impl Site {
     }
 }
 
+/// Returns the language that the page was rendered in.
+///
+/// Pass it to a server function that returns text. The request's own language may differ, because
+/// another tab may have changed it since. A tab from before an update passes none.
+pub(crate) fn use_language() -> Option<Language> {
+    with_context(|site: &Site| site.language)
+}
+
 /// Returns the interface's text in the reader's language.
 pub(crate) fn use_text() -> &'static Text {
-    let language = with_context(|site: &Site| site.language);
-    language.unwrap_or_default().text()
+    use_language().unwrap_or_default().text()
 }

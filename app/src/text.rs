@@ -95,6 +95,8 @@ catalogue! {
     switch_account: "Сменить учётную запись", "Switch account";
     try_again: "Попробовать снова", "Try again";
     go_home: "На главную", "Go to the home page";
+    still_waiting: "Ждём ответа: сервер не ответил за 8 секунд. Если запрос не прошёл, попробуйте снова.",
+        "Still waiting: the server did not answer in 8 seconds. If the request did not go through, try again.";
     loading: "Загрузка…", "Loading…";
 
     profile: "Профиль", "Profile";
@@ -135,8 +137,8 @@ catalogue! {
 
     devices: "Устройства", "Devices";
     devices_lead: "Здесь вы вошли в портал. Время томское.", "Where you are signed in to this portal. Times are Tomsk time.";
-    devices_caveat: "Завершив вход на другом устройстве, вы выйдете там только из портала. Сеанс самого ТПУ на том компьютере отсюда завершить нельзя, и с ним можно войти снова. Если компьютер чужой, вернитесь и выйдите на нём из ТПУ.",
-        "Ending a sign-in on another device signs you out of this portal only. It cannot end TPU’s own session on that computer, which may let someone sign in again. If the computer is not yours, go back and sign out of TPU there.";
+    devices_caveat: "Завершённый вход сразу перестаёт действовать, и следующему человеку за тем компьютером портал предложит ввести пароль. Но пока там снова не откроют вход в портал, сеанс самого ТПУ остаётся, и по нему можно попасть в другие сервисы ТПУ. Если компьютер чужой, вернитесь и выйдите там из ТПУ.",
+        "An ended sign-in stops working at once, and this portal asks the next person at that computer for a password. But until someone there starts to sign in here, TPU’s own session stays, and can open other TPU services. If the computer is not yours, go back and sign out of TPU there.";
     this_device: "Это устройство", "This device";
     unknown_device: "Неизвестное устройство", "Unknown device";
     address: "Адрес", "Address";

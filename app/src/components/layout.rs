@@ -70,8 +70,10 @@ fn Header(address: Option<String>) -> impl IntoView {
             {demo_banner}
             <div class="bar">
                 <a class="brand" href="/">{text.portal}</a>
-                <LanguageSwitch address />
                 {menu}
+                // The switch is last, so it keeps its place when a logout removes the menu. It then
+                // cannot get the second click of a double click on "Sign out".
+                <LanguageSwitch address />
             </div>
         </header>
     }
@@ -137,7 +139,7 @@ fn NoticeLine() -> impl IntoView {
             return ().into_any();
         };
         let class = match notice {
-            Notice::Failed(_) => "failed",
+            Notice::Failed(_) | Notice::StillWaiting => "failed",
             _ => "done",
         };
         view! { <p class=class>{notice.message(text)}</p> }.into_any()

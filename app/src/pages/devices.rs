@@ -9,10 +9,13 @@ use tpu_leptos::{AuthError, TimeLimitedClient};
 #[cfg(feature = "ssr")]
 use crate::server::{device_name, forms::finish_action, time_in_words};
 use crate::{
-    Site, browser,
+    Site,
+    action::{Progress, action_with_notice},
+    browser,
     components::{Fact, Heading, Loading, SubmitButton, TimeFact, TimeInWords, rebuild_on_change},
-    notice::{Notice, action_with_notice, recover_from_failed_load},
-    site::use_text,
+    notice::{Notice, recover_from_failed_load},
+    site::{use_language, use_text},
+    text::Language,
 };
 
 const THIS_PAGE: &str = "/sessions";
@@ -31,9 +34,9 @@ pub struct Device {
 }
 
 #[server(endpoint = "list_devices", client = TimeLimitedClient)]
-async fn list_devices() -> Result<Vec<Device>, AuthError> {
+async fn list_devices(language: Option<Language>) -> Result<Vec<Device>, AuthError> {
     let signed_in = require_user().await?;
-    let language = Site::current().language;
+    let language = language.unwrap_or(Site::current().language);
 
     let devices = signed_in.devices().await?;
     let devices = devices.into_iter().map(|device| Device {
@@ -48,14 +51,14 @@ async fn list_devices() -> Result<Vec<Device>, AuthError> {
     Ok(devices.collect())
 }
 
-#[server(endpoint = "end_device", client = TimeLimitedClient)]
+#[server(endpoint = "end_device")]
 async fn end_device(id: String) -> Result<(), AuthError> {
     let signed_in = require_user().await?;
     let result = signed_in.end_device(&id).await;
     finish_action(result, Notice::Ended, THIS_PAGE).await
 }
 
-#[server(endpoint = "end_other_devices", client = TimeLimitedClient)]
+#[server(endpoint = "end_other_devices")]
 async fn end_other_devices() -> Result<u64, AuthError> {
     let signed_in = require_user().await?;
     let result = signed_in.end_other_devices().await;
@@ -63,7 +66,7 @@ async fn end_other_devices() -> Result<u64, AuthError> {
 }
 
 /// Sets whether this device stays signed in after its browser closes, and returns the new value.
-#[server(endpoint = "remember_device", client = TimeLimitedClient)]
+#[server(endpoint = "remember_device")]
 async fn remember_device(remember: bool) -> Result<bool, AuthError> {
     let visitor: tpu_leptos::auth::Visitor = leptos_axum::extract().await?;
     let result = visitor.remember(remember).await;
@@ -71,22 +74,38 @@ async fn remember_device(remember: bool) -> Result<bool, AuthError> {
     Ok(remember)
 }
 
+/// The actions of the buttons that end sessions.
+#[derive(Clone, Copy)]
+struct EndActions {
+    one: ServerAction<EndDevice>,
+    one_progress: Progress,
+    others: ServerAction<EndOtherDevices>,
+    others_progress: Progress,
+}
+
 #[component]
 pub fn Devices() -> impl IntoView {
     let text = use_text();
-    let end_one = action_with_notice::<EndDevice>(Notice::Ended);
-    let end_others = action_with_notice::<EndOtherDevices>(Notice::EndedOthers);
+    let language = use_language();
+    let (one, one_progress) = action_with_notice(Notice::Ended);
+    let (others, others_progress) = action_with_notice(Notice::EndedOthers);
+    let end = EndActions {
+        one,
+        one_progress,
+        others,
+        others_progress,
+    };
 
-    // The list is loaded again after each action.
-    let finished_actions = move || end_one.version().get() + end_others.version().get();
-    let devices = Resource::new(finished_actions, |_| list_devices());
+    // The list is loaded again after each change.
+    let changes = move || one_progress.successes.get() + others_progress.successes.get();
+    let devices = Resource::new(changes, move |_| list_devices(language));
 
     // The new list will not have the button that was pressed, so the keyboard focus moves to the
     // heading.
-    Effect::watch(finished_actions, |_, _, _| browser::focus_heading(), false);
+    Effect::watch(changes, |_, _, _| browser::focus_heading(), false);
 
     let list = move || match devices.get() {
-        Some(Ok(devices)) => view! { <DeviceList devices end_one end_others /> }.into_any(),
+        Some(Ok(devices)) => view! { <DeviceList devices end /> }.into_any(),
         Some(Err(error)) => view! { <ListFailure error /> }.into_any(),
         None => ().into_any(),
     };
@@ -102,24 +121,21 @@ pub fn Devices() -> impl IntoView {
 }
 
 #[component]
-fn DeviceList(
-    devices: Vec<Device>,
-    end_one: ServerAction<EndDevice>,
-    end_others: ServerAction<EndOtherDevices>,
-) -> impl IntoView {
+fn DeviceList(devices: Vec<Device>, end: EndActions) -> impl IntoView {
     let text = use_text();
 
     let has_other_devices = devices.len() > 1;
     let end_others_form = has_other_devices.then(|| {
+        let pending = end.others_progress.is_waiting;
         view! {
-            <ActionForm action=end_others>
-                <SubmitButton label=text.end_others class="primary" pending=end_others.pending() />
+            <ActionForm action=end.others>
+                <SubmitButton label=text.end_others class="primary" pending />
             </ActionForm>
         }
     });
     let cards = devices
         .into_iter()
-        .map(|device| view! { <DeviceCard device end_one /> })
+        .map(|device| view! { <DeviceCard device end /> })
         .collect_view();
 
     view! {
@@ -129,13 +145,13 @@ fn DeviceList(
 }
 
 #[component]
-fn DeviceCard(device: Device, end_one: ServerAction<EndDevice>) -> impl IntoView {
+fn DeviceCard(device: Device, end: EndActions) -> impl IntoView {
     let text = use_text();
 
     let badge_or_button = if device.is_current {
         view! { <span class="badge">{text.this_device}</span> }.into_any()
     } else {
-        view! { <EndDeviceForm id=device.id name=device.name.clone() end_one /> }.into_any()
+        view! { <EndDeviceForm id=device.id name=device.name.clone() end /> }.into_any()
     };
 
     let has_choice = device.is_current && Site::current().asks_to_remember;
@@ -158,17 +174,18 @@ fn DeviceCard(device: Device, end_one: ServerAction<EndDevice>) -> impl IntoView
 }
 
 #[component]
-fn EndDeviceForm(id: String, name: String, end_one: ServerAction<EndDevice>) -> impl IntoView {
-    // All cards share the action `end_one`. While it runs, its input holds the id of the device
+fn EndDeviceForm(id: String, name: String, end: EndActions) -> impl IntoView {
+    // All cards share the action `end.one`. While it runs, its input holds the id of the device
     // that is being ended, and only that card's button is pending.
     let this_id = id.clone();
     let pending = Signal::derive(move || {
-        let input = end_one.input().read();
-        input.as_ref().is_some_and(|input| input.id == this_id)
+        let input = end.one.input().read();
+        let is_this_device = input.as_ref().is_some_and(|input| input.id == this_id);
+        is_this_device && end.one_progress.is_waiting.get()
     });
 
     view! {
-        <ActionForm action=end_one>
+        <ActionForm action=end.one>
             <input type="hidden" name="id" value=id />
             <SubmitButton label=use_text().end class="secondary" pending subject=name />
         </ActionForm>
@@ -182,7 +199,7 @@ fn RememberChoice(
     at_first: bool,
 ) -> impl IntoView {
     let text = use_text();
-    let choose = action_with_notice::<RememberDevice>(Notice::Saved);
+    let (choose, _) = action_with_notice::<RememberDevice>(Notice::Saved);
 
     // A failed call leaves the previous value in place.
     let is_remembered = Memo::new(move |previous| match choose.value().get() {

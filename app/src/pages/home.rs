@@ -32,10 +32,6 @@ pub fn Home() -> impl IntoView {
 /// There is a link for each state of the checkbox, and the style sheet shows one of them, so the
 /// choice needs no script. The checkbox must come first: CSS can select only the siblings that
 /// follow it.
-///
-/// A form would not work here. The Content Security Policy rule `form-action` also applies to the
-/// redirects after a form, so the browser would stop the sign-in if TPU's login page redirected to
-/// another host.
 #[component]
 fn SignIn() -> impl IntoView {
     let text = use_text();

@@ -85,21 +85,25 @@ pub struct RequestSummary {
     /// The `X-Auth-Request-Redirect` header, in which a proxy names the page that the user wanted.
     /// It is kept only if we may show an error page.
     proxied_page: Option<HeaderValue>,
+    /// The `Referer` of a form, which names the page that has the form.
+    form_page: Option<HeaderValue>,
 }
 
 impl RequestSummary {
     pub fn of(request: &Request) -> Self {
         let format = ReplyFormat::of(request);
-        let proxied_page = match format {
-            ReplyFormat::Page(_) => request.headers().get(X_AUTH_REQUEST_REDIRECT).cloned(),
+        let is_safe = request.method().is_safe();
+        let header_for_page = |name: &str| match format {
+            ReplyFormat::Page(_) => request.headers().get(name).cloned(),
             ReplyFormat::Json | ReplyFormat::FramedPage(_) => None,
         };
 
         Self {
             uri: request.uri().clone(),
-            is_safe: request.method().is_safe(),
+            is_safe,
             format,
-            proxied_page,
+            proxied_page: header_for_page(X_AUTH_REQUEST_REDIRECT),
+            form_page: header_for_page("referer").filter(|_| !is_safe),
         }
     }
 
@@ -113,9 +117,13 @@ impl RequestSummary {
         (!is_our_route).then_some(page)
     }
 
-    /// Our own page that the user was trying to open, if a link can lead to it. A link sends a GET,
-    /// so it cannot repeat a POST.
+    /// Our own page that the user was trying to open. A link cannot repeat a POST, so for a form this
+    /// is the page that has the form.
     fn own_page(&self) -> Option<&str> {
+        if let Some(form_page) = &self.form_page {
+            return form_page.to_str().ok();
+        }
+
         // The routes below `/auth/` are steps of signing in or out, and not pages to return to.
         let is_page = self.is_safe && !self.uri.path().starts_with("/auth/");
         if !is_page {

@@ -37,9 +37,6 @@ struct AppState {
     auth: Auth,
     assets: assets::Assets,
     response_counters: response_counters::ResponseCounters,
-    /// The origin of TPU's sign-in server. Our `Content-Security-Policy` names it in `form-action`,
-    /// or the browser would block a form's redirect to TPU.
-    provider_origin: String,
     /// The port of `PORTAL_LISTEN`.
     listen_port: u16,
     is_demo: bool,
@@ -52,7 +49,6 @@ impl AppState {
             auth,
             assets: assets::Assets::find()?,
             response_counters: response_counters::ResponseCounters::register(),
-            provider_origin: settings.provider.oauth_url.origin().ascii_serialization(),
             listen_port: settings.listen.port(),
             is_demo,
             has_study_card: settings.provider.api_key.is_some(),

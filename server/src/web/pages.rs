@@ -159,17 +159,15 @@ fn set_content_security_policy(state: &AppState, framing: Framing) {
 fn content_security_policy(state: &AppState, nonce: &Nonce, framing: Framing) -> String {
     // `cargo leptos watch` reloads the page through a WebSocket.
     let reload_socket = if state.assets.is_watched { " ws:" } else { "" };
-    // `form-action` lists where a form may be sent, and browsers also apply it to the redirect
-    // after a form. The logout form redirects to TPU, so TPU must be in the list.
-    let provider = &state.provider_origin;
 
+    // There is no `form-action`. Browsers apply it to every redirect after a form, and a logout
+    // leads to TPU, whose pages may redirect to hosts that we do not know.
     let mut policy = format!(
         "default-src 'none'; \
          script-src 'self' 'nonce-{nonce}' 'wasm-unsafe-eval'; \
          style-src 'self'; \
          img-src 'self'; \
          connect-src 'self'{reload_socket}; \
-         form-action 'self' {provider}; \
          base-uri 'none'"
     );
     if framing == Framing::Forbidden {

@@ -142,7 +142,6 @@ mod tests {
             auth: Auth::open(client, config).await.unwrap(),
             assets: Assets::find().unwrap(),
             response_counters: ResponseCounters::register(),
-            provider_origin: "http://127.0.0.1:1".into(),
             listen_port: 3000,
             is_demo: false,
             has_study_card: false,

@@ -10,9 +10,11 @@ use crate::{
     server::{forms::finish_action, time_in_words},
 };
 use crate::{
+    action::action_with_notice,
     components::{Fact, SubmitButton, TimeFact, TimeInWords, rebuild_on_change},
-    notice::{Notice, action_with_notice},
-    site::use_text,
+    notice::Notice,
+    site::{use_language, use_text},
+    text::Language,
 };
 
 /// What TPU says about the token. The token itself stays on the server.
@@ -24,13 +26,13 @@ pub struct TokenFacts {
 }
 
 #[server(endpoint = "token_status", client = TimeLimitedClient)]
-async fn token_status() -> Result<Option<TokenFacts>, AuthError> {
+async fn token_status(language: Option<Language>) -> Result<Option<TokenFacts>, AuthError> {
     let signed_in = tpu_leptos::require_user().await?;
     let Some(info) = signed_in.token_info() else {
         return Ok(None);
     };
 
-    let language = Site::current().language;
+    let language = language.unwrap_or(Site::current().language);
     let kind = match info.kind.as_deref() {
         Some("personal") => Some(language.text().personal),
         Some("system") => Some(language.text().system),
@@ -45,7 +47,7 @@ async fn token_status() -> Result<Option<TokenFacts>, AuthError> {
     }))
 }
 
-#[server(endpoint = "renew_token", client = TimeLimitedClient)]
+#[server(endpoint = "renew_token")]
 async fn renew_token() -> Result<(), AuthError> {
     let result = tpu_leptos::renew_sign_in().await;
     finish_action(result, Notice::Renewed, "/profile#token").await?;
@@ -56,16 +58,14 @@ async fn renew_token() -> Result<(), AuthError> {
 pub fn TokenPanel() -> impl IntoView {
     let text = use_text();
     let auth = use_auth();
-    let renew = action_with_notice::<RenewToken>(Notice::Renewed);
-    let status = Resource::new(move || renew.version().get(), |_| token_status());
+    let language = use_language();
+    let (renew, progress) = action_with_notice::<RenewToken>(Notice::Renewed);
+    let renewals = move || progress.successes.get();
+    let status = Resource::new(renewals, move |_| token_status(language));
 
     // A token refresh also updates the user's profile on the server, so the page asks for the user
     // again.
-    Effect::new(move || {
-        if matches!(*renew.value().read(), Some(Ok(()))) {
-            auth.recheck();
-        }
-    });
+    Effect::watch(renewals, move |_, _, _| auth.recheck(), false);
 
     let facts = move || match status.get() {
         Some(Ok(Some(token))) => view! { <TokenFactList token /> }.into_any(),
@@ -80,7 +80,7 @@ pub fn TokenPanel() -> impl IntoView {
             <p class="muted">{text.token_why}</p>
             <Transition>{rebuild_on_change(facts)}</Transition>
             <ActionForm action=renew>
-                <SubmitButton label=text.renew class="secondary" pending=renew.pending() />
+                <SubmitButton label=text.renew class="secondary" pending=progress.is_waiting />
             </ActionForm>
         </section>
     }
