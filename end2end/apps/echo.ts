@@ -19,7 +19,7 @@ export function echoApp(): Server {
       `HTTP/1.1 101 OK\r\n${headers}\r\nSec-WebSocket-Accept: ${key.digest("base64")}\r\n\r\n`,
     );
     const user = Buffer.from(String(request.headers["x-auth-request-user"]));
-    socket.on("error", () => {}).end(Buffer.concat([Buffer.from([0x81, user.length]), user]));
+    socket.on("error", () => {}).write(Buffer.concat([Buffer.from([0x81, user.length]), user]));
   });
 }
 
@@ -37,6 +37,7 @@ async function answer(request: IncomingMessage, response: ServerResponse): Promi
     const longAgo = new Date(0).toUTCString();
     response.writeHead(200, { "content-type": "text/html", "last-modified": longAgo, ...own });
     response.end(`<link rel=icon href="data:,"><meta name=referrer content=no-referrer><h1>Marks</h1>
+      <h2>${url}.</h2>
       <form method=post action=/auth/logout><button>Leave</button></form>`);
   } else {
     let bytes = 0;

@@ -1,35 +1,21 @@
-// Debian's Firefox, driven by Puppeteer, because Playwright drives only its own build.
+// The portal in Firefox.
 import { createServer, request } from "node:http";
-import puppeteer, { type Browser, type Page } from "puppeteer-core";
+import type { Browser, Page } from "puppeteer-core";
+import { launch, shows, submitForm } from "../fixtures/browsers";
 import { test as base, expect, fullName } from "../fixtures/portal";
-import { pathOf } from "../fixtures/processes";
 import type { Tpu } from "../fixtures/tpu";
 
 const test = base.extend<{ firefox: Browser }>({
   // biome-ignore lint/correctness/noEmptyPattern: Playwright reads a fixture's needs from this pattern
   firefox: async ({}, use) => {
-    const browser = await puppeteer.launch({
-      browser: "firefox",
-      executablePath: pathOf("firefox-esr"),
-      extraPrefsFirefox: { "intl.accept_languages": "en" },
-    });
+    const browser = await launch("Firefox");
     await use(browser);
     await browser.close();
   },
 });
 
-/** Polls, since a navigation may replace the document at any moment. */
-async function shows(page: Page, selector: string, text = ""): Promise<void> {
-  await expect(async () => {
-    expect(await page.$eval(selector, (it) => it.textContent ?? "")).toContain(text);
-  }).toPass({ timeout: 30_000 });
-}
-
 async function signIn(page: Page, { account }: Tpu): Promise<void> {
-  await shows(page, "[name=password]");
-  await page.type("[name=login]", account.login);
-  await page.type("[name=password]", account.password);
-  await page.click("button");
+  await submitForm(page, account);
   await shows(page, "main[data-hydrated] h1", fullName);
 }
 

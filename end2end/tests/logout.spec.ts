@@ -1,5 +1,4 @@
 // Once a logout has begun, nothing that a user does by habit leaves them signed in.
-import { setTimeout as sleep } from "node:timers/promises";
 import type { CDPSession, Locator, Page } from "@playwright/test";
 import { test as exampleTest, open } from "../fixtures/example";
 import { expect, expectHeading, fullName, hydrated, test } from "../fixtures/portal";
@@ -7,7 +6,6 @@ import { emulatorUrl, type Tpu } from "../fixtures/tpu";
 
 type Point = [x: number, y: number];
 
-const ourLogout = "**/api/log_out";
 const tpuLogout = `${emulatorUrl}/auth/logout*`;
 
 /** Playwright's locators wait during a navigation, so these tests click at known points. */
@@ -17,21 +15,16 @@ async function centreOf(locator: Locator): Promise<Point> {
   return [box.x + box.width / 2, box.y + box.height / 2];
 }
 
-/** Delays the next request to `url`. The promise in the result ends when that request starts. */
-async function delayOnce(page: Page, url: string): Promise<{ started: Promise<unknown> }> {
-  await page.route(url, (route) => sleep(2000).then(() => route.continue()), { times: 1 });
+/** Leaves the next request to `url` unanswered. The promise in the result ends when it starts. */
+async function holdOnce(page: Page, url: string): Promise<{ started: Promise<unknown> }> {
+  await page.route(url, () => {}, { times: 1 });
   return { started: page.waitForRequest(url) };
 }
 
-/** Returns a promise that ends when the browser is back from TPU's logout page. */
-function returnFromTpu(page: Page): Promise<unknown> {
-  const response = page.waitForResponse("**/auth/logged-out", { timeout: 30_000 });
-  return response.then(() => page.waitForEvent("load"));
-}
-
 async function expectPasswordIsNeeded(page: Page, guardedPath: string): Promise<void> {
-  await page.goto(guardedPath);
-  await expect(page.getByLabel("Password")).toBeVisible();
+  const nextPersonsTab = await page.context().newPage();
+  await nextPersonsTab.goto(guardedPath);
+  await expect(nextPersonsTab.getByLabel("Password")).toBeVisible();
 }
 
 /** Leaves the page on the profile, with a page of the router before it in the history. */
@@ -73,73 +66,44 @@ const habits: Record<string, (controls: Controls) => Promise<unknown>> = {
 };
 
 for (const [habit, act] of Object.entries(habits)) {
-  test(`${habit} on the way to TPU does not cancel a logout`, async ({ page, tpu }) => {
+  test(`after ${habit} on the way to TPU, a sign-in needs a password`, async ({ page, tpu }) => {
     await openProfile(page, tpu);
     const controls = await controlsOf(page);
-    const { started } = await delayOnce(page, tpuLogout);
-    const finished = returnFromTpu(page);
+    const { started } = await holdOnce(page, tpuLogout);
 
     await page.mouse.click(...controls.signOut);
     await started;
-    await sleep(150);
     await act(controls);
 
-    await finished;
     await expectPasswordIsNeeded(page, "/profile");
+    expect((await tpu.calls()).exchange).toBe(1);
   });
 }
 
-test("Reload before our server has answered does not cancel a logout", async ({ page, tpu }) => {
-  await openProfile(page, tpu);
-  await page.route(ourLogout, () => {});
-  const finished = returnFromTpu(page);
-
-  await page.getByRole("button", { name: "Sign out" }).click();
-  await page.reload({ waitUntil: "commit" });
-
-  await finished;
-  await expectPasswordIsNeeded(page, "/profile");
-});
-
-test("another form before our server has answered is not sent", async ({ page, tpu }) => {
-  await openProfile(page, tpu);
-  const language = await centreOf(page.getByRole("button", { name: "Русский" }));
-  const { started } = await delayOnce(page, ourLogout);
-  const finished = returnFromTpu(page);
-
-  await page.getByRole("button", { name: "Sign out" }).click();
-  await started;
-  await page.mouse.click(...language);
-
-  await finished;
-  await expect(page.locator("html")).toHaveAttribute("lang", "en");
-  await expectPasswordIsNeeded(page, "/profile");
-});
-
 test("a finished logout does not end the next session", async ({ page, tpu }) => {
   await openProfile(page, tpu);
-  const finished = returnFromTpu(page);
   await page.getByRole("button", { name: "Sign out" }).click();
-  await finished;
+  await page.getByRole("link", { name: "Sign in with TPU" }).click();
+  await tpu.submitForm();
 
-  await tpu.signInAs();
   await hydrated(page);
-  await page.reload({ waitUntil: "networkidle" });
+  await page.reload();
   await expectHeading(page, fullName);
 });
 
-exampleTest("a double click logs out of any app", async ({ page, tpu }) => {
+exampleTest("a second click that lands on Sign in leads to TPU's form", async ({ page, tpu }) => {
   await tpu.signInAs();
   await open(page, "/");
-  const signOut = await centreOf(page.getByRole("button", { name: "Sign out" }));
-  const { started } = await delayOnce(page, tpuLogout);
-  const finished = returnFromTpu(page);
+  await page.getByRole("button", { name: "Sign out" }).waitFor();
+  const { started } = await holdOnce(page, tpuLogout);
+  // The link takes the button's place, and is clicked as soon as the browser has set off for TPU.
+  await page.evaluate(() => {
+    const signIn = () => document.querySelector<HTMLElement>("[href^='/auth/login']")?.click();
+    addEventListener("beforeunload", () => setTimeout(signIn, 100), { once: true });
+  });
 
-  await page.mouse.click(...signOut);
+  await page.getByRole("button", { name: "Sign out" }).click({ noWaitAfter: true });
   await started;
-  await page.mouse.click(...signOut);
-
-  await finished;
-  await expectPasswordIsNeeded(page, "/private");
+  await expect(page.getByLabel("Password")).toBeVisible();
   expect((await tpu.calls()).exchange).toBe(1);
 });

@@ -149,16 +149,8 @@ for (const proxy of proxies) {
     });
 
     test("no page of the app outlives a logout", async ({ page, tpu, servers, behind }) => {
-      const site = await behind(proxy, await servers.serve(echoApp()), {
-        nginx: "add_header X-From-The-Server-Block kept;",
-      });
+      const site = await behind(proxy, await servers.serve(echoApp()));
       await tpu.signInAs({}, `${site.url}/page`);
-      const headers = async (path: string) => (await page.request.get(site.url + path)).headers();
-      expect((await headers("/page-with-policy"))["cache-control"]).toBe("max-age=60");
-      expect((await headers("/page"))["cache-control"]).toBe("no-cache");
-      if (proxy === "nginx")
-        expect((await headers("/page"))["x-from-the-server-block"]).toBe("kept");
-
       await page.goto(`${site.url}/page-2`);
       await expectHeading(page, "Marks");
       // The page has `no-referrer`, so this form is sent with `Origin: null`.

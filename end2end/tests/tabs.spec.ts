@@ -52,7 +52,7 @@ test("a sign-in ended from another device shows on return, with a way back", asy
     /Chrome, Android.*This device.*127\.0\.0\.1.*First seen.*Last seen/,
     /Chrome, Linux.*End/,
   ]);
-  await expect(phone.getByText("cannot end TPU’s own session")).toBeVisible();
+  await expect(phone.getByText("TPU’s own session stays")).toBeVisible();
   await phone.getByRole("button", { name: "End: Chrome, Linux" }).click();
   await expect(phone.getByRole("listitem")).toHaveCount(1);
 
@@ -60,6 +60,7 @@ test("a sign-in ended from another device shows on return, with a way back", asy
     document.dispatchEvent(new Event("visibilitychange", { bubbles: true })),
   );
   await page.getByRole("link", { name: "Sign in again" }).click();
+  await tpu.submitForm();
   await expect(page.getByText("This device")).toBeVisible();
   await expect(page).toHaveURL("/sessions?from=here");
 });
