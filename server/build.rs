@@ -40,8 +40,8 @@ fn main() -> Result<()> {
     let mut assets = Assets::new();
 
     if let Some(site) = watched_variable("EMBED_SITE") {
-        // `scripts/build` sets this variable to a folder with all assets, which cargo-leptos has
-        // already built and optimised.
+        // `scripts/build` sets this variable to a folder with all assets, which
+        // `scripts/build-site` has already built and optimised.
         add_folder(&mut assets, &root.join(site), "")?;
     } else {
         add_folder(&mut assets, &root.join("public"), "")?;

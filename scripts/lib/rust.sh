@@ -59,6 +59,13 @@ need_rust() {
   use_debian_rust
 }
 
+# bind_wasm CRATE FOLDER NAME: makes NAME.wasm and NAME.js from the crate's module in target/front.
+bind_wasm() {
+  local module=target/front/$WASM/wasm-release/$1.wasm folder=$2 name=$3
+  wasm-bindgen --target web --no-typescript --out-dir "$folder" --out-name "$name" "$module"
+  mv "$folder/${name}_bg.wasm" "$folder/$name.wasm"
+}
+
 # `cargo build --release` with link-time optimisation and one codegen unit, for a faster and
 # smaller binary. Cargo.toml leaves them out, because they would slow down `cargo run --release`.
 build_optimised() {

@@ -5,6 +5,7 @@ BINARYEN_VERSION=132
 CARGO_BUNDLE_LICENSES_VERSION=5.0.0
 CARGO_DENY_VERSION=0.19.0
 CARGO_LEPTOS_VERSION=0.3.11
+ESBUILD_VERSION=0.28.2
 OAUTH2_PROXY_VERSION=7.15.1
 WASM_BINDGEN_VERSION=$(sed -n '/^name = "wasm-bindgen"$/{n;s/version = "\(.*\)"/\1/p;}' Cargo.lock)
 
@@ -50,6 +51,12 @@ install_from_archive() {
   curl --fail --silent --show-error --location "$url" | tar -xzf - -C "$folder" ||
     fail "could not download $name; put it on PATH, then try again"
   ln -sf "$(find "$folder" -type f -name "$name")" "$TOOL_CACHE/tools/bin/$name"
+}
+
+install_from_npm() {
+  need_commands npm:npm
+  say "Installing $1 into $TOOL_CACHE"
+  npm install --prefix "$TOOL_CACHE/npm" "$1"
 }
 
 # This machine's processor, as the releases of Go programs name it.
@@ -106,6 +113,9 @@ need_wasm_bindgen() {
 
 need_wasm_opt() {
   [[ $(wasm-opt --version 2>/dev/null) =~ version\ ([0-9]+) && ${BASH_REMATCH[1]} -ge $BINARYEN_VERSION ]] && return
-  say "Installing wasm-opt into $TOOL_CACHE"
-  npm install --prefix "$TOOL_CACHE/npm" "binaryen@$BINARYEN_VERSION.0.0"
+  install_from_npm "binaryen@$BINARYEN_VERSION.0.0"
+}
+
+need_esbuild() {
+  have esbuild || install_from_npm "esbuild@$ESBUILD_VERSION"
 }
