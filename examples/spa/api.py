@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from http.cookiejar import CookieJar, DefaultCookiePolicy
@@ -11,7 +11,7 @@ from typing import Annotated
 from urllib.parse import unquote
 
 import httpx
-from fastapi import Body, Depends, FastAPI, HTTPException, Request
+from fastapi import Body, Depends, FastAPI, HTTPException, Request, Response
 from fastapi.staticfiles import StaticFiles
 
 APP_URL = os.environ.get("APP_URL", "http://localhost:5173").rstrip("/")
@@ -44,7 +44,7 @@ class Row:
     note: str
 
 
-def require_user(request: Request) -> User:
+def ask_portal_for_user(request: Request) -> User:
     """Passes the request's cookies to the portal, and returns the user who is signed in."""
     # The header goes on as the bytes that came. As text, httpx would accept only ASCII.
     cookie = request.headers.get("cookie", "").encode("latin-1")
@@ -66,6 +66,23 @@ def require_user(request: Request) -> User:
     )
 
 
+def require_user(request: Request) -> User:
+    """Returns the user who is signed in, if that is the user whom the page shows.
+
+    All tabs share one cookie. A tab that still shows one user may send the next user's cookie, and
+    would then overwrite that user's data. So the page names its user in X-Expected-User. The header
+    grants nothing: it can only make a request fail. A read may leave it out, but a write may not.
+    """
+    user = ask_portal_for_user(request)
+
+    expected_id = request.headers.get("x-expected-user")
+    if expected_id is None and may_change_data(request):
+        raise HTTPException(400, "A change must name its user in X-Expected-User.")
+    if expected_id is not None and expected_id != str(user.id):
+        raise HTTPException(409, "Another user has signed in.")
+    return user
+
+
 CurrentUser = Annotated[User, Depends(require_user)]
 
 
@@ -85,9 +102,12 @@ def require_same_origin(request: Request) -> None:
 
     The cookie's SameSite attribute is not enough, because every *.tpu.ru host is the same site.
     """
-    may_change_data = request.method not in ("GET", "HEAD")
-    if may_change_data and request.headers.get("origin") != APP_URL:
+    if may_change_data(request) and request.headers.get("origin") != APP_URL:
         raise HTTPException(403, "The request came from another site.")
+
+
+def may_change_data(request: Request) -> bool:
+    return request.method not in ("GET", "HEAD")
 
 
 def open_database() -> Iterator[sqlite3.Connection]:
@@ -114,6 +134,17 @@ def load_own_row(user: CurrentUser, db: Database) -> Row:
 OwnRow = Annotated[Row, Depends(load_own_row)]
 
 app = FastAPI(dependencies=[Depends(require_same_origin)])
+
+
+@app.middleware("http")
+async def forbid_caching(
+    request: Request, call_next: Callable[[Request], Awaitable[Response]]
+) -> Response:
+    """Keeps the API's replies out of the browser's cache, where the next user could find them."""
+    response = await call_next(request)
+    if request.url.path.startswith("/api/"):
+        response.headers["Cache-Control"] = "no-store"
+    return response
 
 
 @app.get("/api/user-count")

@@ -1,35 +1,37 @@
-import { useEffect, useState } from "react";
-
-/** The body of a success, or the status of a failure. Status 0 means that no reply came. */
-export type Reply<T> = { data: T; status?: never } | { data?: never; status: number };
-
-/** Calls the API or the portal. The browser adds the session cookie; the page sees no token. */
-export async function request<T>(path: string, init?: RequestInit): Promise<Reply<T>> {
-  try {
-    const response = await fetch(path, init);
-    if (!response.ok) return { status: response.status };
-
-    const data: T = await response.json();
-    return { data };
-  } catch {
-    return { status: 0 };
+/** A reply whose status is not 2xx. */
+export class HttpError extends Error {
+  constructor(readonly status: number) {
+    super(`The server answered ${status}.`);
   }
 }
 
-/** Loads `path` for a component. It returns `undefined` until the reply has come. */
-export function useGet<T>(path: string): Reply<T> | undefined {
-  const [reply, setReply] = useState<Reply<T>>();
-  useEffect(() => {
-    request<T>(path).then(setReply);
-  }, [path]);
-  return reply;
+interface RequestOptions {
+  /** The user whom the page shows. The API answers 409 if another user is signed in by now. */
+  userId?: number;
+  method?: string;
+  body?: object;
 }
 
-/**
- * Returns a link that signs in and comes back to this page. It names the page in `return_to`,
- * because a browser never sends the `#/deep/link` part of a URL to a server.
- */
-export function signInUrl(): string {
-  const currentPage = location.pathname + location.search + location.hash;
-  return `/auth/login?return_to=${encodeURIComponent(currentPage)}`;
+const TIMEOUT_MS = 20_000;
+
+/** Calls the API or the portal. The browser adds the session cookie; the page sees no token. */
+export async function request<T>(path: string, options: RequestOptions = {}): Promise<T> {
+  const { userId, method, body } = options;
+  const headers = new Headers();
+  if (userId !== undefined) headers.set("X-Expected-User", String(userId));
+  if (body !== undefined) headers.set("Content-Type", "application/json");
+
+  const response = await fetch(path, {
+    method,
+    headers,
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  });
+  if (!response.ok) throw new HttpError(response.status);
+  return response.json();
+}
+
+/** Returns the status of a failed request, or `undefined` if no reply came. */
+export function statusOf(error: unknown): number | undefined {
+  return error instanceof HttpError ? error.status : undefined;
 }

@@ -34,7 +34,11 @@ def sign_in(
             landing = browser.post(form.url, data={"login": login, "password": "demo"})
             assert landing.url.path == "/healthz", f"{login} could not sign in"
             cookies = dict(browser.cookies)
-        return TestClient(api.app, cookies=cookies, headers={"origin": api.APP_URL})
+            user_id = browser.get(f"{portal_url}/auth/me").json()["user_id"]
+
+        # These are the headers that the app's page sends.
+        headers = {"origin": api.APP_URL, "x-expected-user": str(user_id)}
+        return TestClient(api.app, cookies=cookies, headers=headers)
 
     return client_of
 

@@ -31,6 +31,19 @@ test("after a logout, the next sign-in asks for the password", async ({ page, co
   await expect(page.getByLabel("Password")).toBeVisible();
 });
 
+test("an open tab follows a logout in another tab", async ({ page, context, tpu }) => {
+  await tpu.signIn(context);
+  await page.goto("/#/my/note");
+  await saveNote(page, "Only for me");
+
+  const otherTab = await context.newPage();
+  await otherTab.goto("/");
+  await otherTab.getByRole("button", { name: "Sign out" }).click();
+
+  await expect(page.getByRole("link", { name: "Sign in with TPU" })).toBeVisible();
+  await expect(page.getByLabel("Note")).toBeHidden();
+});
+
 // These tests share the session that admin.setup.ts has saved, so none of them may log out.
 test.describe("the admin", () => {
   test.use({ storageState: "data/admin.json" });
