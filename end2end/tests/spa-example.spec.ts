@@ -1,59 +1,16 @@
 // examples/spa, as a team runs it in development and after going live.
 import { execFileSync } from "node:child_process";
-import { cpSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
-import type { Page } from "@playwright/test";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
 import { binary, expect, expectHeading, study } from "../fixtures/portal";
-import { freePort, root, type Servers, type Settings } from "../fixtures/processes";
+import { freePort, pathOf, type Settings } from "../fixtures/processes";
 import { startCaddy, test } from "../fixtures/proxies";
-
-const example = `${root}/examples/spa`;
-const vite = `${example}/node_modules/.bin/vite`;
-
-/** Vite locks its project and writes into it, so each test runs its own copy. */
-function copyExample(servers: Servers): string {
-  const copy = join(servers.folder, "spa");
-  for (const name of [
-    "api.py",
-    "index.html",
-    "package.json",
-    "src",
-    "tsconfig.json",
-    "vite.config.ts",
-  ]) {
-    cpSync(join(example, name), join(copy, name), { recursive: true });
-  }
-  symlinkSync(join(example, "node_modules"), join(servers.folder, "node_modules"));
-  return copy;
-}
-
-async function startApi(
-  servers: Servers,
-  project: string,
-  port: number,
-  env: Settings,
-): Promise<void> {
-  const command = [
-    `${example}/.venv/bin/uvicorn`,
-    "api:app",
-    "--app-dir",
-    project,
-    "--port",
-    `${port}`,
-  ];
-  await servers.start(port, command, { DATABASE: join(servers.folder, "app.db"), ...env });
-}
-
-async function saveNote(page: Page, note: string): Promise<void> {
-  await page.getByLabel("Note").fill(note);
-  await page.getByRole("button", { name: "Save" }).click();
-  await expect(page.getByRole("status")).toHaveText("Saved");
-}
+import { copyExample, saveNote, startApi, startExample, vite } from "../fixtures/spa";
 
 test.use({ baseURL: undefined });
 
 test("in development, with Vite and the demo", async ({ page, servers, watch }) => {
-  watch.allow(401, 403, 503);
+  watch.allow(401, 403, 502, 503);
   const front = await freePort();
   const api = await freePort();
   const portal = await freePort();
@@ -100,6 +57,46 @@ test("in development, with Vite and the demo", async ({ page, servers, watch }) 
   await servers.stop(demo, "SIGKILL");
   await page.getByRole("link", { name: "My note" }).click();
   await expect(page.getByRole("alert")).toContainText("Try again");
+});
+
+test("the dev server gives out no file but the page's own", async ({ request, servers }) => {
+  const { url, project } = await startExample(servers, "dev");
+  await expect(await request.get(`${url}/src/main.tsx`)).toBeOK();
+
+  const secret = "This text is private.";
+  mkdirSync(join(project, "data"));
+  for (const file of ["app.db", "api.py", "demo.env", "data/key", "data/admin.json", "a.html"]) {
+    writeFileSync(join(project, file), JSON.stringify(secret));
+
+    for (const path of [`/${file}`, `/${file}?import&raw`, `/@fs${project}/${file}`]) {
+      const reply = await request.get(url + path);
+      expect.soft(await reply.text(), path).not.toContain(secret);
+    }
+  }
+});
+
+test("the example's own tests run beside its dev server", async ({ servers }) => {
+  const project = copyExample(servers);
+  const port = await freePort();
+  await servers.start(port, [vite, project, "--host", "127.0.0.1", "--port", `${port}`]);
+
+  // The copy gets free ports in place of the four fixed ones.
+  const configFile = join(project, "playwright.config.ts");
+  let config = readFileSync(configFile, "utf8");
+  for (const fixedPort of [3174, 4174, 5174, 8174]) {
+    config = config.replace(new RegExp(`\\b${fixedPort}\\b`, "g"), `${await freePort()}`);
+  }
+  writeFileSync(configFile, config);
+
+  const env = {
+    PATH: [dirname(binary), process.env.PATH].join(delimiter),
+    HOME: servers.folder,
+    CHROMIUM: pathOf("chromium"),
+    npm_config_update_notifier: "false",
+  };
+  const args = ["test", "--", "--grep", "opens the list"];
+  const report = execFileSync("npm", args, { cwd: project, env, encoding: "utf8" });
+  expect(report).toContain("2 passed");
 });
 
 test("live, built and behind Caddy, with other settings only", async ({

@@ -5,6 +5,8 @@ import { defineConfig } from "@playwright/test";
 const site = "http://localhost:5174";
 const portal = "127.0.0.1:3174";
 const api = "127.0.0.1:8174";
+// The page is built into a folder of its own, so that the tests leave your `dist` alone.
+const pageOptions = "--mode test --outDir data/test-page";
 
 // Settings from your shell must not change the demo that the tests start.
 for (const name of Object.keys(process.env)) {
@@ -41,7 +43,8 @@ export default defineConfig({
       timeout: 180_000,
     },
     {
-      command: "npm run dev -- --port 5174",
+      // The tests get the built page, as your users do. Vite would refuse a second dev server.
+      command: `npx vite build ${pageOptions} && npx vite preview ${pageOptions} --port 5174`,
       env: { API_ADDRESS: `http://${api}`, PORTAL_ADDRESS: `http://${portal}` },
       url: site,
     },
