@@ -2,7 +2,7 @@
 import { type ChildProcess, execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { parseEnv } from "node:util";
-import type { Page } from "@playwright/test";
+import type { BrowserContext, Page } from "@playwright/test";
 import { test as base, expect, expectHeading, fullName, study } from "../fixtures/portal";
 import { freePort, root, type Servers, type Settings } from "../fixtures/processes";
 import { startCaddy } from "../fixtures/proxies";
@@ -88,6 +88,14 @@ async function addNote(page: Page, text: string): Promise<void> {
   await expect(page.getByRole("listitem")).toHaveText([text]);
 }
 
+/** Signs another user in at the portal. The browser keeps the first user's Django cookies. */
+async function switchUser(context: BrowserContext): Promise<TpuUser> {
+  const other = await TpuUser.create({ last_name: "Орлов", studies: [{ gruppa: "5А31" }] });
+  await context.clearCookies({ domain: "127.0.0.1" });
+  await other.signIn(context);
+  return other;
+}
+
 /** Presses a logout button, and checks that the sessions at Django, the portal and TPU all end. */
 async function expectFullLogout(page: Page, django: Django, button: string): Promise<void> {
   expect(django.countSessions()).toBe(1);
@@ -122,19 +130,29 @@ test("a student signs in, writes a note and signs out", async ({ page, tpu, djan
   await expectFullLogout(page, django, "Sign out");
 });
 
-test("Django's session ends before the browser leaves for TPU", async ({ page, tpu, django }) => {
+test("Django's session ends before the browser leaves for TPU", async ({
+  page,
+  tpu,
+  django,
+  site,
+}) => {
   await tpu.signInAs({}, "/notes/");
-  const csrfToken = await page.locator("header [name=csrfmiddlewaretoken]").inputValue();
+  await expectHeading(page, "My notes");
 
-  const form = { csrfmiddlewaretoken: csrfToken };
-  const reply = await page.request.post("/logout/", { form, maxRedirects: 0 });
+  const reply = await page.request.post("/logout/", { headers: { origin: site }, maxRedirects: 0 });
   expect(reply.status()).toBe(307);
   expect(django.countSessions()).toBe(0);
 });
 
 test("Back shows no notes after a logout", async ({ page, tpu }) => {
   await tpu.signInAs({}, "/notes/");
-  expect((await page.request.get("/notes/")).headers()["cache-control"]).toContain("no-store");
+  await expectHeading(page, "My notes");
+  // The public page shows the user's name, so it may not be stored either.
+  for (const path of ["/notes/", "/"]) {
+    const reply = await page.request.get(path);
+    expect(reply.headers()["cache-control"], path).toContain("no-store");
+    expect(reply.headers().expires, `Django itself, not the proxy, marks ${path}`).toBeDefined();
+  }
   await page.getByRole("button", { name: "Sign out" }).click();
   await expect(page.getByText("This page is public")).toBeVisible();
 
@@ -142,24 +160,87 @@ test("Back shows no notes after a logout", async ({ page, tpu }) => {
   await expect(page.getByLabel("Password")).toBeVisible();
 });
 
-test("a form without its CSRF token is refused", async ({ page, tpu }) => {
+test("the next user gets no draft of the previous one", async ({ page, context, tpu }) => {
+  await tpu.signInAs({}, "/notes/");
+  await page.getByLabel("New note").fill("The first user's draft");
+  await page.getByRole("link", { name: "Home" }).click();
+  await expectHeading(page, "Notes");
+  await switchUser(context);
+
+  await page.goBack();
+  await expect(page.getByText("Орлов")).toBeVisible();
+  await expect(page.getByLabel("New note")).toHaveValue("");
+  // Suggestions show only in a real window, so this checks the setting that turns them off.
+  await expect(page.locator("main form")).toHaveAttribute("autocomplete", "off");
+});
+
+test("a form of the previous user saves nothing", async ({ page, context, tpu, watch }) => {
+  watch.allow(403);
+  await tpu.signInAs({}, "/notes/");
+  await expectHeading(page, "My notes");
+  const secondTab = await context.newPage();
+  await secondTab.goto("/notes/");
+  await switchUser(context);
+
+  // Django first hears of the next user from the first tab's form. It knows them by the second's.
+  for (const tab of [page, secondTab]) {
+    await tab.getByLabel("New note").fill("The first user's draft");
+    await tab.getByRole("button", { name: "Add" }).click();
+    await expectHeading(tab, "Nothing was saved");
+    await expect(tab.getByText("You are now signed in as Орлов")).toBeVisible();
+  }
+
+  await page.getByRole("link", { name: "Open the page again" }).click();
+  await addNote(page, "The next user's only note");
+});
+
+test("a tab from before the last sign-in can sign out", async ({ page, context, tpu, django }) => {
+  await tpu.signInAs({}, "/notes/");
+  await expectHeading(page, "My notes");
+  await switchUser(context);
+  await context.request.get("/notes/");
+
+  await expectFullLogout(page, django, "Sign out");
+});
+
+test("a form that is sent twice adds one note", async ({ page, tpu }) => {
+  await tpu.signInAs({}, "/notes/");
+  await page.getByLabel("New note").fill("The same text");
+
+  // A double click does this, if the first reply is slow.
+  await page.locator("main form").evaluate(async (form: HTMLFormElement) => {
+    const send = () => fetch(form.action, { method: "POST", body: new FormData(form) });
+    await Promise.all([send(), send()]);
+  });
+  await page.reload();
+  await expect(page.getByRole("listitem")).toHaveCount(1);
+
+  // The user may still add the same text on purpose.
+  await page.getByLabel("New note").fill("The same text");
+  await page.getByRole("button", { name: "Add" }).click();
+  await expect(page.getByRole("listitem")).toHaveCount(2);
+});
+
+test("a forged form is refused", async ({ page, tpu, django }) => {
   await tpu.signInAs({}, "/notes/");
   await expectHeading(page, "My notes");
 
-  for (const path of ["/notes/", "/logout/"]) {
-    const reply = await page.request.post(path, { form: { text: "forged" }, maxRedirects: 0 });
-    expect(reply.status(), path).toBe(403);
+  const form = { text: "forged" };
+  const forgeries: Settings[] = [{ origin: "http://sibling.localhost" }, { origin: "null" }, {}];
+  for (const path of ["/notes/", "/logout/", "/admin/logout/"]) {
+    for (const headers of forgeries) {
+      const reply = await page.request.post(path, { form, headers, maxRedirects: 0 });
+      expect(reply.status(), path).toBe(403);
+    }
   }
+  expect(django.countSessions()).toBe(1);
 });
 
 test("Django's session follows the portal's", async ({ page, context, tpu, django }) => {
   await tpu.signInAs({ studies: [study] }, "/notes/");
   await addNote(page, "The first user's note");
 
-  // Another user signs in at the portal. The browser still has the first user's Django cookie.
-  const other = await TpuUser.create({ last_name: "Орлов", studies: [{ gruppa: "5А31" }] });
-  await context.clearCookies({ domain: "127.0.0.1" });
-  await other.signIn(context);
+  const other = await switchUser(context);
   await page.reload();
   await expect(page.getByText("Орлов Иван Иванович, group 5А31")).toBeVisible();
   await expect(page.getByRole("listitem")).toHaveCount(0);
@@ -182,7 +263,7 @@ test("a user whose session has expired still signs out at TPU", async ({ page, c
   await expect(page.getByLabel("Password")).toBeVisible();
 });
 
-test("a new session updates the group, unless TPU does not answer", async ({
+test("a new session updates the name, and the group if TPU answers", async ({
   page,
   context,
   tpu,
@@ -194,10 +275,14 @@ test("a new session updates the group, unless TPU does not answer", async ({
   await tpu.signInAs({ studies: [study] }, "/notes/");
   await expect(page.getByText(`group ${study.gruppa}`)).toBeVisible();
 
-  await tpu.update({ studies: [{ gruppa: "5А31" }, { gruppa: "З-8В42" }] });
+  await tpu.update({ last_name: "Орлов", studies: [{ gruppa: "5А31" }, { gruppa: "З-8В42" }] });
+  expect(await tpu.refreshSession(context)).toBe("refreshed");
+  await page.reload();
+  await expect(page.getByText(`${fullName}, group ${study.gruppa}`)).toBeVisible();
+
   await tpu.failNext("api");
   await startNewSession();
-  await expect(page.getByText(`group ${study.gruppa}`)).toBeVisible();
+  await expect(page.getByText(`Орлов Иван Иванович, group ${study.gruppa}`)).toBeVisible();
 
   await startNewSession();
   await expect(page.getByText("group 5А31, З-8В42")).toBeVisible();
@@ -216,6 +301,8 @@ test("only the user with ADMIN_ID is an admin", async ({ page, tpu, django, watc
   await django.start({ ADMIN_ID: String(user_id) });
   await page.goto("/admin/accounts/user/");
   await expect(page.getByRole("row", { name: String(user_id) })).toContainText(study.gruppa);
+  await page.goto("/admin/notes/note/add/");
+  await expect(page.getByLabel("Text")).toHaveAttribute("autocomplete", "off");
 
   // The right ends at once, although the session lives on.
   await django.start({ ADMIN_ID: `${user_id}0` });

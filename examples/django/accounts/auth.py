@@ -5,6 +5,7 @@ https://docs.djangoproject.com/en/5.2/howto/auth-remote-user/
 
 from urllib.parse import unquote
 
+from django.conf import settings
 from django.contrib.auth.backends import RemoteUserBackend
 from django.contrib.auth.middleware import RemoteUserMiddleware
 from django.http import HttpRequest
@@ -23,6 +24,18 @@ class PortalUserMiddleware(RemoteUserMiddleware):
     header = "HTTP_X_AUTH_REQUEST_USER"
     # The async code of Django 5.2 adds a second "HTTP_" to the name, and so reads another header.
     async_capable = False  # type: ignore[assignment]
+
+    def process_request(self, request: HttpRequest) -> None:
+        """Sets `request.user`, and makes sure that no form of the previous user is accepted.
+
+        Django changes its CSRF cookie at each sign-in, so older forms fail the CSRF check. But the
+        request that causes the sign-in still has the old cookie, and would pass.
+        """
+        previous_user_id = request.user.get_username()
+        super().process_request(request)
+
+        if request.user.get_username() != previous_user_id:
+            request.COOKIES.pop(settings.CSRF_COOKIE_NAME, None)
 
 
 class PortalBackend(RemoteUserBackend):
