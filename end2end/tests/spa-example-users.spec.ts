@@ -1,6 +1,6 @@
 // examples/spa in a browser that several people share. Nothing of one user may reach the next.
 import type { BrowserContext, Page } from "@playwright/test";
-import puppeteer from "puppeteer-core";
+import { launch, shows, submitForm } from "../fixtures/browsers";
 import { test as base, expect, fullName } from "../fixtures/portal";
 import { pathOf, Servers } from "../fixtures/processes";
 import { saveNote, startExample } from "../fixtures/spa";
@@ -248,32 +248,21 @@ onBuiltPage.describe("the built page", () => {
 
   test("in Firefox, Back shows no note after a logout", async ({ tpu, baseURL }) => {
     test.slow();
-    const firefox = await puppeteer.launch({
-      browser: "firefox",
-      executablePath: pathOf("firefox-esr"),
-    });
+    const firefox = await launch("Firefox");
     try {
       const page = await firefox.newPage();
-      // This polls, since a navigation may replace the document at any moment.
-      const shows = (text: string): Promise<void> =>
-        expect(async () => {
-          expect(await page.evaluate(() => document.body.textContent)).toContain(text);
-        }).toPass({ timeout: 30_000 });
-
       await page.goto(`${baseURL}/auth/login?return_to=${encodeURIComponent("/#/my/note")}`);
-      await page.type("[name=login]", tpu.account.login);
-      await page.type("[name=password]", tpu.account.password);
-      await page.click("button");
-      await shows("Save");
+      await submitForm(page, tpu.account);
+      await shows(page, "body", "Save");
       await page.type("[name=note]", "The first user's note");
       await page.click("main button");
-      await shows("Saved");
+      await shows(page, "body", "Saved");
 
       await page.click("nav button");
-      await shows("Anyone can read this page");
-      await shows("Sign in");
+      await shows(page, "body", "Anyone can read this page");
+      await shows(page, "body", "Sign in");
       await page.evaluate(() => history.back());
-      await shows("Sign in with TPU to go on");
+      await shows(page, "body", "Sign in with TPU to go on");
       expect(await page.$("[name=note]")).toBeNull();
     } finally {
       await firefox.close();

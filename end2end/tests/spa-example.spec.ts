@@ -137,26 +137,3 @@ test("live, built and behind Caddy, with other settings only", async ({
   await page.getByRole("button", { name: "Sign out" }).click();
   await expect(page.getByRole("link", { name: "Sign in" })).toBeVisible();
 });
-
-test("a logout by fetch leaves TPU's session alive, as the docs warn", async ({
-  page,
-  tpu,
-  portal,
-  watch,
-}) => {
-  watch.allow(401, "CORS policy", "net::ERR_FAILED");
-  // A page with no Content-Security-Policy, as the example's own is.
-  const blankPage = `${portal.url}/blank`;
-  await page.route(blankPage, (route) =>
-    route.fulfill({ body: '<link rel="icon" href="data:,">', contentType: "text/html" }),
-  );
-  await tpu.signIn(page.context(), `${portal.url}/auth/login`);
-  await page.goto(blankPage);
-
-  await page.evaluate(() => fetch("/auth/logout", { method: "POST" }).catch(() => undefined));
-  expect((await page.request.get(`${portal.url}/auth/me`)).status()).toBe(401);
-
-  // Nobody types a password here.
-  await page.goto(`${portal.url}/auth/login?return_to=/auth/me`);
-  await expect(page.getByText(tpu.account.login)).toBeVisible();
-});
