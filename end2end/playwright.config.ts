@@ -12,7 +12,12 @@ const emulatorCommand = process.env.EMULATOR_COMMAND ?? "target/debug/tpu-emulat
 export default defineConfig({
   testDir: "tests",
   projects: [
-    { name: "everyday", testIgnore: /(release|container|archive|archive-contents)\.spec/ },
+    {
+      name: "everyday",
+      testIgnore: /(release|container|archive|archive-contents)\.spec/,
+      // This build of Chromium has no windows, so a test takes less than half the time.
+      use: { launchOptions: { executablePath: pathOf("chromium-headless-shell", "chromium") } },
+    },
     // These need the packaged binary; the flow runs on both builds.
     { name: "release", testMatch: /(release|archive-contents|flow)\.spec/ },
     // For scripts/test-container.

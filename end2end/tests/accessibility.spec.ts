@@ -51,7 +51,8 @@ for (const colorScheme of ["light", "dark"] as const) {
         await tpu.signInAs({ studies: [study, study] });
         await otherDevice();
         for (const path of ["/", "/sessions", ...plainPages, "/profile"]) {
-          await page.goto(path, { waitUntil: "networkidle" });
+          // A plain page loads nothing more, so there is nothing to wait for.
+          await page.goto(path, { waitUntil: plainPages.includes(path) ? "load" : "networkidle" });
           await audit(page);
         }
         await tpu.revokeTokens();

@@ -1,4 +1,5 @@
 import { expect, expectHeading, fullName, hydrated, test } from "../fixtures/portal";
+import { pathOf } from "../fixtures/processes";
 
 test("a logout clears the other tabs, and a sign-in fills them again", async ({
   page,
@@ -80,15 +81,9 @@ test("an outage signs nobody out, and a revocation does", async ({ page, tpu, wa
   await expect(page.getByRole("navigation")).toHaveCount(0);
 });
 
-test("Back after a logout shows nothing personal", async ({
-  playwright,
-  launchOptions,
-  tpu,
-  portal,
-  watch,
-}) => {
+test("Back after a logout shows nothing personal", async ({ playwright, tpu, portal, watch }) => {
   const browser = await playwright.chromium.launch({
-    ...launchOptions,
+    executablePath: pathOf("chromium"),
     // Playwright turns this cache off, and students have it on.
     ignoreDefaultArgs: ["--disable-back-forward-cache"],
   });

@@ -72,18 +72,23 @@ free_port() {
 
 version() { sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml; }
 
+# The Cargo profile of the binary to package. scripts/test-release chooses a quicker one.
+RELEASE_PROFILE=${RELEASE_PROFILE:-release}
+
 binary_of() {
   case $1 in
-    "") echo target/release/tpu-portal ;;
-    *-windows-*) echo "target/$1/release/tpu-portal.exe" ;;
-    *) echo "target/$1/release/tpu-portal" ;;
+    "") echo "target/$RELEASE_PROFILE/tpu-portal" ;;
+    *-windows-*) echo "target/$1/$RELEASE_PROFILE/tpu-portal.exe" ;;
+    *) echo "target/$1/$RELEASE_PROFILE/tpu-portal" ;;
   esac
 }
 
 archive_of() {
-  local extension=tar.gz
+  local folder=dist extension=tar.gz
+  # An archive that was made for a test stays out of dist/, so that nobody deploys it.
+  [ "$RELEASE_PROFILE" = release ] || folder=target/dist
   [[ $1 != *-windows-* ]] || extension=zip
-  echo "dist/tpu-portal-$(version)-$1.$extension"
+  echo "$folder/tpu-portal-$(version)-$1.$extension"
 }
 
 sha256() { if have sha256sum; then sha256sum "$@"; else shasum -a 256 "$@"; fi; }

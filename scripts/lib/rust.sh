@@ -70,7 +70,7 @@ bind_wasm() {
 # smaller binary. Cargo.toml leaves them out, because they would slow down `cargo run --release`.
 build_optimised() {
   CARGO_PROFILE_RELEASE_LTO=fat CARGO_PROFILE_RELEASE_CODEGEN_UNITS=1 \
-    cargo build --locked --release "$@"
+    cargo build --locked --profile "$RELEASE_PROFILE" "$@"
 }
 
 # Builds target/release/bench. Naming the portal too gives the shared dependencies the features
