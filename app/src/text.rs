@@ -137,8 +137,8 @@ catalogue! {
 
     devices: "Устройства", "Devices";
     devices_lead: "Здесь вы вошли в портал. Время томское.", "Where you are signed in to this portal. Times are Tomsk time.";
-    devices_caveat: "Завершённый вход сразу перестаёт действовать, и следующему человеку за тем компьютером портал предложит ввести пароль. Но пока там снова не откроют вход в портал, сеанс самого ТПУ остаётся, и по нему можно попасть в другие сервисы ТПУ. Если компьютер чужой, вернитесь и выйдите там из ТПУ.",
-        "An ended sign-in stops working at once, and this portal asks the next person at that computer for a password. But until someone there starts to sign in here, TPU’s own session stays, and can open other TPU services. If the computer is not yours, go back and sign out of TPU there.";
+    devices_caveat: "Завершённый вход сразу перестаёт действовать. При следующем входе в портал тот браузер сначала выйдет из ТПУ, если его за это время не закрывали. До тех пор сеанс самого ТПУ там остаётся, и по нему можно войти без пароля. Если компьютер чужой, вернитесь и выйдите там из ТПУ.",
+        "An ended sign-in stops working at once. Before that browser signs in here again, it is signed out of TPU too, unless it was closed meanwhile. Until then, TPU’s own session stays there, and needs no password. If the computer is not yours, go back and sign out of TPU there.";
     this_device: "Это устройство", "This device";
     unknown_device: "Неизвестное устройство", "Unknown device";
     address: "Адрес", "Address";
