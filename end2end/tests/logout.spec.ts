@@ -1,19 +1,11 @@
 // Once a logout has begun, nothing that a user does by habit leaves them signed in.
-import type { CDPSession, Locator, Page } from "@playwright/test";
+import type { CDPSession, Page } from "@playwright/test";
 import { test as exampleTest, open } from "../fixtures/example";
+import { centreOf, type Point } from "../fixtures/pointer";
 import { expect, expectHeading, fullName, hydrated, test } from "../fixtures/portal";
 import { emulatorUrl, type Tpu } from "../fixtures/tpu";
 
-type Point = [x: number, y: number];
-
 const tpuLogout = `${emulatorUrl}/auth/logout*`;
-
-/** Playwright's locators wait during a navigation, so these tests click at known points. */
-async function centreOf(locator: Locator): Promise<Point> {
-  const box = await locator.boundingBox();
-  if (!box) throw new Error(`${locator} is not visible`);
-  return [box.x + box.width / 2, box.y + box.height / 2];
-}
 
 /** Leaves the next request to `url` unanswered. The promise in the result ends when it starts. */
 async function holdOnce(page: Page, url: string): Promise<{ started: Promise<unknown> }> {

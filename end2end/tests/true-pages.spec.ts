@@ -1,14 +1,6 @@
 // A second click does nothing, and each page of the portal says what is true.
-import type { Locator } from "@playwright/test";
+import { centreOf } from "../fixtures/pointer";
 import { expect, expectHeading, hydrated, test } from "../fixtures/portal";
-
-async function centreOf(locator: Locator): Promise<[x: number, y: number]> {
-  // A trial click waits until the element can be pressed.
-  await locator.click({ trial: true });
-  const box = await locator.boundingBox();
-  if (!box) throw new Error(`${locator} is not visible`);
-  return [box.x + box.width / 2, box.y + box.height / 2];
-}
 
 test.beforeEach(({ watch }) => watch.allow("preloaded using link preload but not used"));
 
