@@ -3,6 +3,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { openFromFrame } from "../fixtures/frame";
 import { expect, expectHeading, hydrated, test } from "../fixtures/portal";
+import { pathOf } from "../fixtures/processes";
 
 const link = "/sessions?q=%D0%AF%26b";
 
@@ -38,7 +39,6 @@ test("Back after a logout signs nobody in, though TPU's session lives", async ({
 
 test("a browser that refuses our cookies is told so", async ({
   playwright,
-  launchOptions,
   servers,
   portal,
   tpu,
@@ -50,7 +50,9 @@ test("a browser that refuses our cookies is told so", async ({
     join(profile, "Default/Preferences"),
     JSON.stringify({ profile: { content_settings: { exceptions: { cookies: blocked } } } }),
   );
-  const context = await playwright.chromium.launchPersistentContext(profile, launchOptions);
+  // The headless shell would not read these preferences.
+  const executablePath = pathOf("chromium");
+  const context = await playwright.chromium.launchPersistentContext(profile, { executablePath });
   const page = await context.newPage();
   await page.goto(portal.url + link);
   await tpu.submitForm(page);
