@@ -62,7 +62,7 @@ need_rust() {
 # bind_wasm CRATE FOLDER NAME: makes NAME.wasm and NAME.js from the crate's module in target/front.
 bind_wasm() {
   local module=target/front/$WASM/wasm-release/$1.wasm folder=$2 name=$3
-  wasm-bindgen --target web --no-typescript --out-dir "$folder" --out-name "$name" "$module"
+  cargo run --locked --quiet --package bind-wasm -- "$module" "$folder" "$name"
   mv "$folder/${name}_bg.wasm" "$folder/$name.wasm"
 }
 
