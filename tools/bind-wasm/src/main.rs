@@ -1,7 +1,7 @@
-//! Makes the wasm file and the script that a browser loads, as `wasm-bindgen --target web` does.
+//! Makes the wasm file and the script that a browser loads, with the library of wasm-bindgen.
 //!
-//! That program takes minutes to compile, and must have exactly the version in our lock file. Its
-//! library is in that file already, because `server/build.rs` uses it too.
+//! The `wasm-bindgen` program takes minutes to compile, and must have exactly the version in our
+//! lock file. Its library is in that file already, because `server/build.rs` uses it too.
 
 use std::env;
 
