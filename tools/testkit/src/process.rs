@@ -2,7 +2,6 @@
 
 use std::{
     fs,
-    net::TcpListener,
     process::{Child, Command, ExitStatus},
     sync::atomic::{AtomicU16, Ordering},
     time::Duration,
@@ -112,8 +111,10 @@ pub fn free_port() -> u16 {
     let range_start = FIRST_PORT + range * PORTS_PER_RANGE;
     loop {
         let port = range_start + PORTS_TRIED.fetch_add(1, Ordering::Relaxed);
-        let listener = TcpListener::bind(("127.0.0.1", port));
-        if listener.is_ok() {
+        // Binding would not do as the probe. A child that another test is spawning would hold the
+        // listener for a moment, and it would be taken for this test's server.
+        let connection = std::net::TcpStream::connect(("127.0.0.1", port));
+        if connection.is_err() {
             return port;
         }
     }
