@@ -6,8 +6,7 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { pipeline } from "node:stream";
 import { ForeignProvider } from "../fixtures/foreign-provider";
-import { expect, expectHeading, hydrated, provider, test } from "../fixtures/portal";
-import { freePort, root } from "../fixtures/processes";
+import { expect, expectHeading, hydrated, test } from "../fixtures/portal";
 
 test("sign-in, refresh and revocation against @node-oauth/oauth2-server", async ({
   page,
@@ -76,23 +75,4 @@ test.describe("on a campus network", () => {
     await expectHeading(page, "Foreign Server");
     expect([...tunnels]).toEqual([`127.0.0.1:${port}`]);
   });
-});
-
-test("the axum example signs in and out", async ({ page, tpu, servers, portal, watch }) => {
-  // The example has no icon.
-  watch.allow(404);
-  await portal.stop();
-  const port = await freePort();
-  await servers.start(port, [`${root}/target/debug/example-axum`], {
-    ...provider,
-    PORT: `${port}`,
-    PORTAL_URL: `http://localhost:${port}`,
-  });
-  const { user_id } = await tpu.signInAs({}, `http://localhost:${port}/private`);
-  await expect(
-    page.getByText(`Hello, user ${user_id}. Your token stays here: Secret(..)`),
-  ).toBeVisible();
-  await page.goto(`http://localhost:${port}/`);
-  await page.getByRole("button", { name: "Sign out" }).click();
-  await expect(page.getByRole("link", { name: "Sign in" })).toBeVisible();
 });

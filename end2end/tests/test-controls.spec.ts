@@ -137,7 +137,7 @@ test("a study takes the names of /auth/me, and TPU's own", async ({ request, tpu
   await tpu.update({ studies: [study, withEveryField] });
   await tpu.signIn(request);
 
-  expect(await studiesOf(request)).toEqual([study, study]);
+  expect(await studiesOf(request)).toEqual([study, { ...study, status: "Учится" }]);
   const restReply = await request.get("/tpu-api/student/info");
   expect(await restReply.json()).toEqual({ studies: [inTpuNames, withEveryField] });
 });

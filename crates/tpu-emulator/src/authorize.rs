@@ -4,7 +4,7 @@
 //! [RFC 6749 §3.1]: https://www.rfc-editor.org/rfc/rfc6749#section-3.1
 
 use axum::{
-    Form, Router,
+    Extension, Form, Router,
     extract::{Query, State},
     http::{HeaderMap, header},
     response::{IntoResponse, Response},
@@ -14,16 +14,19 @@ use serde::Deserialize;
 use url::Url;
 
 use crate::{
-    Pkce,
+    Endpoint, Pkce,
+    answer::{Call, answer},
     error::OAuthError,
+    log::Cause,
     pages, pkce, sso_cookie,
     state::{CodeBinding, CredentialKind, EmulatorState, SharedState, random_hex},
+    warning::{MIN_STATE_LENGTH, Warning},
 };
 
 const SSO_SESSION_ID_BYTES: usize = 16;
 
 pub(crate) fn routes() -> Router<SharedState> {
-    Router::new().route("/authorize", get(show_form).post(submit_form))
+    Router::new().route("/authorize", get(open_form).post(submit_form))
 }
 
 /// The query of `/authorize` ([RFC 6749 §4.1.1]). A parameter that is missing is empty here.
@@ -36,6 +39,7 @@ struct AuthorizationRequest {
     redirect_uri: String,
     response_type: String,
     state: String,
+    scope: String,
     code_challenge: Option<String>,
     code_challenge_method: String,
 }
@@ -52,56 +56,75 @@ struct LoginForm {
     decline: Option<String>,
 }
 
-/// Shows the login form. A browser that has signed in here before gets its code with no form,
-/// which is what single sign-on means.
-async fn show_form(
+async fn open_form(
     State(state): State<SharedState>,
     headers: HeaderMap,
     Query(request): Query<AuthorizationRequest>,
 ) -> Response {
-    let mut state = state.lock();
-    let redirect_uri = match request.validate(&state) {
-        Ok(redirect_uri) => redirect_uri,
-        Err(error) => return error.to_response(state.dialect),
-    };
-
-    let session_id = sso_cookie::read(&state.sso_cookie_name, &headers);
-    let login = session_id.and_then(|id| state.sso_sessions.get(id).cloned());
-    match login {
-        None => pages::login_form(&state),
-        Some(login) => request.redirect_with_code(&mut state, redirect_uri, &login),
-    }
+    let login = state.lock().sso_login(&headers);
+    let call = Call::new(Endpoint::Authorize, login);
+    answer(&state, call, |state| show_form(state, &request, &headers)).await
 }
 
-/// Checks the password, starts a single-sign-on session, and sends the browser back with a code.
 async fn submit_form(
     State(state): State<SharedState>,
     Query(request): Query<AuthorizationRequest>,
     Form(form): Form<LoginForm>,
 ) -> Response {
-    let mut state = state.lock();
-    let redirect_uri = match request.validate(&state) {
+    // Only an account's login may reach the log, since a user can type a password in its place.
+    let login = form.login.trim();
+    let is_known = state.lock().accounts.contains_key(login);
+    let call = Call::new(Endpoint::Authorize, is_known.then(|| login.into()));
+    answer(&state, call, |state| sign_in(state, &request, &form)).await
+}
+
+/// Shows the login form. A browser that has signed in here before gets its code with no form,
+/// which is what single sign-on means.
+fn show_form(
+    state: &mut EmulatorState,
+    request: &AuthorizationRequest,
+    headers: &HeaderMap,
+) -> Response {
+    let redirect_uri = match request.validate(state) {
+        Ok(redirect_uri) => redirect_uri,
+        Err(error) => return error.to_response(state.dialect),
+    };
+
+    match state.sso_login(headers) {
+        None => pages::login_form(state),
+        Some(login) => request.redirect_with_code(state, redirect_uri, &login),
+    }
+}
+
+/// Checks the password, starts a single-sign-on session, and sends the browser back with a code.
+fn sign_in(
+    state: &mut EmulatorState,
+    request: &AuthorizationRequest,
+    form: &LoginForm,
+) -> Response {
+    let redirect_uri = match request.validate(state) {
         Ok(redirect_uri) => redirect_uri,
         Err(error) => return error.to_response(state.dialect),
     };
 
     // https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2.1 names this error.
     if form.decline.is_some() {
-        return request.redirect_with(redirect_uri, "error", "access_denied");
+        let redirect = request.redirect_with(redirect_uri, "error", "access_denied");
+        return (Extension(Cause("the user declined".into())), redirect).into_response();
     }
 
     let login = form.login.trim();
     let account = state.accounts.get(login);
     let is_password_right = account.is_some_and(|account| account.password == form.password);
     if !is_password_right {
-        return pages::login_form_after_wrong_password(&state);
+        return pages::login_form_after_wrong_password(state);
     }
 
     let session_id = random_hex(SSO_SESSION_ID_BYTES);
     let cookie = sso_cookie::set(&state.sso_cookie_name, &session_id, form.remember.is_some());
     state.sso_sessions.insert(session_id, login.into());
 
-    let redirect = request.redirect_with_code(&mut state, redirect_uri, login);
+    let redirect = request.redirect_with_code(state, redirect_uri, login);
     ([(header::SET_COOKIE, cookie)], redirect).into_response()
 }
 
@@ -112,23 +135,28 @@ impl AuthorizationRequest {
     /// an untrusted URI, [RFC 6749 §4.1.2.1] requires that.
     ///
     /// [RFC 6749 §4.1.2.1]: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2.1
-    fn validate(&self, state: &EmulatorState) -> Result<Url, OAuthError> {
-        if self.response_type != "code" || self.client_id.is_empty() {
-            return Err(OAuthError::UnsupportedGrantType);
+    fn validate(&self, state: &mut EmulatorState) -> Result<Url, OAuthError> {
+        if self.response_type != "code" {
+            return Err(OAuthError::UnsupportedGrantType(
+                "`response_type` is not `code`",
+            ));
+        }
+        if self.client_id.is_empty() {
+            return Err(OAuthError::UnsupportedGrantType("`client_id` is missing"));
         }
 
         let client = state
             .client(&self.client_id)
-            .ok_or(OAuthError::InvalidClient)?;
-        let redirect_uri = Url::parse(&self.redirect_uri).map_err(|_| OAuthError::InvalidClient)?;
-        if !client.trusts(&redirect_uri) {
-            return Err(OAuthError::InvalidClient);
-        }
+            .ok_or(OAuthError::UNKNOWN_CLIENT)?;
+        let redirect_uri = Url::parse(&self.redirect_uri)
+            .ok()
+            .filter(|url| client.trusts(url))
+            .ok_or(OAuthError::UNTRUSTED_REDIRECT_URI)?;
 
         // `state` is the app's protection against CSRF, so the emulator requires it:
         // https://www.rfc-editor.org/rfc/rfc6749#section-10.12
         if self.state.is_empty() {
-            return Err(OAuthError::BadParameter("state"));
+            return Err(OAuthError::missing("state"));
         }
         pkce::check_challenge(
             state.dialect.pkce,
@@ -136,6 +164,12 @@ impl AuthorizationRequest {
             &self.code_challenge_method,
         )?;
 
+        if self.state.len() < MIN_STATE_LENGTH {
+            state.log.warn(Warning::ShortState);
+        }
+        if !self.scope.is_empty() {
+            state.log.warn(Warning::UnknownScope);
+        }
         Ok(redirect_uri)
     }
 

@@ -1,8 +1,8 @@
-//! The kinds of call that an app's server makes, and their counts.
+//! The kinds of call that TPU gets, and their counts.
 
 use serde::{Deserialize, Serialize};
 
-/// A kind of call from an app's server to TPU.
+/// A kind of call to TPU. The last two come from a browser, and the rest from an app's server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -19,6 +19,31 @@ pub enum Endpoint {
     User,
     /// Any method of the REST API, below `/v2`.
     Api,
+    /// `/authorize`: the login form, when it is opened and when it is submitted.
+    Authorize,
+    /// `/auth/logout`.
+    Logout,
+}
+
+impl Endpoint {
+    /// Tells whether this is a page, which a browser visits.
+    pub(crate) fn is_page(self) -> bool {
+        matches!(self, Self::Authorize | Self::Logout)
+    }
+
+    /// Returns the name that the control API and the log use.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Exchange => "exchange",
+            Self::Refresh => "refresh",
+            Self::AppToken => "app_token",
+            Self::CheckToken => "check_token",
+            Self::User => "user",
+            Self::Api => "api",
+            Self::Authorize => "authorize",
+            Self::Logout => "logout",
+        }
+    }
 }
 
 /// How often each [`Endpoint`] was called, failed calls included. [`Emulator::calls`] returns it.
@@ -39,13 +64,14 @@ pub struct Calls {
     pub user: u64,
     /// Calls to [`Endpoint::Api`].
     pub api: u64,
+    /// Visits to [`Endpoint::Logout`]. An account is known there by its single-sign-on session.
+    pub logout: u64,
     /// Refreshes with a refresh token that had been used already. A correct client makes none.
     pub spent_refresh: u64,
 }
 
 impl Calls {
-    /// Counts one call. `is_spent` tells whether its code or token had been used already.
-    pub(crate) fn count(&mut self, endpoint: Endpoint, is_spent: bool) {
+    pub(crate) fn count(&mut self, endpoint: Endpoint) {
         match endpoint {
             Endpoint::Exchange => self.exchange += 1,
             Endpoint::Refresh => self.refresh += 1,
@@ -53,9 +79,9 @@ impl Calls {
             Endpoint::CheckToken => self.check_token += 1,
             Endpoint::User => self.user += 1,
             Endpoint::Api => self.api += 1,
-        }
-        if endpoint == Endpoint::Refresh && is_spent {
-            self.spent_refresh += 1;
+            Endpoint::Logout => self.logout += 1,
+            // The form is opened before anyone knows whose sign-in it is.
+            Endpoint::Authorize => {}
         }
     }
 
@@ -67,6 +93,7 @@ impl Calls {
         self.check_token += other.check_token;
         self.user += other.user;
         self.api += other.api;
+        self.logout += other.logout;
         self.spent_refresh += other.spent_refresh;
     }
 }

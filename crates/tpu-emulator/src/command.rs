@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow};
 
-use crate::{Config, Emulator, account::MAX_ACCOUNTS_SHOWN};
+use crate::{Config, Emulator, account::MAX_ACCOUNTS_SHOWN, log::Log};
 
 /// The keys that apps read in each item of an account's `studies`.
 const STUDY_KEYS: [&str; 4] = [
@@ -36,6 +36,9 @@ pub struct Arguments {
     /// TOML file with [[clients]], [[accounts]] and [dialect]
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// Print no line for each request, and no warnings about the app
+    #[arg(long)]
+    quiet: bool,
 }
 
 impl Arguments {
@@ -47,10 +50,17 @@ impl Arguments {
         let listen = self.listen;
         let config = load_config(self.config.as_deref())?;
         let accounts = list_accounts(&config);
+        let log = if self.quiet {
+            Log::default()
+        } else {
+            Log::to_stderr()
+        };
 
-        let emulator = Emulator::bind(listen, config).await.with_context(|| {
-            format!("cannot start on {listen}; stop what uses it, or see --listen")
-        })?;
+        let emulator = Emulator::bind_with_log(listen, config, log)
+            .await
+            .with_context(|| {
+                format!("cannot start on {listen}; stop what uses it, or see --listen")
+            })?;
 
         if !listen.ip().is_loopback() {
             eprintln!(

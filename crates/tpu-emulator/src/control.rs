@@ -165,13 +165,16 @@ impl EmulatorState {
     }
 
     /// Returns the fault to apply to a call, if any, and updates that fault's counters. `caller` is
-    /// the account that owns the call's code or token.
+    /// the account that the call is for.
     pub fn take_fault(&mut self, endpoint: Endpoint, caller: Option<&str>) -> Option<Fault> {
         self.faults.retain(|fault| !fault.is_used_up());
 
         let unix_time = self.unix_time();
         let fault = self.faults.iter_mut().find(|fault| {
-            let matches_endpoint = fault.endpoint.is_none() || fault.endpoint == Some(endpoint);
+            let matches_endpoint = match fault.endpoint {
+                Some(named) => named == endpoint,
+                None => !endpoint.is_page(),
+            };
             matches_endpoint && selects(fault.login.as_deref(), caller)
         })?;
 

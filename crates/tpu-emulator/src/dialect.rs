@@ -39,9 +39,12 @@ pub struct Dialect {
     pub errors: ErrorStyle,
     /// Whether PKCE is optional, required or ignored. Default: optional.
     pub pkce: Pkce,
-    /// Whether the code exchange needs `state`. TPU's documentation lists it there, though OAuth
-    /// does not. Default: yes.
+    /// Whether the code exchange needs `state`. TPU's table of parameters lists it there, but
+    /// TPU's own example leaves it out, as OAuth does. Default: no.
     pub require_state: bool,
+    /// Whether a client's id and secret may come in HTTP Basic. TPU documents them only as
+    /// parameters. Default: yes.
+    pub allow_basic_auth: bool,
     /// Whether a refresh replaces the refresh token too. Default: yes.
     pub rotate_refresh_tokens: bool,
     /// Whether a GET gets 405 under [`TokenMethods::Post`], and not `unsupported_grant_type`.
@@ -72,7 +75,8 @@ impl Default for Dialect {
             token_methods: TokenMethods::Both,
             errors: ErrorStyle::League8,
             pkce: Pkce::Optional,
-            require_state: true,
+            require_state: false,
+            allow_basic_auth: true,
             rotate_refresh_tokens: true,
             refuse_get_with_405: false,
             allow_code_grant: true,

@@ -7,22 +7,28 @@
 //! [RFC 6749 §5.2]: https://www.rfc-editor.org/rfc/rfc6749#section-5.2
 
 use axum::{
-    Json,
+    Extension, Json,
     http::StatusCode,
     response::{IntoResponse, Response},
 };
 use serde_json::json;
 
-use crate::{Dialect, ErrorStyle};
+use crate::{Dialect, ErrorStyle, log::Cause};
 
 /// Why the emulator refuses a request. The [`Dialect`] decides what the reply looks like.
+///
+/// A reply is as vague as TPU's is likely to be. The exact cause, which some variants carry as
+/// text, goes only to the log.
 #[derive(Clone, Copy)]
 pub(crate) enum OAuthError {
-    /// The named parameter is missing or wrong.
-    BadParameter(&'static str),
-    UnsupportedGrantType,
+    BadParameter {
+        name: &'static str,
+        /// The rest of a sentence that begins with the name, such as "is missing".
+        problem: &'static str,
+    },
+    UnsupportedGrantType(&'static str),
     /// The client is unknown, or its secret is wrong, or it does not trust the redirect URI.
-    InvalidClient,
+    InvalidClient(&'static str),
     /// The server has this grant type, but the client may not use it.
     GrantTypeNotAllowed,
     InvalidCode(InvalidReason),
@@ -31,7 +37,8 @@ pub(crate) enum OAuthError {
     InvalidRefreshToken(InvalidReason),
     /// The code or refresh token is valid, but its account no longer exists.
     DeletedUser,
-    InvalidAccessToken,
+    /// The text continues "the access token…".
+    InvalidAccessToken(&'static str),
     WrongApiKey,
     MethodNotAllowed,
 }
@@ -41,8 +48,21 @@ pub(crate) enum OAuthError {
 pub(crate) enum InvalidReason {
     Unknown,
     Expired,
-    /// It was revoked, or it has been used already.
+    /// A code exchange or a refresh has used it up.
+    Spent,
     Revoked,
+}
+
+impl InvalidReason {
+    /// Returns the rest of a sentence about the code or token.
+    pub fn problem(self) -> &'static str {
+        match self {
+            Self::Unknown => "is not one that this emulator gave to this client",
+            Self::Expired => "has expired",
+            Self::Spent => "was used up by an earlier exchange or refresh",
+            Self::Revoked => "was revoked",
+        }
+    }
 }
 
 /// What an error reply says, before it is put into one style's JSON.
@@ -56,6 +76,19 @@ struct ErrorFields {
 }
 
 impl OAuthError {
+    pub const UNKNOWN_CLIENT: Self = Self::InvalidClient("no client has this `client_id`");
+    pub const UNTRUSTED_REDIRECT_URI: Self = Self::InvalidClient(
+        "`redirect_uri` is not a full URL on one of the client's trusted domains",
+    );
+
+    pub fn missing(name: &'static str) -> Self {
+        Self::wrong(name, "is missing")
+    }
+
+    pub fn wrong(name: &'static str, problem: &'static str) -> Self {
+        Self::BadParameter { name, problem }
+    }
+
     pub fn to_response(self, dialect: Dialect) -> Response {
         let fields = self.fields(dialect);
         let body = match dialect.errors {
@@ -76,7 +109,22 @@ impl OAuthError {
                 "status": fields.status.as_u16(),
             }),
         };
-        (fields.status, Json(body)).into_response()
+        (fields.status, Extension(Cause(self.cause())), Json(body)).into_response()
+    }
+
+    fn cause(self) -> String {
+        match self {
+            Self::BadParameter { name, problem } => format!("`{name}` {problem}"),
+            Self::UnsupportedGrantType(cause) | Self::InvalidClient(cause) => cause.into(),
+            Self::GrantTypeNotAllowed => "the dialect does not allow this grant type".into(),
+            Self::InvalidCode(reason) => format!("the code {}", reason.problem()),
+            Self::WrongVerifier => "`code_verifier` does not match `code_challenge`".into(),
+            Self::InvalidRefreshToken(reason) => format!("the refresh token {}", reason.problem()),
+            Self::DeletedUser => "the account was deleted".into(),
+            Self::InvalidAccessToken(problem) => format!("the access token {problem}"),
+            Self::WrongApiKey => "`apiKey` is missing, or is no client's key".into(),
+            Self::MethodNotAllowed => "this HTTP method is not allowed".into(),
+        }
     }
 
     fn fields(self, dialect: Dialect) -> ErrorFields {
@@ -89,13 +137,13 @@ impl OAuthError {
 
             Self::WrongApiKey if dialect.refuse_api_key_with_401 => API_KEY_AS_UNAUTHORIZED,
 
-            Self::BadParameter(_) | Self::InvalidCode(_) => INVALID_REQUEST,
-            Self::UnsupportedGrantType => UNSUPPORTED_GRANT_TYPE,
-            Self::InvalidClient | Self::GrantTypeNotAllowed => INVALID_CLIENT,
+            Self::BadParameter { .. } | Self::InvalidCode(_) => INVALID_REQUEST,
+            Self::UnsupportedGrantType(_) => UNSUPPORTED_GRANT_TYPE,
+            Self::InvalidClient(_) | Self::GrantTypeNotAllowed => INVALID_CLIENT,
             Self::WrongVerifier => INVALID_GRANT,
             Self::InvalidRefreshToken(_) => REFRESH_TOKEN_AS_INVALID_REQUEST,
             Self::DeletedUser => USER_NOT_FOUND,
-            Self::InvalidAccessToken => ACCESS_DENIED,
+            Self::InvalidAccessToken(_) => ACCESS_DENIED,
             Self::WrongApiKey => API_KEY_AS_FORBIDDEN,
             Self::MethodNotAllowed => METHOD_NOT_ALLOWED,
         }
@@ -104,16 +152,16 @@ impl OAuthError {
     /// Returns the `hint` that league/oauth2-server adds to some errors. That library encrypts its
     /// codes and refresh tokens, so it reports an unknown one as a failure to decrypt.
     fn hint(self) -> Option<String> {
-        use InvalidReason::{Expired, Revoked, Unknown};
+        use InvalidReason::{Expired, Revoked, Spent, Unknown};
 
         let hint = match self {
-            Self::BadParameter(name) => &format!("Check the `{name}` parameter"),
+            Self::BadParameter { name, .. } => &format!("Check the `{name}` parameter"),
             Self::InvalidCode(Unknown) => "Cannot decrypt the authorization code",
             Self::InvalidCode(Expired) => "Authorization code has expired",
-            Self::InvalidCode(Revoked) => "Authorization code has been revoked",
+            Self::InvalidCode(Revoked | Spent) => "Authorization code has been revoked",
             Self::InvalidRefreshToken(Unknown) => "Cannot decrypt the refresh token",
             Self::InvalidRefreshToken(Expired) => "Token has expired",
-            Self::InvalidRefreshToken(Revoked) => "Token has been revoked",
+            Self::InvalidRefreshToken(Revoked | Spent) => "Token has been revoked",
             _ => return None,
         };
         Some(hint.into())

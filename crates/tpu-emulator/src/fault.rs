@@ -13,7 +13,8 @@ use crate::Endpoint;
 /// A delay or a failure, for [`Emulator::inject`].
 ///
 /// Start with [`Fault::status`], [`Fault::reply`] or [`Fault::delay`]. Such a fault applies to
-/// every call until [`Emulator::recover`] removes it. The other methods limit or adjust it.
+/// every call from an app's server until [`Emulator::recover`] removes it. The other methods limit
+/// or adjust it.
 ///
 /// # Examples
 ///
@@ -87,14 +88,16 @@ impl Fault {
         }
     }
 
-    /// Limits the fault to one endpoint.
+    /// Limits the fault to one endpoint. The login form and the logout page fail only if they are
+    /// named here.
     #[must_use]
     pub fn at(mut self, endpoint: Endpoint) -> Self {
         self.endpoint = Some(endpoint);
         self
     }
 
-    /// Limits the fault to calls that carry a code or token of this account.
+    /// Limits the fault to calls that carry this account's code, token, login or single-sign-on
+    /// session.
     #[must_use]
     pub fn for_login(mut self, login: &str) -> Self {
         self.login = Some(login.into());

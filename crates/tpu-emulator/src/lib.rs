@@ -20,9 +20,14 @@ mod resources;
 mod token;
 
 // What both channels use.
+mod answer;
 mod error;
 mod pkce;
 mod state;
+
+// What the program prints.
+mod log;
+mod warning;
 
 // How a test controls the emulator.
 mod calls;
@@ -35,7 +40,7 @@ pub mod command;
 
 use std::{io, net::SocketAddr, sync::Arc};
 
-use axum::Router;
+use axum::{Router, middleware};
 use parking_lot::Mutex;
 use tokio::{
     net::{TcpListener, ToSocketAddrs},
@@ -48,6 +53,7 @@ pub use calls::{Calls, Endpoint};
 pub use config::Config;
 pub use dialect::{Dialect, ErrorStyle, Pkce, TokenMethods};
 pub use fault::Fault;
+use log::Log;
 use state::{EmulatorState, SharedState};
 
 /// A running emulator and its controls. It stops listening when it is dropped.
@@ -97,13 +103,22 @@ impl Emulator {
     /// Fails if the port is already in use, if two accounts share a login or an id, or if two
     /// clients share an id.
     pub async fn bind(address: impl ToSocketAddrs, config: Config) -> io::Result<Self> {
+        Self::bind_with_log(address, config, Log::default()).await
+    }
+
+    async fn bind_with_log(
+        address: impl ToSocketAddrs,
+        config: Config,
+        log: Log,
+    ) -> io::Result<Self> {
         config
             .check_for_duplicates()
             .map_err(|problem| io::Error::new(io::ErrorKind::InvalidInput, problem))?;
 
         let listener = TcpListener::bind(address).await?;
         let address = listener.local_addr()?;
-        let state = Arc::new(Mutex::new(EmulatorState::new(config, address.port())));
+        let state = EmulatorState::new(config, address.port(), log);
+        let state = Arc::new(Mutex::new(state));
 
         let routes = Router::new()
             .merge(pages::routes())
@@ -111,6 +126,11 @@ impl Emulator {
             .merge(logout::routes())
             .merge(back_channel::routes())
             .nest("/control", control_api::routes())
+            .fallback(pages::not_found)
+            .layer(middleware::from_fn_with_state(
+                state.clone(),
+                log::print_request,
+            ))
             .with_state(state.clone());
         let server_task = tokio::spawn(async { axum::serve(listener, routes).await });
 

@@ -11,6 +11,8 @@ use serde::Deserialize;
 use url::Url;
 
 use crate::{
+    Endpoint,
+    answer::{Call, answer},
     error::OAuthError,
     pages, sso_cookie,
     state::{EmulatorState, SharedState},
@@ -26,20 +28,33 @@ struct LogoutRequest {
     redirect: Option<String>,
 }
 
-/// Ends the browser's single-sign-on session, and sends it back to the app. Tokens stay valid.
 async fn log_out(
     State(state): State<SharedState>,
     headers: HeaderMap,
     Query(request): Query<LogoutRequest>,
 ) -> Response {
-    let mut state = state.lock();
-    if let Some(session_id) = sso_cookie::read(&state.sso_cookie_name, &headers) {
+    let login = state.lock().sso_login(&headers);
+    let call = Call::new(Endpoint::Logout, login);
+    answer(&state, call, |state| end_session(state, &headers, &request)).await
+}
+
+/// Ends the browser's single-sign-on session, and sends it back to the app. Tokens stay valid.
+fn end_session(
+    state: &mut EmulatorState,
+    headers: &HeaderMap,
+    request: &LogoutRequest,
+) -> Response {
+    if let Some(session_id) = sso_cookie::read(&state.sso_cookie_name, headers) {
         state.sso_sessions.remove(session_id);
     }
 
-    let reply = match request.trusted_redirect(&state) {
+    let reply = match request.trusted_redirect(state) {
         Some(url) => pages::redirect(&url),
-        None => OAuthError::BadParameter("redirect").to_response(state.dialect),
+        None => OAuthError::wrong(
+            "redirect",
+            "is missing, or is not a full URL on a trusted domain",
+        )
+        .to_response(state.dialect),
     };
     let cookie = sso_cookie::remove(&state.sso_cookie_name);
     ([(header::SET_COOKIE, cookie)], reply).into_response()

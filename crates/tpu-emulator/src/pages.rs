@@ -1,7 +1,7 @@
 //! The HTML pages and the redirects that a browser gets.
 
 use axum::{
-    Router,
+    Extension, Router,
     http::{StatusCode, header},
     response::{Html, IntoResponse, Response},
     routing::get,
@@ -11,6 +11,7 @@ use url::Url;
 use crate::{
     Account,
     account::MAX_ACCOUNTS_SHOWN,
+    log::Cause,
     state::{EmulatorState, SharedState},
 };
 
@@ -23,13 +24,19 @@ async fn home() -> Response {
     page("")
 }
 
+pub(crate) async fn not_found() -> Response {
+    let cause = Cause("the emulator has no such path; its README lists the paths".into());
+    (StatusCode::NOT_FOUND, Extension(cause)).into_response()
+}
+
 pub(crate) fn login_form(state: &EmulatorState) -> Response {
     login_form_with_alert(state, "")
 }
 
 pub(crate) fn login_form_after_wrong_password(state: &EmulatorState) -> Response {
     let alert = r#"<p role="alert">Неверный логин или пароль / Wrong login or password</p>"#;
-    login_form_with_alert(state, alert)
+    let cause = Cause("the login or the password is wrong".into());
+    (Extension(cause), login_form_with_alert(state, alert)).into_response()
 }
 
 /// Redirects with the status 302, for which axum's `Redirect` has no constructor.

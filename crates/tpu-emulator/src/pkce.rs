@@ -21,14 +21,15 @@ pub(crate) fn check_challenge(
         return Ok(());
     }
 
-    let is_acceptable = match challenge {
-        Some(challenge) => method == "S256" && is_well_formed(challenge),
-        None => mode == Pkce::Optional,
-    };
-    if !is_acceptable {
-        return Err(OAuthError::BadParameter("code_challenge"));
+    match challenge {
+        None if mode == Pkce::Optional => Ok(()),
+        None => Err(OAuthError::missing("code_challenge")),
+        Some(challenge) if method == "S256" && is_well_formed(challenge) => Ok(()),
+        Some(_) => Err(OAuthError::wrong(
+            "code_challenge",
+            "is malformed, or `code_challenge_method` is not S256",
+        )),
     }
-    Ok(())
 }
 
 /// Checks the verifier of a token request against the challenge that was stored with the code
@@ -47,12 +48,18 @@ pub(crate) fn check_verifier(
             }
             Ok(())
         }
-        (Some(_), _) => Err(OAuthError::BadParameter("code_verifier")),
+        (Some(_), _) => Err(OAuthError::wrong(
+            "code_verifier",
+            "is missing or malformed",
+        )),
         (None, None) => Ok(()),
         // A verifier with no challenge means that someone removed the challenge from the
         // authorization request, to turn PKCE off (a downgrade attack):
         // https://www.rfc-editor.org/rfc/rfc9700#section-4.8
-        (None, Some(_)) => Err(OAuthError::BadParameter("code_challenge")),
+        (None, Some(_)) => Err(OAuthError::wrong(
+            "code_challenge",
+            "was not sent to /authorize, but the exchange has a `code_verifier`",
+        )),
     }
 }
 

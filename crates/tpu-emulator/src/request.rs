@@ -23,6 +23,8 @@ pub(crate) struct ClientRequest {
     pub basic_auth: Option<BasicAuth>,
     /// The `apiKey` header of the REST API.
     pub api_key: Option<String>,
+    /// Whether it has a header that only browsers send.
+    pub is_from_browser: bool,
 }
 
 /// A client's id and secret, from `Authorization: Basic`
@@ -44,7 +46,7 @@ impl ClientRequest {
 
     /// Returns a parameter, or the error for a request that lacks it.
     pub fn required_parameter(&self, name: &'static str) -> Result<&str, OAuthError> {
-        self.parameter(name).ok_or(OAuthError::BadParameter(name))
+        self.parameter(name).ok_or(OAuthError::missing(name))
     }
 
     /// Returns the client id from the parameters, or else from HTTP Basic.
@@ -83,6 +85,9 @@ impl<S: Send + Sync> FromRequest<S> for ClientRequest {
         let bearer_token = authorization.strip_prefix("Bearer ").map(String::from);
         let basic_auth = BasicAuth::parse(authorization);
         let api_key = header_text(headers, "apikey").map(String::from);
+        // `Sec-Fetch-Mode` would not do, because Node's `fetch` sends it too.
+        let is_from_browser =
+            headers.contains_key("origin") || headers.contains_key("sec-fetch-site");
 
         let content_type = header_text(headers, "content-type").unwrap_or_default();
         let is_form = content_type.contains("form-urlencoded");
@@ -104,6 +109,7 @@ impl<S: Send + Sync> FromRequest<S> for ClientRequest {
             bearer_token,
             basic_auth,
             api_key,
+            is_from_browser,
         })
     }
 }

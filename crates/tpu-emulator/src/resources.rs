@@ -126,7 +126,7 @@ fn token_owner<'a>(
     let credential = valid_access_token(state, token)?;
     state
         .account(credential.login.as_deref())
-        .ok_or(OAuthError::InvalidAccessToken)
+        .ok_or(OAuthError::InvalidAccessToken("belongs to no account"))
 }
 
 /// Checks that `token` is a valid access token. A code or a refresh token is refused.
@@ -134,15 +134,19 @@ fn valid_access_token<'a>(
     state: &'a EmulatorState,
     token: Option<&str>,
 ) -> Result<&'a Credential, OAuthError> {
+    let invalid = OAuthError::InvalidAccessToken;
     if state.dialect.refuse_access_tokens {
-        return Err(OAuthError::InvalidAccessToken);
+        return Err(invalid("is refused by the dialect"));
     }
 
-    let token = token.ok_or(OAuthError::InvalidAccessToken)?;
-    match state.valid_credential(token) {
-        Ok(credential) if credential.kind == CredentialKind::AccessToken => Ok(credential),
-        _ => Err(OAuthError::InvalidAccessToken),
+    let token = token.ok_or(invalid("is missing; send it in `Authorization: Bearer`"))?;
+    let credential = state
+        .valid_credential(token)
+        .map_err(|reason| invalid(reason.problem()))?;
+    if credential.kind != CredentialKind::AccessToken {
+        return Err(invalid("is in fact a code or a refresh token"));
     }
+    Ok(credential)
 }
 
 /// Formats a time as `/check-token` does, with no time zone. We assume that TPU uses Tomsk time.

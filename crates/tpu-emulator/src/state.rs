@@ -1,15 +1,16 @@
 //! Everything that the emulator remembers. It is all in memory, behind one lock.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     sync::Arc,
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
+use axum::http::HeaderMap;
 use parking_lot::Mutex;
 
 use crate::{
-    Account, Application, Calls, Config, Dialect, Fault, error::InvalidReason, sso_cookie,
+    Account, Application, Calls, Config, Dialect, Fault, error::InvalidReason, log::Log, sso_cookie,
 };
 
 /// The number of random bytes in a code or token. In hex they make 600 characters, about as long as
@@ -31,6 +32,8 @@ pub(crate) struct EmulatorState {
     pub sso_sessions: HashMap<String, String>,
     /// Every code and token ever issued, by its value.
     pub credentials: HashMap<String, Credential>,
+    /// The `state` of every completed sign-in.
+    pub used_states: HashSet<String>,
 
     /// The faults that tests have set, oldest first.
     pub faults: Vec<Fault>,
@@ -38,6 +41,8 @@ pub(crate) struct EmulatorState {
     pub calls_by_login: HashMap<Option<String>, Calls>,
     /// How far tests have moved the clock forward.
     pub clock_offset: Duration,
+
+    pub log: Log,
 }
 
 /// An authorization code, an access token or a refresh token.
@@ -75,7 +80,7 @@ pub(crate) struct CodeBinding {
 }
 
 impl EmulatorState {
-    pub fn new(config: Config, port: u16) -> Self {
+    pub fn new(config: Config, port: u16, log: Log) -> Self {
         let mut accounts = HashMap::new();
         let mut configured_logins = Vec::new();
         for account in config.accounts {
@@ -91,9 +96,11 @@ impl EmulatorState {
             sso_cookie_name: sso_cookie::name(port),
             sso_sessions: HashMap::new(),
             credentials: HashMap::new(),
+            used_states: HashSet::new(),
             faults: Vec::new(),
             calls_by_login: HashMap::new(),
             clock_offset: Duration::ZERO,
+            log,
         }
     }
 
@@ -122,7 +129,10 @@ impl EmulatorState {
         if self.now() >= credential.expires_at {
             return Err(InvalidReason::Expired);
         }
-        if credential.is_spent || credential.is_revoked {
+        if credential.is_spent {
+            return Err(InvalidReason::Spent);
+        }
+        if credential.is_revoked {
             return Err(InvalidReason::Revoked);
         }
         Ok(credential)
@@ -145,6 +155,18 @@ impl EmulatorState {
                 .unwrap_or(self.dialect.access_token_seconds),
             CredentialKind::RefreshToken { .. } => self.dialect.refresh_token_seconds,
         }
+    }
+
+    /// Returns an account's counts of calls, to add to them.
+    pub fn calls_of(&mut self, login: Option<&str>) -> &mut Calls {
+        let login = login.map(String::from);
+        self.calls_by_login.entry(login).or_default()
+    }
+
+    /// Returns the login of the browser's single-sign-on session, if it has one.
+    pub fn sso_login(&self, headers: &HeaderMap) -> Option<String> {
+        let session_id = sso_cookie::read(&self.sso_cookie_name, headers)?;
+        self.sso_sessions.get(session_id).cloned()
     }
 
     pub fn client(&self, id: &str) -> Option<&Application> {

@@ -12,6 +12,7 @@ use crate::{
     pkce,
     request::ClientRequest,
     state::{CodeBinding, Credential, CredentialKind, EmulatorState},
+    warning::Warning,
 };
 
 /// How far the `timestamp` of a signed request may be from the emulator's clock.
@@ -43,6 +44,8 @@ pub(crate) fn exchange_code(
     if state.account(login).is_none() {
         return Err(OAuthError::DeletedUser);
     }
+
+    warn_about_state(state, binding, request);
 
     // A code works once: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.2
     // It is marked as used only after all checks, so a failed exchange can be tried again.
@@ -105,14 +108,19 @@ pub(crate) fn app_token(
     // No setting of the dialect forbids this grant type. A client needs only a signing key for it.
     let is_grant_allowed = true;
     let client = authenticate_client(state, request, is_grant_allowed)?;
-    let signing_key = client.signing_key.ok_or(OAuthError::UnsupportedGrantType)?;
+    let signing_key = client.signing_key.ok_or(OAuthError::UnsupportedGrantType(
+        "this client has no `signing_key`",
+    ))?;
 
     let timestamp: u64 = request
         .required_parameter("timestamp")?
         .parse()
-        .map_err(|_| OAuthError::BadParameter("timestamp"))?;
+        .map_err(|_| OAuthError::wrong("timestamp", "is not a whole number"))?;
     if timestamp.abs_diff(state.unix_time()) > MAX_CLOCK_SKEW_SECONDS {
-        return Err(OAuthError::BadParameter("timestamp"));
+        return Err(OAuthError::wrong(
+            "timestamp",
+            "is not the present Unix time in seconds",
+        ));
     }
     check_signature(request, &signing_key)?;
 
@@ -124,20 +132,31 @@ pub(crate) fn app_token(
 ///
 /// [RFC 6749 §2.3.1]: https://www.rfc-editor.org/rfc/rfc6749#section-2.3.1
 fn authenticate_client(
-    state: &EmulatorState,
+    state: &mut EmulatorState,
     request: &ClientRequest,
     is_grant_allowed: bool,
 ) -> Result<Application, OAuthError> {
+    if request.basic_auth.is_some() {
+        state.log.warn(Warning::BasicAuth);
+        if !state.dialect.allow_basic_auth {
+            return Err(OAuthError::InvalidClient(
+                "the dialect does not allow HTTP Basic",
+            ));
+        }
+    }
+
     let client_id = request
         .client_id()
-        .ok_or(OAuthError::BadParameter("client_id"))?;
-    let client = state.client(client_id).ok_or(OAuthError::InvalidClient)?;
+        .ok_or(OAuthError::missing("client_id"))?;
+    let client = state.client(client_id).ok_or(OAuthError::UNKNOWN_CLIENT)?;
 
     if !is_grant_allowed {
         return Err(OAuthError::GrantTypeNotAllowed);
     }
     if request.client_secret() != Some(&client.secret) {
-        return Err(OAuthError::InvalidClient);
+        return Err(OAuthError::InvalidClient(
+            "`client_secret` is missing or wrong",
+        ));
     }
     Ok(client.clone())
 }
@@ -152,7 +171,7 @@ fn check_redirect_uri_is_trusted(
     };
     match Url::parse(redirect_uri) {
         Ok(url) if client.trusts(&url) => Ok(()),
-        _ => Err(OAuthError::InvalidClient),
+        _ => Err(OAuthError::UNTRUSTED_REDIRECT_URI),
     }
 }
 
@@ -162,12 +181,14 @@ fn check_code_binding(
     request: &ClientRequest,
     dialect: Dialect,
 ) -> Result<(), OAuthError> {
+    let differs = |name| OAuthError::wrong(name, "differs from the one sent to /authorize");
+
     // The two URIs must be identical: https://www.rfc-editor.org/rfc/rfc6749#section-4.1.3
     if request.required_parameter("redirect_uri")? != binding.redirect_uri {
-        return Err(OAuthError::BadParameter("redirect_uri"));
+        return Err(differs("redirect_uri"));
     }
     if dialect.require_state && request.required_parameter("state")? != binding.state {
-        return Err(OAuthError::BadParameter("state"));
+        return Err(differs("state"));
     }
     if dialect.pkce != Pkce::Ignored {
         let verifier = request.parameter("code_verifier");
@@ -176,11 +197,24 @@ fn check_code_binding(
     Ok(())
 }
 
+/// Warns if a successful exchange lacks `state`, or completes a second sign-in with the same one.
+///
+/// A repeat is not judged at `/authorize`, because a reload of the form repeats `state` harmlessly.
+fn warn_about_state(state: &mut EmulatorState, binding: &CodeBinding, request: &ClientRequest) {
+    if request.parameter("state").is_none() {
+        state.log.warn(Warning::NoStateAtExchange);
+    }
+    let is_new = state.used_states.insert(binding.state.clone());
+    if !is_new {
+        state.log.warn(Warning::RepeatedState);
+    }
+}
+
 /// Checks that `sig` is the HMAC-SHA256, in hex, of the other parameters sorted by name.
 ///
 /// This algorithm is a guess. It has not been compared with TPU's.
 fn check_signature(request: &ClientRequest, signing_key: &str) -> Result<(), OAuthError> {
-    let wrong_signature = OAuthError::BadParameter("sig");
+    let wrong_signature = OAuthError::wrong("sig", "is not the right signature, in hex");
     let signature = hex::decode(request.required_parameter("sig")?).map_err(|_| wrong_signature)?;
 
     let sorted_parameters: BTreeMap<_, _> = request

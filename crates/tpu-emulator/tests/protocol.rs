@@ -6,7 +6,7 @@ use std::{process::Command, time::Duration};
 use oauth2::{TokenResponse, basic::BasicClient};
 use reqwest::{Method, RequestBuilder, Url};
 use testkit::{Browser, Process, Reply, free_port};
-use tpu_emulator::{Config, Dialect, Emulator, ErrorStyle, Pkce, TokenMethods};
+use tpu_emulator::{Config, Dialect, Emulator, Endpoint, ErrorStyle, Fault, Pkce, TokenMethods};
 
 const CALLBACK: &str = "http://localhost/callback";
 
@@ -104,7 +104,7 @@ async fn the_oauth2_crate_completes_the_flow() {
         .set_redirect_uri(oauth2::RedirectUrl::new(CALLBACK.into()).unwrap());
 
     let (challenge, verifier) = oauth2::PkceCodeChallenge::new_random_sha256();
-    let (url, state) = client
+    let (url, _state) = client
         .authorize_url(oauth2::CsrfToken::new_random)
         .set_pkce_challenge(challenge)
         .url();
@@ -113,7 +113,6 @@ async fn the_oauth2_crate_completes_the_flow() {
     let old_tokens = client
         .exchange_code(oauth2::AuthorizationCode::new(code))
         .set_pkce_verifier(verifier)
-        .add_extra_param("state", state.secret())
         .request_async(&send_for_oauth2)
         .await
         .unwrap();
@@ -146,7 +145,6 @@ async fn a_code_needs_every_parameter_and_works_once_for_ten_minutes() {
     for (change, status) in [
         (("client_secret", "wrong"), 401),
         (("redirect_uri", "http://localhost/other"), 400),
-        (("state", ""), 400),
         (("grant_type", "password"), 400),
     ] {
         let reply = exchange(&emulator, &code, &[change]).await;
@@ -161,6 +159,81 @@ async fn a_code_needs_every_parameter_and_works_once_for_ten_minutes() {
     let late_code = get_code(&url, "kim").await;
     emulator.advance(Duration::from_secs(601));
     assert_eq!(exchange(&emulator, &late_code, &[]).await.status, 400);
+}
+
+#[tokio::test]
+async fn the_exchange_needs_state_only_if_the_dialect_says_so() {
+    let emulator = start_emulator().await;
+    let code = get_code(&authorize_url(&emulator), "kim").await;
+    let status_with = async |state| exchange(&emulator, &code, &[("state", state)]).await.status;
+
+    set_dialect(&emulator, |dialect| dialect.require_state = true);
+    assert_eq!(status_with("").await, 400);
+    assert_eq!(status_with("another").await, 400);
+
+    // TPU's own example has no `state`.
+    emulator.set_dialect(Dialect::default());
+    assert_eq!(status_with("").await, 200);
+}
+
+#[tokio::test]
+async fn the_loser_of_a_refresh_race_is_counted() {
+    let emulator = start_emulator().await;
+    let code = get_code(&authorize_url(&emulator), "kim").await;
+    let tokens = exchange(&emulator, &code, &[]).await.json();
+    let grant = [
+        ("grant_type", "refresh_token"),
+        ("refresh_token", tokens["refresh_token"].as_str().unwrap()),
+    ];
+
+    emulator.inject(Fault::delay(Duration::from_millis(200)));
+    let refresh = || exchange(&emulator, "", &grant);
+    let (first, second) = tokio::join!(refresh(), refresh());
+
+    let mut statuses = [first.status, second.status];
+    statuses.sort_unstable();
+    assert_eq!(statuses, [200, 401]);
+    assert_eq!(emulator.calls(Some("kim")).spent_refresh, 1);
+}
+
+#[tokio::test]
+async fn the_form_and_the_logout_page_fail_when_a_fault_names_them() {
+    let emulator = start_emulator().await;
+    let browser = Browser::default();
+    let url = authorize_url(&emulator);
+    let logout_url = format!("{}/auth/logout?redirect={CALLBACK}", emulator.url());
+    let submit = async |login| {
+        let form = [("login", login), ("password", "demo")];
+        browser.post_form(&url, &form).await.status
+    };
+
+    emulator.inject(Fault::status(500));
+    assert_eq!(browser.get(&url).await.status, 200);
+
+    emulator.inject(Fault::status(503).at(Endpoint::Authorize).times(1));
+    assert_eq!(browser.get(&url).await.status, 503);
+
+    emulator.inject(
+        Fault::status(503)
+            .at(Endpoint::Authorize)
+            .for_login("ivanov"),
+    );
+    assert_eq!(submit("ivanov").await, 503);
+    assert_eq!(submit("kim").await, 302);
+
+    // A failed logout leaves the single-sign-on session alive.
+    emulator.inject(
+        Fault::status(502)
+            .at(Endpoint::Logout)
+            .for_login("kim")
+            .times(1),
+    );
+    assert_eq!(browser.get(&logout_url).await.status, 502);
+    assert!(browser.get(&url).await.location().contains("code="));
+
+    assert_eq!(browser.get(&logout_url).await.location(), CALLBACK);
+    assert_eq!(emulator.calls(Some("kim")).logout, 2);
+    assert_eq!(emulator.calls(Some("ivanov")).logout, 0);
 }
 
 #[tokio::test]
@@ -337,7 +410,7 @@ async fn it_is_as_strict_as_league() {
 }
 
 #[tokio::test]
-async fn client_credentials_may_come_as_http_basic() {
+async fn client_credentials_may_come_as_http_basic_unless_the_dialect_refuses_it() {
     let emulator = start_emulator().await;
     let code = get_code(&authorize_url(&emulator), "kim").await;
     let url = format!("{}/access_token", emulator.url());
@@ -348,7 +421,12 @@ async fn client_credentials_may_come_as_http_basic() {
         ("redirect_uri", CALLBACK),
     ];
 
-    for (secret, status) in [("wrong", 401), ("demo-secret", 200)] {
+    for (is_allowed, secret, status) in [
+        (true, "wrong", 401),
+        (false, "demo-secret", 401),
+        (true, "demo-secret", 200),
+    ] {
+        set_dialect(&emulator, |dialect| dialect.allow_basic_auth = is_allowed);
         let fill_in =
             |request: RequestBuilder| request.basic_auth("demo", Some(secret)).form(&form);
         let reply = Browser::default().send(Method::POST, &url, fill_in).await;

@@ -22,12 +22,16 @@ export const emulatorUrl: string = configuredUrl.replace(/\/+$/, "");
 /** A kind of call that an app makes to TPU. `api` is any method of the REST API. */
 export type Endpoint = "exchange" | "refresh" | "check_token" | "user" | "api";
 
+/** A page of TPU that a browser visits: the login form, or the logout page. */
+export type TpuPage = "authorize" | "logout";
+
 /** One course of study. Use the names of `/auth/me?with=studies`, or TPU's own. */
 export interface Study {
   group?: string | null;
   school?: string | null;
   programme?: string | null;
   form?: string | null;
+  status?: string | number | null;
 
   /** TPU's name for `group`. */
   gruppa?: string | null;
@@ -37,8 +41,6 @@ export interface Study {
   direction_of_training?: string | null;
   /** TPU's name for `form`. */
   form_of_education?: string | null;
-  /** Only the REST API shows this field; `/auth/me` does not. */
-  status?: string | number | null;
   /** Only the REST API shows this field; `/auth/me` does not. */
   gradebook_number?: string | number | null;
 }
@@ -131,9 +133,22 @@ export class TpuUser {
     return this.control("revoke");
   }
 
-  /** Makes the app's next call to this endpoint fail, by default with 503, or only be late. */
-  failNext(endpoint: Endpoint, fault: Fault = { status: 503 }): Promise<void> {
-    return this.control("fault", { endpoint, times: 1, ...fault });
+  /**
+   * Makes the next call to this endpoint fail, by default with 503, or only be late. The login form
+   * fails when it is submitted, because only then does the emulator know whose sign-in it is.
+   */
+  failNext(endpoint: Endpoint | TpuPage, fault: Fault = { status: 503 }): Promise<void> {
+    return this.fail(endpoint, { times: 1, ...fault });
+  }
+
+  /** Like `failNext`, but lasts until `recover`. `"all"` means every call from the app's server. */
+  fail(endpoint: Endpoint | TpuPage | "all", fault: Fault = { status: 503 }): Promise<void> {
+    return this.control("fault", endpoint === "all" ? fault : { endpoint, ...fault });
+  }
+
+  /** Removes this account's faults. */
+  recover(): Promise<void> {
+    return this.control("recover");
   }
 
   /**
@@ -160,7 +175,7 @@ export class TpuUser {
   }
 
   /** Counts the app's calls to each endpoint for this account, failed calls included. */
-  calls(): Promise<Record<Endpoint | "spent_refresh", number>> {
+  calls(): Promise<Record<Endpoint | "logout" | "spent_refresh", number>> {
     return this.control("calls");
   }
 
@@ -206,11 +221,16 @@ export class Tpu extends TpuUser {
 
   /** Fills in the emulator's form, and waits until the browser has left it. */
   async submitForm(page: Page = this.page): Promise<void> {
-    await page.getByLabel("Логин / Login").fill(this.account.login);
-    await page.getByLabel("Пароль / Password").fill(this.account.password);
-    await page.getByRole("button", { name: "Войти / Sign in" }).click();
+    await submitLoginForm(page, this.account);
     await page.waitForURL((url) => !isEmulator(url), { waitUntil: "commit" });
   }
+}
+
+/** Fills in the emulator's form and submits it, whatever comes of that. */
+export async function submitLoginForm(page: Page, who: Credentials): Promise<void> {
+  await page.getByLabel("Логин / Login").fill(who.login);
+  await page.getByLabel("Пароль / Password").fill(who.password ?? "demo");
+  await page.getByRole("button", { name: "Войти / Sign in" }).click();
 }
 
 interface Fixtures {
@@ -378,7 +398,7 @@ function redirectTarget(reply: APIResponse): URL | undefined {
 }
 
 /** Tells whether `url` is on the emulator. `localhost` and `127.0.0.1` count as one host. */
-function isEmulator(url: URL): boolean {
+export function isEmulator(url: URL): boolean {
   const withIpAddress = (origin: string) => origin.replace("//localhost:", "//127.0.0.1:");
   return withIpAddress(url.origin) === withIpAddress(emulatorUrl);
 }

@@ -55,6 +55,7 @@ async fn failures_are_told_apart_in_every_dialect() {
             let mut dialect = Dialect::default();
             dialect.token_methods = methods;
             dialect.errors = errors;
+            dialect.require_state = true;
             emulator.set_dialect(dialect);
 
             let (attempt, code) = authorize(&new_client()).await;

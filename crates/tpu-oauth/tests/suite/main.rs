@@ -11,8 +11,11 @@ use testkit::Browser;
 use tpu_emulator::Emulator;
 use tpu_oauth::{Attempt, Client, Config, Error, Secret, Tokens, Url};
 
+/// Starts an emulator that needs `state` at the exchange, as TPU's table of parameters does.
 async fn start_emulator() -> Emulator {
-    Emulator::start(Default::default()).await.unwrap()
+    let mut config = tpu_emulator::Config::default();
+    config.dialect.require_state = true;
+    Emulator::start(config).await.unwrap()
 }
 
 fn default_client(emulator: &Emulator) -> Client {

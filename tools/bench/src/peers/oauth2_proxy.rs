@@ -43,10 +43,8 @@ impl Oauth2Proxy {
     }
 
     async fn start(name: String, gogc: u32, people: usize) -> Self {
-        // Only the sign-ins need the provider. oauth2-proxy sends it no `state` with the code.
-        let mut config = Config::default();
-        config.dialect.require_state = false;
-        let provider = Emulator::start(config).await.unwrap();
+        // Only the sign-ins need the provider.
+        let provider = Emulator::start(Config::default()).await.unwrap();
 
         let port = free_port();
         let site = format!("http://127.0.0.1:{port}");
