@@ -16,10 +16,15 @@ pub struct Study {
     pub programme: Option<String>,
     /// The form of study, such as full-time. TPU calls this field `form_of_education`.
     pub form: Option<String>,
+    /// The student's standing, exactly as TPU gives it. TPU documents no list of values, and a
+    /// study that has ended may still be listed.
+    pub status: Option<String>,
 }
 
 impl Client {
-    /// Asks the REST API what the owner of `access_token` studies. The list is empty for staff.
+    /// Asks the REST API what the owner of `access_token` studies.
+    ///
+    /// An empty list means only that TPU lists no studies. It does not prove that the user is staff.
     ///
     /// ```
     /// # use tpu_oauth::{Client, Error, Secret};
@@ -45,8 +50,8 @@ impl Client {
     }
 }
 
-/// Returns `None` if the reply has an unknown shape, so that a student is not mistaken for staff,
-/// whose list is empty.
+/// Returns `None` if the reply has an unknown shape, so that a student is not mistaken for someone
+/// with no studies.
 fn parse_studies(body: &Value) -> Option<Vec<Study>> {
     let entries = find_entries(body)?;
     if entries.is_empty() {
@@ -78,14 +83,20 @@ fn find_entries(body: &Value) -> Option<Vec<&Value>> {
     }
 }
 
-/// Returns `None` if the entry has none of the fields that we know.
+/// Returns `None` if the entry has none of the fields that describe a study. `status` does not
+/// count, because an error reply could have a field with that name.
 fn parse_study(entry: &Value) -> Option<Study> {
     let study = Study {
         group: json::text(&entry["gruppa"]),
         school: json::text(&entry["department"]),
         programme: json::text(&entry["direction_of_training"]),
         form: json::text(&entry["form_of_education"]),
+        status: None,
     };
+    if study == Study::default() {
+        return None;
+    }
 
-    (study != Study::default()).then_some(study)
+    let status = json::text(&entry["status"]);
+    Some(Study { status, ..study })
 }

@@ -12,7 +12,7 @@ logger = logging.getLogger(__name__)
 def fetch_study_group(request: HttpRequest) -> str | None:
     """Returns the group of the user who sent this request, or None if it is not known now.
 
-    A student with two programmes gets both groups, with a comma. Staff get an empty string.
+    A student with two programmes gets both groups, with a comma. With no studies, it is empty.
     """
     # Django decoded the header as Latin-1, so this gives back the bytes that the browser sent.
     cookie = request.headers.get("Cookie", "").encode("latin-1")

@@ -53,10 +53,14 @@ async fn fetch_studies(
 }
 
 fn study_json(study: &Study) -> Value {
-    json!({
+    let mut json = json!({
         "group": study.group,
         "school": study.school,
         "programme": study.programme,
         "form": study.form,
-    })
+    });
+    if let Some(status) = &study.status {
+        json["status"] = status.as_str().into();
+    }
+    json
 }

@@ -29,7 +29,14 @@ async fn every_shape_of_the_api_gives_one_of_ours_and_a_failure_gives_null() {
     assert_eq!(studies(&app, &browser).await, ivanovs);
 
     let group_alone = json!([{ "group": "5А31", "school": null, "programme": null, "form": null }]);
+    let mut with_status = group_alone.clone();
+    with_status[0]["status"] = "Отчислен".into();
     for (status, body, expected) in [
+        (
+            200,
+            r#"{"studies": [{"gruppa": "5А31", "status": "Отчислен"}]}"#,
+            &with_status,
+        ),
         (
             200,
             r#"{"data": {"studies": [{"gruppa": "5А31"}]}}"#,

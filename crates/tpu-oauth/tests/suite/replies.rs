@@ -250,6 +250,7 @@ async fn studies_come_in_several_shapes() {
         (r#"{"studies":null}"#, Some(0)),
         (r#"{"data":[]}"#, Some(0)),
         (r#"{"studies":[{"unheard_of":1}]}"#, None),
+        (r#"{"studies":[{"status":"error"}]}"#, None),
         (r#"{"something":"else"}"#, None),
         (r#"{"code":500,"studies":[]}"#, None),
     ] {
