@@ -122,6 +122,12 @@ impl Auth {
         self.sessions().close().await;
     }
 
+    /// Whether no refresh or recheck is in progress. Our tests wait for this. It is not public API.
+    #[doc(hidden)]
+    pub fn is_idle(&self) -> bool {
+        self.sessions().is_idle()
+    }
+
     pub(super) fn sessions(&self) -> &SessionManager {
         &self.0.sessions
     }

@@ -401,6 +401,11 @@ impl SessionManager {
         self.readiness.check(self.repository.store()).await
     }
 
+    /// Whether no refresh or recheck is in progress.
+    pub fn is_idle(&self) -> bool {
+        self.single_flight.is_idle()
+    }
+
     pub fn config(&self) -> &Config {
         &self.config
     }

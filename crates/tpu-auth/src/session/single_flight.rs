@@ -77,6 +77,10 @@ impl SingleFlight {
         self.running.lock().contains_key(&id)
     }
 
+    pub fn is_idle(&self) -> bool {
+        self.running.lock().is_empty()
+    }
+
     /// Waits for the running tasks, and starts no more in the background.
     pub async fn finish(&self) {
         self.tracker.close();

@@ -1,4 +1,4 @@
-use std::{net::SocketAddr, ops::Range, time::Duration};
+use std::{net::SocketAddr, ops::Range, sync::Mutex, time::Duration};
 
 use axum::{
     Router,
@@ -24,6 +24,7 @@ pub struct World {
     pub database: Database,
     pub key: String,
     pub stranger: Browser,
+    instances: Mutex<Vec<Auth>>,
 }
 
 /// One instance of a small app. Instances share nothing but the database.
@@ -41,6 +42,7 @@ impl World {
             database: Database::new(engine).await,
             key,
             stranger,
+            instances: Mutex::default(),
         };
         world.set_dialect(|_| {});
         world
@@ -76,6 +78,7 @@ impl World {
         client.api_key = Some("demo-api-key".into());
         adjust(&mut config, &mut client);
         let auth = Auth::open(oauth::Client::new(client).unwrap(), config).await?;
+        self.instances.lock().unwrap().push(auth.clone());
 
         let routes = Router::new()
             .route(
@@ -121,6 +124,7 @@ impl World {
     pub fn set_dialect(&self, change: impl FnOnce(&mut Dialect)) {
         let mut dialect = Dialect::default();
         dialect.access_token_seconds = TOKEN_LIFE.as_secs() as u32;
+        dialect.require_state = true;
         change(&mut dialect);
         self.provider.set_dialect(dialect);
     }
@@ -136,10 +140,12 @@ impl World {
         .await;
     }
 
-    /// Waits until no instance is talking to the provider.
+    /// Waits until every refresh and recheck has ended, including one that has yet to take its lease.
     pub async fn wait_for_leases(&self) {
-        let is_quiet = async || self.database.count("sign_ins WHERE lease > 0").await == 0;
-        eventually("every lease is released", is_quiet).await;
+        let is_idle = async || self.instances.lock().unwrap().iter().all(Auth::is_idle);
+        eventually("every instance is idle", is_idle).await;
+        let is_released = async || self.database.count("sign_ins WHERE lease > 0").await == 0;
+        eventually("every lease is released", is_released).await;
     }
 }
 
