@@ -23,7 +23,7 @@ updates:
         versions: [">= 0.25"]
 
   - package-ecosystem: npm
-    directories: [/end2end, /examples/spa, /tools/bench/peers]
+    directories: [/end2end, /examples/flask/tests, /examples/spa, /tools/bench/peers]
     schedule:
       interval: monthly
     cooldown:
@@ -37,7 +37,7 @@ updates:
         update-types: ["version-update:semver-major"]
 
   - package-ecosystem: pip
-    directories: [/.ci, /examples/django, /examples/spa]
+    directories: [/.ci, /examples/django, /examples/flask, /examples/spa]
     schedule:
       interval: monthly
     cooldown:

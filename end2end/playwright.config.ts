@@ -37,7 +37,7 @@ export default defineConfig({
     launchOptions: { executablePath: pathOf("chromium") },
   },
   webServer: {
-    command: `${emulatorCommand} --listen ${emulator.host}`,
+    command: `${emulatorCommand} --listen ${emulator.host} --quiet`,
     cwd: root,
     url: emulator.href,
   },

@@ -43,10 +43,11 @@ function localLinksOf(page: string): { page: string; file: string; anchor: strin
   }));
 }
 
-test("it has its checksum and the fixture", ({ folder }) => {
+test("it has its checksum and the Playwright files", ({ folder }) => {
   execFileSync("sha256sum", ["--check", `${archive}.sha256`], { cwd: dirname(archive) });
-  const fixture = "end2end/fixtures/tpu.ts";
-  expect(read(folder, fixture)).toBe(read(root, fixture));
+  for (const fixture of ["end2end/fixtures/tpu.ts", "end2end/fixtures/sign-in-checks.ts"]) {
+    expect(read(folder, fixture)).toBe(read(root, fixture));
+  }
 });
 
 test("no link in its docs is dead", ({ folder }) => {
@@ -63,9 +64,11 @@ test("it has the examples that need no Rust, and nothing that their runs leave",
   const files = readdirSync(folder, { recursive: true, encoding: "utf8" });
   expect(files).toContain("examples/spa/package.json");
   expect(files).toContain("examples/django/requirements.txt");
+  expect(files).toContain("examples/flask/.flaskenv");
+  expect(files).toContain("examples/flask/tests/package-lock.json");
   expect(files).toContain("deploy/forward-auth.Caddyfile");
 
-  const leftover = /(^|\/)(node_modules|\.venv|__pycache__|data|\.env|app\.db|db\.sqlite3)$/;
+  const leftover = /(^|\/)(node_modules|\.venv|__pycache__|data|\.env|app\.(db|log)|db\.sqlite3)$/;
   expect(files.filter((name) => leftover.test(name))).toEqual([]);
 });
 

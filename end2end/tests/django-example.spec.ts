@@ -1,43 +1,8 @@
-// Runs examples/django behind the Caddy file of deploy/.
-import { type ChildProcess, execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
-import { parseEnv } from "node:util";
 import type { BrowserContext, Page } from "@playwright/test";
+import { type Django, startDjango } from "../fixtures/django";
 import { test as base, expect, expectHeading, fullName, study } from "../fixtures/portal";
-import { freePort, root, type Servers, type Settings } from "../fixtures/processes";
-import { startCaddy } from "../fixtures/proxies";
+import { freePort, type Settings } from "../fixtures/processes";
 import { TpuUser } from "../fixtures/tpu";
-
-const example = `${root}/examples/django`;
-const python = `${example}/.venv/bin/python`;
-const manage = `${example}/manage.py`;
-
-/** The example, with its database in the test's folder. It has the production settings by default. */
-class Django {
-  private child?: ChildProcess;
-
-  constructor(
-    private readonly servers: Servers,
-    private readonly port: number,
-    private readonly env: Settings,
-  ) {}
-
-  /** Runs a command of manage.py, and returns what it prints. */
-  run(...args: string[]): string {
-    return execFileSync(python, [manage, ...args], { env: this.env, encoding: "utf8" });
-  }
-
-  /** Starts the server, or restarts it on the same database with these settings. */
-  async start(settings: Settings = {}): Promise<void> {
-    if (this.child) await this.servers.stop(this.child);
-    const command = [python, manage, "runserver", "--noreload", `127.0.0.1:${this.port}`];
-    this.child = await this.servers.start(this.port, command, { ...this.env, ...settings });
-  }
-
-  countSessions(): number {
-    return Number(this.run("shell", "--verbosity=0", "--command=print(Session.objects.count())"));
-  }
-}
 
 interface Fixtures {
   /** Values that replace those of the example's caddy.env. */
@@ -55,25 +20,7 @@ const test = base.extend<Fixtures>({
   baseURL: ({ site }, use) => use(site),
   django: [
     async ({ servers, portal, request, site, caddyEnv }, use) => {
-      await portal.start({ PORTAL_URL: site, PORTAL_TRUSTED_PROXIES: "127.0.0.1" });
-
-      const port = await freePort();
-      const django = new Django(servers, port, {
-        APP_URL: site,
-        PORTAL_ADDRESS: `http://${portal.address}`,
-        DATABASE: `${servers.folder}/django.sqlite3`,
-        SECRET_KEY: "only for this test",
-      });
-      django.run("migrate");
-      await django.start();
-
-      await startCaddy(servers, Number(new URL(site).port), "forward-auth.Caddyfile", {
-        ...parseEnv(readFileSync(`${example}/caddy.env`, "utf8")),
-        SITE: site,
-        PORTAL: portal.address,
-        APP: `127.0.0.1:${port}`,
-        ...caddyEnv,
-      });
+      const django = await startDjango(servers, portal, site, caddyEnv);
       // Under https, Caddy listens before it has made its certificate.
       await expect(() => request.get("/auth/me")).toPass();
       await use(django);
@@ -144,7 +91,7 @@ test("Django's session ends before the browser leaves for TPU", async ({
   expect(django.countSessions()).toBe(0);
 });
 
-test("Back shows no notes after a logout", async ({ page, tpu }) => {
+test("no page that shows the user may be stored", async ({ page, tpu }) => {
   await tpu.signInAs({}, "/notes/");
   await expectHeading(page, "My notes");
   // The public page shows the user's name, so it may not be stored either.
@@ -153,11 +100,6 @@ test("Back shows no notes after a logout", async ({ page, tpu }) => {
     expect(reply.headers()["cache-control"], path).toContain("no-store");
     expect(reply.headers().expires, `Django itself, not the proxy, marks ${path}`).toBeDefined();
   }
-  await page.getByRole("button", { name: "Sign out" }).click();
-  await expect(page.getByText("This page is public")).toBeVisible();
-
-  await page.goBack();
-  await expect(page.getByLabel("Password")).toBeVisible();
 });
 
 test("the next user gets no draft of the previous one", async ({ page, context, tpu }) => {

@@ -52,6 +52,8 @@ test("the pages that a newcomer needs have Russian twins", () => {
       "docs/ru/how-it-works.md",
       "docs/ru/tutorial.md",
       "docs/ru/integrating.md",
+      "docs/ru/own-code.md",
+      "docs/ru/testing.md",
       "docs/ru/going-live.md",
     ]),
   );

@@ -88,16 +88,6 @@ test("the wasm navigates and calls server functions with no page load", async ({
   expect(calls).toEqual(expect.arrayContaining(expected));
 });
 
-test("an expired token is renewed unnoticed", async ({ page, tpu }) => {
-  await tpu.signInAs({ access_token_seconds: 1 });
-  await expect(async () => {
-    await page.goto("/sessions");
-    expect((await tpu.calls()).refresh).toBeGreaterThan(1);
-  }).toPass();
-  await expect(page.getByText("This device")).toBeVisible();
-  expect(await tpu.calls()).toMatchObject({ exchange: 1, spent_refresh: 0 });
-});
-
 test("a token that TPU ends early is renewed too", async ({ page, tpu }) => {
   await tpu.signInAs({ studies: [study] });
   await expect(page.getByText(study.gruppa)).toBeVisible();

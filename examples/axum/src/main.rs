@@ -10,6 +10,10 @@ use tpu_auth::{Auth, SignedIn};
 
 const DEFAULT_PORT: u16 = 3000;
 
+/// A logout is a form, because the browser itself must visit TPU to end the session there.
+const SIGN_OUT_FORM: &str =
+    r#"<form method="post" action="/auth/logout"><button>Sign out</button></form>"#;
+
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn Error>> {
     let auth = Auth::from_env().await?;
@@ -41,19 +45,19 @@ async fn main() -> Result<(), Box<dyn Error>> {
 /// `Option<SignedIn>` lets everyone in.
 async fn home(signed_in: Option<SignedIn>) -> Html<&'static str> {
     Html(match signed_in {
-        Some(_) => r#"<form method="post" action="/auth/logout"><button>Sign out</button></form>"#,
+        Some(_) => SIGN_OUT_FORM,
         None => r#"<a href="/private">Sign in</a>"#,
     })
 }
 
 /// `SignedIn` sends a signed-out visitor to TPU's form, and then back here.
-async fn private(signed_in: SignedIn) -> Result<String, tpu_auth::Error> {
+async fn private(signed_in: SignedIn) -> Result<Html<String>, tpu_auth::Error> {
     let user_id = signed_in.user().user_id;
     // The token is for your own calls to TPU. Its `Debug` form hides the value.
     let token = signed_in.access_token().await?;
-    Ok(format!(
-        "Hello, user {user_id}. Your token stays here: {token:?}"
-    ))
+    Ok(Html(format!(
+        "<p>Hello, user {user_id}. Your token stays here: {token:?}</p>{SIGN_OUT_FORM}"
+    )))
 }
 
 /// Waits for Ctrl-C, or for the SIGTERM with which systemd and Docker stop a program.

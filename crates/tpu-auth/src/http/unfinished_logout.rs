@@ -10,6 +10,9 @@
 //! - The browser has the cookie of a session that the database records as ended on purpose. That
 //!   covers "End" on another device, an administrator's command, and a logout whose reply was lost.
 //!
+//! Setting the logout cookie also protects the Back button. Chromium keeps even a `no-store` page
+//! in its back/forward cache until a cookie is set, and a deletion does not count.
+//!
 //! TPU may never send the browser back from its logout page, and that must lock nobody out. So we
 //! send it there twice at most, and [`Stage`] counts the visits. The second visit waits for the
 //! callback, which proves that TPU is working. So sign-ins during an outage do not use it up.
