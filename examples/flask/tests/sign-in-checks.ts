@@ -237,7 +237,7 @@ const REDIRECT_CHECK: Check = {
   fix:
     "Accept only an address that starts with `/`, and put your own origin before it: " +
     '`"https://your.app" + address`. Do so also for a user who is signed in already. ' +
-    "A browser reads `//host`, `/\\host` and `/<tab>/host` as another site.",
+    "Without your origin, a browser reads `//host`, `/\\host` and `/<tab>/host` as another site.",
   async run(lab) {
     const visitor = await lab.signedInVisitor(await lab.newUser());
 
@@ -444,7 +444,8 @@ const TOKEN_CHECKS: Check[] = [
       "When the token has expired, or TPU answers 401, post `grant_type=refresh_token` with " +
       "`refresh_token`, `client_id` and `client_secret` to /access_token. Save both tokens of " +
       "the reply, because a refresh token works once. If the reply has no `refresh_token`, keep " +
-      "the old one. Then make the call with the new access token.",
+      "the old one. Then make the call with the new access token. Refresh under a lock for the " +
+      "session, and end the session only if TPU answers 400 or 401: other checks test both.",
     async run(lab) {
       await lab.expectTokenUrlWorks();
       const { user, visitor } = await lab.visitorWithShortTokens();
@@ -531,7 +532,8 @@ const TOKEN_CHECKS: Check[] = [
     harm: "A student changes a stolen password at TPU, and the thief stays signed in to your app.",
     fix:
       "Delete the session when TPU refuses the refresh token. It answers 400 `invalid_grant` " +
-      "or 401 `invalid_request`, depending on its version, so handle both.",
+      "or 401 `invalid_request`, depending on its version, so handle both. Then answer as " +
+      "you would to someone who is not signed in.",
     async run(lab) {
       await lab.expectTokenUrlWorks();
       const { user, visitor } = await lab.visitorWithShortTokens();
