@@ -57,7 +57,7 @@ jobs:
           persist-credentials: false
       - run: .ci/try-demo docker compose up demo
 
-  # These are the README's two commands, with nothing else installed first.
+  # These are the commands of the README and the guides, with nothing else installed first.
   cargo-run:
     name: cargo run on ${{ matrix.runner }}
     runs-on: ${{ matrix.runner }}
@@ -74,4 +74,7 @@ jobs:
           persist-credentials: false
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
       - run: rustup target add wasm32-unknown-unknown
+      # One command for each package, because packages that are built together share their features.
+      - run: cargo build --locked --package tpu-emulator
+      - run: cargo build --locked --package example-axum
       - run: .ci/try-demo cargo run

@@ -31,6 +31,8 @@ use crate::{
     signals::until_stopped,
 };
 
+/// This serves Rust's allocations only. If mimalloc replaced C's `malloc` too, a preloaded library
+/// such as that of `faketime` could crash the program before `main`.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

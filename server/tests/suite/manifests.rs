@@ -1,7 +1,4 @@
-//! The versions that the workspace's packages ask for.
-//!
-//! Cargo allows only one 0.2.x of a crate in a build. So if one of our libraries pinned an exact
-//! version, an app that pins another one could not use that library.
+//! The versions and features that the workspace's packages ask for.
 
 use std::process::Command;
 
@@ -23,6 +20,7 @@ struct Dependency {
     name: String,
     #[serde(rename = "req")]
     requirement: String,
+    features: Vec<String>,
 }
 
 fn workspace_packages() -> Vec<Package> {
@@ -36,6 +34,8 @@ fn workspace_packages() -> Vec<Package> {
     metadata.packages
 }
 
+/// Cargo allows only one 0.2.x of a crate in a build. So if one of our libraries pinned an exact
+/// version, an app that pins another one could not use that library.
 #[test]
 fn only_the_wasm_and_its_tool_pin_a_version_and_they_agree() {
     let mut pins = Vec::new();
@@ -60,4 +60,20 @@ fn only_the_wasm_and_its_tool_pin_a_version_and_they_agree() {
         ]
     );
     assert_eq!(versions[0], versions[1]);
+}
+
+/// A package that is built alone gets no features from the others.
+#[test]
+fn no_package_needs_nasm_on_windows() {
+    let mut users = 0;
+    for package in workspace_packages() {
+        for dependency in package.dependencies {
+            if dependency.name == "aws-lc-rs" {
+                users += 1;
+                let is_prebuilt = dependency.features.contains(&"prebuilt-nasm".into());
+                assert!(is_prebuilt, "{}", package.name);
+            }
+        }
+    }
+    assert!(users > 0);
 }

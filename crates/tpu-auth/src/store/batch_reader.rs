@@ -71,7 +71,7 @@ impl BatchReader {
         let (queue, mut receiver) = mpsc::unbounded_channel();
 
         tokio::spawn(async move {
-            while let Some(batch) = next_batch(&mut receiver).await {
+            while let Some(batch) = next_batch(&mut receiver, is_sqlite).await {
                 read_batch(&pool, sql, batch).await;
             }
         });
@@ -97,12 +97,14 @@ impl BatchReader {
 
 /// Waits for a read, and returns it together with the reads that are queued after it. Returns
 /// `None` once the [`BatchReader`] has been dropped.
-async fn next_batch(queue: &mut mpsc::UnboundedReceiver<Read>) -> Option<Vec<Read>> {
+async fn next_batch(queue: &mut mpsc::UnboundedReceiver<Read>, is_sqlite: bool) -> Option<Vec<Read>> {
     let first = queue.recv().await?;
 
     // Other requests may be ready to run. We let them run first, so that their reads join this
-    // batch. On an idle server, this returns at once.
-    yield_now().await;
+    // batch. On an idle server, this returns at once. It makes SQLite faster, but PostgreSQL slower.
+    if is_sqlite {
+        yield_now().await;
+    }
 
     let mut batch = vec![first];
     while batch.len() < MAX_BATCH_SIZE {
@@ -192,7 +194,7 @@ mod tests {
         // This test has one thread, so the task cannot run until `next_batch` lets it.
         tokio::spawn(async move { sender.send(some_read()).unwrap() });
 
-        let batch = next_batch(&mut queue).await.unwrap();
+        let batch = next_batch(&mut queue, true).await.unwrap();
 
         assert_eq!(batch.len(), 2);
     }
@@ -206,7 +208,7 @@ mod tests {
         drop(sender);
 
         let mut sizes = Vec::new();
-        while let Some(batch) = next_batch(&mut queue).await {
+        while let Some(batch) = next_batch(&mut queue, true).await {
             sizes.push(batch.len());
         }
 
