@@ -35,7 +35,7 @@ pub enum Error {
     LinkExpired,
     #[error("There is nothing here.")]
     NotFound,
-    #[error("Too many requests came from your address.")]
+    #[error("There have been too many requests.")]
     Busy,
     #[error("TPU is not answering.")]
     ProviderUnavailable,

@@ -1,6 +1,7 @@
 //! Starts the portal's processes, with a database and a provider of their own.
 
 use std::{
+    fmt::Display,
     fs,
     path::{Path, PathBuf},
     process::Command,
@@ -48,10 +49,13 @@ impl Deployment {
         }
     }
 
-    /// Sets the recheck interval for the replicas that start after this call.
+    /// Sets an environment variable for the replicas that start after this call.
+    pub fn set(&mut self, name: &'static str, value: impl Display) {
+        self.settings.push((name, value.to_string()));
+    }
+
     pub fn set_recheck_interval(&mut self, seconds: u64) {
-        let interval = format!("{seconds}s");
-        self.settings.push(("PORTAL_RECHECK_INTERVAL", interval));
+        self.set("PORTAL_RECHECK_INTERVAL", format!("{seconds}s"));
     }
 
     /// Sets the lifetime of the access tokens that the provider issues after this call.

@@ -11,6 +11,7 @@ mod large_crowd;
 mod memory;
 mod peers;
 mod rounds;
+mod rush;
 mod soak;
 mod throughput;
 mod trouble;
@@ -35,6 +36,8 @@ enum Command {
     Throughput(throughput::Options),
     /// Measure the portal's memory when very many people are signed in
     LargeCrowd(large_crowd::Options),
+    /// Measure what happens when a crowd with expired tokens returns at once
+    Rush,
     /// Measure the effects of a failing or slow provider, and of clients that leave
     Trouble(trouble::Options),
     /// Look for wrong sign-outs and memory leaks, for ten minutes
@@ -51,6 +54,7 @@ async fn main() {
     match arguments.command {
         Command::Throughput(options) => throughput::run(portal, &options).await,
         Command::LargeCrowd(options) => large_crowd::run(portal, &options).await,
+        Command::Rush => rush::run(portal).await,
         Command::Trouble(options) => trouble::run(portal, &options).await,
         Command::Soak => soak::run(portal).await,
         Command::Bare { address } => bare::serve(address).await,

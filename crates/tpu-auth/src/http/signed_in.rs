@@ -115,7 +115,8 @@ impl SignedIn {
     /// requests call this while they hold the same access token, TPU is asked for only one refresh.
     ///
     /// # Errors
-    /// As for [`SignedIn::access_token`].
+    /// As for [`SignedIn::access_token`]. Also [`Error::Busy`] if the session has asked for ten
+    /// refreshes in a row. It may then ask for another every six seconds.
     #[doc(alias = "refresh")]
     pub async fn renew(&self) -> Result<Self, Error> {
         let id = self.session_id()?;

@@ -57,6 +57,11 @@ struct Circuit {
 }
 
 impl CircuitBreaker {
+    /// Whether every call is allowed.
+    pub fn is_closed(&self) -> bool {
+        self.0.lock().state == State::Closed
+    }
+
     /// Returns whether a call may start now. While the breaker is open or half-open, an allowed
     /// call also begins the next pause, unless its priority lets it skip the pauses.
     pub fn try_start_call(&self, priority: Priority, now: Millis) -> bool {

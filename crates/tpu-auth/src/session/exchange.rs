@@ -59,6 +59,7 @@ pub(super) async fn exchange_code(
         failures: 0,
         retry_at: 0,
         new_token_refused_at: None,
+        refresh_bucket_empty_at: 0,
         user_agent,
         address,
     })

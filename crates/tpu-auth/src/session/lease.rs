@@ -9,7 +9,7 @@ use std::{convert::Infallible, time::Duration};
 
 use tokio::time::{Instant, sleep};
 
-use super::repository::Repository;
+use super::{repository::Repository, turns::Turn};
 use crate::{
     Error,
     store::{RowId, Session},
@@ -28,8 +28,10 @@ const MAX_POLL_INTERVAL: Duration = Duration::from_millis(500);
 pub(super) async fn acquire(
     repository: &Repository,
     id: RowId,
+    turn: Turn<'_>,
     is_needed: impl Fn(&Session) -> bool,
 ) -> Result<Option<Session>, Error> {
+    let mut turn = Some(turn);
     let started_at = Instant::now();
     let mut previous: Option<Session> = None;
     let mut unchanged_since = started_at;
@@ -64,6 +66,9 @@ pub(super) async fn acquire(
         if is_ours {
             return Ok(Some(session));
         }
+
+        // Another process is working on this session. Other sessions need not wait for that.
+        drop(turn.take());
 
         if repository.is_closing() {
             return Err(Error::StoreUnavailable);

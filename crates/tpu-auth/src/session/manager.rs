@@ -30,16 +30,17 @@ use tpu_oauth::{Attempt, Client, Secret};
 use super::{
     admin::{self, Device},
     bearer::{BearerChecker, TokenOwner},
+    coalescer::Coalescer,
     exchange,
     ip_limiter::IpLimiter,
     maintenance,
     policy::{self, IdentityDecision, Reason, TokenDecision},
     provider::Provider,
-    readiness::Readiness,
     refresh::Refresher,
     repository::Repository,
     single_flight::SingleFlight,
     token_guard::{TokenGuard, TokenGuards},
+    turns::Turns,
 };
 use crate::{
     Config, Error, Keys, OpenError,
@@ -60,7 +61,7 @@ pub(crate) struct SessionManager {
     token_guards: Arc<TokenGuards>,
     bearer_checker: BearerChecker,
     callback_limiter: IpLimiter,
-    readiness: Readiness,
+    readiness_checks: Coalescer,
 }
 
 /// A session that a request may be served from.
@@ -160,6 +161,9 @@ impl SessionManager {
                 "the provider gave no refresh token"
             );
             return Err(Error::Misconfigured);
+        }
+        if !policy::may_request_refresh(&seen.data, self.now()) {
+            return Err(Error::Busy);
         }
         let reason = Reason::Requested(seen.data.refresh_count);
         self.wait_for_new_token(id, reason).await
@@ -370,17 +374,18 @@ impl SessionManager {
         let store = store::open_to_serve(&config).await?;
         let config = Arc::new(config);
 
+        let turns = Turns::new(store.write_connections());
         let repository = Arc::new(Repository::new(store, config.clone()));
         let provider = Arc::new(Provider::new(client, config.clock.clone()));
         let refresher = Refresher::new(repository.clone(), provider.clone(), config.clone());
-        let single_flight = Arc::new(SingleFlight::new(refresher, provider.clone()));
+        let single_flight = Arc::new(SingleFlight::new(refresher, provider.clone(), turns));
         maintenance::start(&repository, &config);
 
         Ok(Self {
             token_guards: Arc::new(TokenGuards::new(single_flight.clone())),
             bearer_checker: BearerChecker::new(provider.clone(), config.clone()),
             callback_limiter: IpLimiter::new(),
-            readiness: Readiness::default(),
+            readiness_checks: Coalescer::default(),
             config,
             repository,
             provider,
@@ -390,15 +395,26 @@ impl SessionManager {
 
     /// Finishes the refreshes and writes that are in progress, and closes the database.
     pub async fn close(&self) {
-        // The store logs a failure, and nothing more can be done about it now.
-        let _ = self.repository.flush_activity().await;
-        tokio::join!(self.single_flight.finish(), self.repository.finish_writes());
+        let finish_writes = async {
+            // The store logs a failure, and nothing more can be done about it now.
+            let _ = self.repository.flush_activity().await;
+            self.repository.finish_writes().await;
+        };
+        tokio::join!(self.single_flight.finish(), finish_writes);
         self.repository.store().close().await;
     }
 
     /// Whether a new session could be stored right now.
     pub async fn is_ready(&self) -> bool {
-        self.readiness.check(self.repository.store()).await
+        let check = async {
+            let result = self.repository.store().check_writable().await;
+            if let Err(error) = &result {
+                tracing::error!(%error, "not ready: a sign-in could not be stored");
+            }
+            result.is_ok()
+        };
+        // The check writes to the database, and anyone can ask for it.
+        self.readiness_checks.run(check).await
     }
 
     /// Whether no refresh or recheck is in progress.

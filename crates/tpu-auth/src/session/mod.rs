@@ -30,9 +30,10 @@ mod activity;
 mod admin;
 mod cache;
 mod clock_skew;
+mod coalescer;
 mod ip_limiter;
 mod policy;
-mod readiness;
+mod turns;
 
 #[cfg(test)]
 mod samples;

@@ -68,6 +68,8 @@ const SHORT_WAIT: Duration = Duration::from_secs(1);
 const PAUSE_AFTER_API_REFUSAL: Millis = MINUTE;
 /// How long we wait before the next refresh, after TPU has refused a token that it had just issued.
 const PAUSE_AFTER_NEW_TOKEN_REFUSAL: Millis = 5 * MINUTE;
+/// A session may request this many refreshes in a row. It earns them back within a minute.
+const MAX_REQUESTED_REFRESHES: i64 = 10;
 
 // What a request does.
 
@@ -167,10 +169,35 @@ pub(super) fn is_token_usable(data: &SessionData, now: Millis) -> bool {
     }
 }
 
+/// Counts a refresh that the user or the app has asked for. All users share TPU's limits, so one
+/// page that asks in a loop must not use them up.
+///
+/// This is a leaky bucket. Each refresh puts off the time at which the bucket is empty.
+pub(super) fn count_requested_refresh(data: &mut SessionData, now: Millis) {
+    let level = bucket_level(data, now) + MINUTE / MAX_REQUESTED_REFRESHES;
+    data.refresh_bucket_empty_at = now + level;
+}
+
+/// Whether the bucket of [`count_requested_refresh`] has room for one more refresh.
+pub(super) fn may_request_refresh(data: &SessionData, now: Millis) -> bool {
+    bucket_level(data, now) + MINUTE / MAX_REQUESTED_REFRESHES <= MINUTE
+}
+
+fn bucket_level(data: &SessionData, now: Millis) -> Millis {
+    let time_until_empty = data.refresh_bucket_empty_at - now;
+    // A time far beyond that of a full bucket was stored by a wrong clock.
+    if (0..2 * MINUTE).contains(&time_until_empty) {
+        time_until_empty
+    } else {
+        0
+    }
+}
+
 // How long a request waits, and how much its call matters.
 
-/// How much a call matters. While TPU is failing, the circuit breaker prefers a higher priority.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// How much a call matters, from least to most. A routine call gets its turn after the others.
+/// While TPU is failing, the circuit breaker also prefers a higher priority.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Priority {
     /// Every request can be served without this call.
     Routine,

@@ -102,6 +102,11 @@ impl Provider {
 
 /// TPU's health.
 impl Provider {
+    /// Whether the circuit breaker allows every call.
+    pub fn is_healthy(&self) -> bool {
+        self.circuit_breaker.is_closed()
+    }
+
     /// Asks the circuit breaker whether a call may start now.
     pub fn try_start_call(&self, priority: Priority) -> bool {
         self.circuit_breaker.try_start_call(priority, self.now())

@@ -31,6 +31,7 @@ use super::{
     policy::{self, Call, Reason},
     provider::{Failure, Provider},
     repository::Repository,
+    turns::Turn,
 };
 use crate::{
     Config, Error,
@@ -57,18 +58,23 @@ impl Refresher {
     /// Takes the session's lease, and makes the calls that `reason` needs.
     ///
     /// `Ok` means that no call or write has failed. The session may have ended, so read it again.
-    pub async fn run(&self, id: RowId, reason: Reason) -> Result<(), Error> {
-        let outcome = self.run_under_lease(id, reason).await;
+    pub async fn run(&self, id: RowId, reason: Reason, turn: Turn<'_>) -> Result<(), Error> {
+        let outcome = self.run_under_lease(id, reason, turn).await;
         // This task or another process has changed the session, so the cached copy is out of date.
         self.repository.remove_from_cache(id);
         outcome
     }
 
-    async fn run_under_lease(&self, id: RowId, reason: Reason) -> Result<(), Error> {
+    async fn run_under_lease(
+        &self,
+        id: RowId,
+        reason: Reason,
+        turn: Turn<'_>,
+    ) -> Result<(), Error> {
         let is_needed = |session: &Session| {
             policy::is_still_needed(reason, session, &self.config, self.provider.now())
         };
-        let Some(session) = lease::acquire(&self.repository, id, is_needed).await? else {
+        let Some(session) = lease::acquire(&self.repository, id, turn, is_needed).await? else {
             return Ok(());
         };
 
@@ -118,7 +124,12 @@ enum Problem {
 impl LeasedSession<'_> {
     /// Calls TPU, and then keeps or ends the session according to the answer.
     async fn update(mut self, reason: Reason) -> Result<(), Error> {
-        let result = match policy::first_call(reason, &self.session.data, self.provider.now()) {
+        let now = self.provider.now();
+        if matches!(reason, Reason::Requested(_)) {
+            policy::count_requested_refresh(self.session.data_mut(), now);
+        }
+
+        let result = match policy::first_call(reason, &self.session.data, now) {
             Call::Refresh => self.refresh(Trigger::Usual).await,
             Call::Recheck => self.recheck(reason).await,
         };

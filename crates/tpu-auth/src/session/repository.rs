@@ -13,6 +13,7 @@ use super::{
     activity::{self, ActivityBuffer},
     cache::{Cache, Lookup},
     clock_skew,
+    coalescer::Coalescer,
 };
 use crate::{
     Config, Error,
@@ -45,6 +46,7 @@ pub(super) struct Repository {
     config: Arc<Config>,
     cache: Cache<Session>,
     activity: ActivityBuffer,
+    activity_flushes: Coalescer,
     spawned_writes: TaskTracker,
 }
 
@@ -103,7 +105,7 @@ impl Repository {
 /// Activity and tokens.
 impl Repository {
     /// Notes that the session's user is active, which restarts its idle timeout.
-    pub async fn record_activity(&self, id: RowId, session: &Session, now: Millis) {
+    pub async fn record_activity(self: &Arc<Self>, id: RowId, session: &Session, now: Millis) {
         let idle_time = now - session.seen_at;
         if !activity::is_worth_recording(idle_time, &self.config) {
             return;
@@ -112,15 +114,19 @@ impl Repository {
         self.cache.update(id, |cached| cached.seen_at = now);
 
         if activity::must_be_written_now(idle_time, &self.config) {
-            let entry = [(id, now)];
-            let write = timeout(ACTIVITY_WRITE_TIMEOUT, self.store.write_activity(&entry));
-            // If this write fails, the entry is still in the buffer for the next flush.
-            let _ = Box::pin(write).await;
+            // The flush has a task of its own, because others share it, and our time limit must not
+            // cancel it. If it fails, the entry stays in the buffer for the next flush.
+            let repository = self.clone();
+            let flush = tokio::spawn(async move { repository.flush_activity().await });
+            let _ = timeout(ACTIVITY_WRITE_TIMEOUT, flush).await;
         }
     }
 
+    /// Writes the buffered activity. A crowd that returns at once shares a few such writes.
     pub async fn flush_activity(&self) -> Result<(), Error> {
-        self.activity.flush(&self.store).await
+        let flush = async { self.activity.flush(&self.store).await.is_ok() };
+        let is_written = self.activity_flushes.run(flush).await;
+        is_written.then_some(()).ok_or(Error::StoreUnavailable)
     }
 
     /// Saves a session whose lease (the lock on its row) we hold. Returns `false` if the stored one
@@ -261,6 +267,7 @@ impl Repository {
             config,
             cache: Cache::new(CACHE_CAPACITY, CACHE_LIFETIME),
             activity: ActivityBuffer::default(),
+            activity_flushes: Coalescer::default(),
             spawned_writes: TaskTracker::new(),
         }
     }

@@ -4,6 +4,8 @@
 //! for that same refresh. The task is spawned, so a client that disconnects cannot cancel it: TPU
 //! revokes the old tokens during a refresh, so an interrupted one would leave the session with no
 //! valid tokens.
+//!
+//! A task first waits for its turn, so that a crowd's tasks do not overload the database.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -15,16 +17,18 @@ use super::{
     policy::{Priority, Reason},
     provider::Provider,
     refresh::Refresher,
+    turns::Turns,
 };
 use crate::{Error, store::RowId};
 
-/// With this many tasks running, another starts only if a request waits for it. So neither TPU nor
-/// the database is overloaded when many sessions need a recheck at once.
+/// With this many tasks running, another starts only if a request waits for it. So TPU is not
+/// overloaded when many sessions need a recheck at once.
 const MAX_BACKGROUND_TASKS: usize = 128;
 
 pub(super) struct SingleFlight {
     refresher: Refresher,
     provider: Arc<Provider>,
+    turns: Turns,
     running: Mutex<HashMap<RowId, Task>>,
     tracker: TaskTracker,
 }
@@ -36,15 +40,18 @@ pub(super) struct Task {
     pub started_at: Instant,
     /// Whether it was started with no request waiting for it.
     pub is_in_background: bool,
+    /// The highest priority among the callers that have started or joined the task.
+    priority: watch::Sender<Priority>,
     /// Holds `None` until the task has ended.
     outcome: watch::Receiver<Option<Result<(), Error>>>,
 }
 
 impl SingleFlight {
-    pub fn new(refresher: Refresher, provider: Arc<Provider>) -> Self {
+    pub fn new(refresher: Refresher, provider: Arc<Provider>, turns: Turns) -> Self {
         Self {
             refresher,
             provider,
+            turns,
             running: Mutex::default(),
             tracker: TaskTracker::new(),
         }
@@ -81,8 +88,9 @@ impl SingleFlight {
         self.running.lock().is_empty()
     }
 
-    /// Waits for the running tasks, and starts no more in the background.
+    /// Waits for the tasks that have had their turn or that a request needs, and drops the others.
     pub async fn finish(&self) {
+        self.turns.drop_routine_tasks();
         self.tracker.close();
         self.tracker.wait().await;
     }
@@ -99,30 +107,58 @@ impl SingleFlight {
         if let Some(task) = running.get(&id)
             && !task.has_panicked()
         {
+            task.raise_priority(priority);
             return Some(task.clone());
         }
 
+        let was_tpu_healthy = self.provider.is_healthy();
         let may_call = self.provider.try_start_call(priority);
         if !may_call {
             return None;
         }
 
         let (sender, outcome) = watch::channel(None);
+        let (priority, latest_priority) = watch::channel(priority);
         let task = Task {
             reason,
             started_at: Instant::now(),
             is_in_background,
+            priority,
             outcome,
         };
         running.insert(id, task.clone());
 
         let single_flight = self.clone();
         self.tracker.spawn(async move {
-            let outcome = single_flight.refresher.run(id, reason).await;
+            let outcome = single_flight
+                .run_in_turn(id, reason, latest_priority, was_tpu_healthy)
+                .await;
             single_flight.running.lock().remove(&id);
             sender.send_replace(Some(outcome));
         });
         Some(task)
+    }
+
+    async fn run_in_turn(
+        &self,
+        id: RowId,
+        reason: Reason,
+        mut priority: watch::Receiver<Priority>,
+        was_tpu_healthy: bool,
+    ) -> Result<(), Error> {
+        let turn = self.turns.wait(&mut priority).await;
+        let turn = turn.ok_or(Error::StoreUnavailable)?;
+
+        // TPU may have begun to fail during the wait, so we ask the circuit breaker again. If TPU
+        // was failing before, the breaker has already chosen this task as one of its few calls.
+        let priority = *priority.borrow();
+        let may_call = !was_tpu_healthy || self.provider.try_start_call(priority);
+        if !may_call {
+            return Err(Error::ProviderUnavailable);
+        }
+
+        // `Box::pin` allocates this large future only now, so a waiting task takes little memory.
+        Box::pin(self.refresher.run(id, reason, turn)).await
     }
 }
 
@@ -134,6 +170,11 @@ impl Task {
             // The task has panicked.
             _ => Err(Error::StoreUnavailable),
         }
+    }
+
+    fn raise_priority(&self, priority: Priority) {
+        self.priority
+            .send_modify(|current| *current = priority.max(*current));
     }
 
     /// A task that panics never removes itself from `running`. But the panic drops its sender,

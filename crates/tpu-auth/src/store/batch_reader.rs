@@ -97,7 +97,10 @@ impl BatchReader {
 
 /// Waits for a read, and returns it together with the reads that are queued after it. Returns
 /// `None` once the [`BatchReader`] has been dropped.
-async fn next_batch(queue: &mut mpsc::UnboundedReceiver<Read>, is_sqlite: bool) -> Option<Vec<Read>> {
+async fn next_batch(
+    queue: &mut mpsc::UnboundedReceiver<Read>,
+    is_sqlite: bool,
+) -> Option<Vec<Read>> {
     let first = queue.recv().await?;
 
     // Other requests may be ready to run. We let them run first, so that their reads join this

@@ -26,7 +26,8 @@ const PAGE_CACHE_SIZE: &str = "-512";
 // Error codes of PostgreSQL and SQLite.
 const DEADLOCK_DETECTED: &str = "40P01";
 const QUERY_CANCELED: &str = "57014";
-const SQLITE_BUSY: &str = "5";
+/// `SQLITE_BUSY`, and its extended codes for a recovery and for an outdated snapshot.
+const SQLITE_BUSY: [&str; 3] = ["5", "261", "517"];
 
 pub(super) enum Connection {
     Sqlite(SqliteConnection),
@@ -130,13 +131,19 @@ impl Connection {
         }
     }
 
-    /// Makes PostgreSQL cancel statements before we stop waiting for them. A server process that is
+    /// Sets the time limits of a pooled connection. Returns whether the server is read-only, which
+    /// the same round trip finds out.
+    ///
+    /// PostgreSQL must cancel a statement before we stop waiting for it. A server process that is
     /// waiting for a lock does not notice that we have disconnected, so such processes would
     /// accumulate.
     ///
-    /// Returns whether the server is read-only, which the same round trip finds out.
-    pub async fn set_statement_timeout(&mut self) -> sqlx::Result<bool> {
+    /// SQLite has no queue for its write lock. A waiting writer polls, at pauses that grow to 100
+    /// ms, and so may lose to a busy process for seconds. We let it wait for only 2 ms, and the pool
+    /// then tries again.
+    pub async fn set_time_limits(&mut self) -> sqlx::Result<bool> {
         let Self::Postgres(connection) = self else {
+            self.run::<()>("PRAGMA busy_timeout = 2", &[]).await?;
             return Ok(false);
         };
 
@@ -187,7 +194,12 @@ pub(super) fn is_deadlock(error: &sqlx::Error) -> bool {
 /// Whether the database cancelled the statement because it took too long, usually waiting for a
 /// lock.
 pub(super) fn is_busy(error: &sqlx::Error) -> bool {
-    matches!(error_code(error).as_str(), SQLITE_BUSY | QUERY_CANCELED)
+    is_sqlite_locked(error) || error_code(error) == QUERY_CANCELED
+}
+
+/// Whether another connection holds a lock that SQLite needs. The statement has changed nothing.
+pub(super) fn is_sqlite_locked(error: &sqlx::Error) -> bool {
+    SQLITE_BUSY.contains(&error_code(error).as_str())
 }
 
 #[tokio::test]

@@ -71,6 +71,11 @@ impl Store {
             .expect("a store that reads or writes sessions has keys")
     }
 
+    /// How many writes can run at once.
+    pub fn write_connections(&self) -> usize {
+        self.writes.max_size()
+    }
+
     pub async fn close(&self) {
         self.reads.close().await;
         self.writes.close().await;

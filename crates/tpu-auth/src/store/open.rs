@@ -96,7 +96,7 @@ async fn dry_run_migrations(location: &Location) -> Result<(), OpenError> {
     let mut connection = connect(location).await?;
     schema::check_version(&mut connection).await?;
     connection
-        .set_statement_timeout()
+        .set_time_limits()
         .await
         .map_err(OpenError::database)?;
     schema::migrate_and_roll_back(&mut connection)

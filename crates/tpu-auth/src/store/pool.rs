@@ -28,11 +28,13 @@ use super::{
     Location,
     connection::{
         CONNECT_TIMEOUT, Connection, FromAnyRow, Param, STATEMENT_TIMEOUT, error_code, is_busy,
-        is_deadlock,
+        is_deadlock, is_sqlite_locked,
     },
 };
 use crate::{Error, event::Event};
 
+/// How long a statement is repeated while other writers are in its way.
+const CONTENTION_TIMEOUT: Duration = Duration::from_secs(6);
 const CONNECTION_LIFETIME: Duration = Duration::from_secs(30 * 60);
 /// A connection to a read-only server (a standby) is replaced soon. During a failover, the same
 /// address will shortly lead to a server that accepts writes, but only for new connections.
@@ -112,6 +114,10 @@ impl Pool {
         self.run_with_retry(sql, params, identity).await
     }
 
+    pub fn max_size(&self) -> usize {
+        self.0.status().max_size
+    }
+
     pub async fn close(&self) {
         let idle_connections = self.0.retain(|_, _| false).removed;
         self.0.close();
@@ -120,7 +126,7 @@ impl Pool {
         }
     }
 
-    /// Runs a statement, and repeats it after a deadlock, a timeout or a broken connection.
+    /// Runs a statement, and repeats it after a clash of locks, a timeout or a broken connection.
     async fn run_with_retry<T: FromAnyRow, Output: Send + Unpin>(
         &self,
         sql: &'static str,
@@ -134,9 +140,10 @@ impl Pool {
                 Ok(rows) => return Ok(rows),
                 Err(error) => error,
             };
-            // A deadlocked statement was rolled back, so it had no effect, and running it again
-            // does not use up the single retry that `is_retry` tracks.
-            if is_deadlock(&error) && started_at.elapsed() < STATEMENT_TIMEOUT {
+            // A statement that lost a lock to another writer had no effect, so running it again does
+            // not use up the single retry that `is_retry` tracks.
+            let has_lost_a_lock = is_deadlock(&error) || is_sqlite_locked(&error);
+            if has_lost_a_lock && started_at.elapsed() < CONTENTION_TIMEOUT {
                 continue;
             }
             let may_succeed_again = is_busy(&error) || is_connection_error(&error);
@@ -217,7 +224,7 @@ impl managed::Manager for Connector {
         let generation = self.generation.load(Relaxed);
         let mut connection = Connection::open(&self.location).await?;
 
-        let set_up = timeout(STATEMENT_TIMEOUT, connection.set_statement_timeout()).await;
+        let set_up = timeout(STATEMENT_TIMEOUT, connection.set_time_limits()).await;
         let is_read_only = set_up.map_err(io::Error::from)??;
         let lifetime = if is_read_only {
             READ_ONLY_CONNECTION_LIFETIME

@@ -58,6 +58,9 @@ pub(crate) struct SessionData {
     /// When TPU last refused an access token that it had just issued. A success clears it.
     #[serde(default)]
     pub new_token_refused_at: Option<Millis>,
+    /// Limits the refreshes that the user or the app asks for: see `policy::may_request_refresh`.
+    #[serde(default)]
+    pub refresh_bucket_empty_at: Millis,
     /// The browser and the IP address that signed in.
     pub user_agent: String,
     pub address: Option<IpAddr>,
@@ -180,6 +183,7 @@ fn every_field_keeps_its_stored_name() {
         "failures": 7,
         "retry_at": 8,
         "new_token_refused_at": 9,
+        "refresh_bucket_empty_at": 10,
         "user_agent": "Firefox",
         "address": "192.0.2.1",
     });

@@ -21,6 +21,7 @@ mod model;
 mod outage;
 mod refresh;
 mod refusals;
+mod rush;
 mod sign_in;
 mod storage;
 mod studies;
