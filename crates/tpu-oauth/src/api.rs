@@ -8,6 +8,9 @@ use serde_json::Value;
 use crate::{Cause, Client, Error, Secret, client::append_path, reply::Credential};
 
 const NO_API_KEY: Error = Error::Misconfigured(Cause::Setting("there is no usable API key"));
+const LOCAL_TOKEN: Error = Error::Misconfigured(Cause::Setting(
+    "`oauth_url` is on this machine, so `api_url` must be too",
+));
 
 /// Where REST calls carry the API key and the user's token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +52,8 @@ impl Client {
     ///
     /// # Errors
     /// [`Error::Rejected`] on a 401: refresh the token, and try once more.
-    /// [`Error::Misconfigured`] if there is no [API key](crate::Config::api_key).
+    /// [`Error::Misconfigured`] if there is no [API key](crate::Config::api_key), or if the token
+    /// comes from an emulator on this machine and the REST API is elsewhere.
     pub async fn api_get(
         &self,
         path: &str,
@@ -57,6 +61,9 @@ impl Client {
         access_token: &Secret,
     ) -> Result<ApiReply, Error> {
         let api_key = self.config.api_key.as_ref().ok_or(NO_API_KEY)?;
+        if self.config.sends_local_tokens_away() {
+            return Err(LOCAL_TOKEN);
+        }
 
         let url = append_path(&self.config.api_url, path);
         let request = self.transport.request(Method::GET, url).query(query);

@@ -58,6 +58,13 @@ impl Config {
             api_credentials: ApiCredentials::Headers,
         }
     }
+
+    /// Whether REST calls would send the tokens of an emulator on this machine to another machine.
+    /// `tpu-auth` checks its settings with this. It is not public API.
+    #[doc(hidden)]
+    pub fn sends_local_tokens_away(&self) -> bool {
+        self.api_key.is_some() && is_loopback(&self.oauth_url) && !is_loopback(&self.api_url)
+    }
 }
 
 /// Checks that secrets may be sent to a base URL.

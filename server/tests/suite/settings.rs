@@ -144,3 +144,21 @@ async fn a_mistake_in_a_setting_that_restricts_access_is_refused() {
         &["FAIL settings PORTAL_ALLOW (.env line 1)"],
     );
 }
+
+/// `0.0.0.0` stands for TPU's address: it is not loopback, but leads to no other machine.
+#[tokio::test(flavor = "multi_thread")]
+async fn an_api_key_for_the_emulator_needs_its_api_url() {
+    let site = Site::new(Engine::Sqlite).await;
+    let elsewhere = ("TPU_API_URL", "https://0.0.0.0:1/v2");
+
+    let (has_started, output) = site
+        .run("serve", &[elsewhere, ("TPU_API_KEY", "key")])
+        .await;
+
+    assert!(!has_started);
+    assert_shows(
+        &output,
+        &["TPU_API_URL: TPU_OAUTH_URL names an emulator", "/v2"],
+    );
+    site.serve(&[elsewhere]).await.sign_in("kim").await;
+}

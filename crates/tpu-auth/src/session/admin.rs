@@ -5,7 +5,7 @@ use std::{cmp::Reverse, net::IpAddr, time::SystemTime};
 use crate::{
     Config, Error, OpenError,
     clock::system_time,
-    store::{self, ListedSession, Location, RowId, Store},
+    store::{self, Issuer, ListedSession, Location, RowId, Store},
 };
 
 /// One session in a list, such as a page of "your devices". It holds nothing secret.
@@ -121,18 +121,32 @@ impl Admin {
     }
 }
 
+/// The signed-in user who asks for a list. An administrator is not one, and sees every session.
+pub(super) struct Viewer {
+    pub session: RowId,
+    pub issuer: Issuer,
+}
+
+impl Viewer {
+    /// The same user id at another provider is another person.
+    fn may_see(&self, session: &ListedSession) -> bool {
+        let data = session.data.as_ref();
+        data.is_none_or(|data| !data.is_foreign(&self.issuer))
+    }
+}
+
 /// Lists the unexpired sessions of one user, or of all users with `None`.
 ///
-/// They are sorted by user. For each user, `current` comes first, and then the most recently
+/// They are sorted by user. For each user, the viewer's own comes first, and then the most recently
 /// active.
 pub(super) async fn list_devices(
     store: &Store,
     config: &Config,
     user_id: Option<i64>,
-    current: Option<RowId>,
+    viewer: Option<Viewer>,
 ) -> Result<Vec<Device>, Error> {
     let cutoffs = config.expiry_cutoffs(config.clock.now());
-    let current = current.map(hex::encode);
+    let current = viewer.as_ref().map(|viewer| hex::encode(viewer.session));
     let mut first_user = user_id.unwrap_or(0);
     let last_user = user_id.unwrap_or(i64::MAX);
 
@@ -141,7 +155,10 @@ pub(super) async fn list_devices(
         let page = store.list_sessions(first_user..=last_user).await?;
         let last_listed_user = page.last().map(|session| session.user_id);
         for session in page {
-            if !cutoffs.has_expired(session.created_at, session.seen_at) {
+            let is_visible = viewer
+                .as_ref()
+                .is_none_or(|viewer| viewer.may_see(&session));
+            if is_visible && !cutoffs.has_expired(session.created_at, session.seen_at) {
                 devices.push(describe(session, current.as_deref()));
             }
         }

@@ -52,6 +52,7 @@ pub(super) async fn exchange_code(
 
     Ok(SessionData {
         user,
+        issuer: Some(provider.issuer()),
         tokens: policy::schedule_tokens(&tokens, asked_at, provider.now()),
         refresh_count: 0,
         token_info: token_info.ok(),

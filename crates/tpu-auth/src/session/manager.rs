@@ -13,6 +13,7 @@
 //!   methods are below. An administrator can end it too, with [`Admin`](super::Admin).
 //! - It passes [`Config::idle_timeout`] or [`Config::max_session_age`]. The repository then no
 //!   longer returns it, and a timer deletes it.
+//! - The app is set up for another provider or OAuth client. The repository no longer returns it.
 //! - TPU refuses its tokens. The `refresh` module decides that.
 //! - The user has too many sessions, and the store drops the one that was used longest ago.
 //!
@@ -28,7 +29,7 @@ use tokio::{
 use tpu_oauth::{Attempt, Client, Secret};
 
 use super::{
-    admin::{self, Device},
+    admin::{self, Device, Viewer},
     bearer::{BearerChecker, TokenOwner},
     coalescer::Coalescer,
     exchange,
@@ -346,7 +347,11 @@ impl SessionManager {
     /// Lists a user's sessions, with `current` first.
     pub async fn list(&self, user_id: i64, current: RowId) -> Result<Vec<Device>, Error> {
         let store = self.repository.store();
-        admin::list_devices(store, &self.config, Some(user_id), Some(current)).await
+        let viewer = Viewer {
+            session: current,
+            issuer: self.provider.issuer(),
+        };
+        admin::list_devices(store, &self.config, Some(user_id), Some(viewer)).await
     }
 
     /// Records whether the session's cookie is kept after the browser closes. Returns whether the
@@ -375,8 +380,8 @@ impl SessionManager {
         let config = Arc::new(config);
 
         let turns = Turns::new(store.write_connections());
-        let repository = Arc::new(Repository::new(store, config.clone()));
         let provider = Arc::new(Provider::new(client, config.clock.clone()));
+        let repository = Arc::new(Repository::new(store, config.clone(), provider.issuer()));
         let refresher = Refresher::new(repository.clone(), provider.clone(), config.clone());
         let single_flight = Arc::new(SingleFlight::new(refresher, provider.clone(), turns));
         maintenance::start(&repository, &config);

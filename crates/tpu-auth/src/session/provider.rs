@@ -10,6 +10,7 @@ use super::{
 use crate::{
     Clock,
     clock::{Millis, SECOND, duration, millis},
+    store::Issuer,
 };
 
 /// How many times a call of a sign-in is repeated after HTTP 429.
@@ -172,6 +173,16 @@ impl Provider {
             clock,
             circuit_breaker: CircuitBreaker::default(),
             last_confirmed: Mutex::default(),
+        }
+    }
+
+    /// What sessions record about their origin. It leaves out the client secret, so that a new secret
+    /// signs nobody out.
+    pub fn issuer(&self) -> Issuer {
+        let config = self.client.config();
+        Issuer {
+            provider_url: config.oauth_url.as_str().trim_end_matches('/').into(),
+            client_id: config.client_id.clone(),
         }
     }
 

@@ -249,6 +249,7 @@ impl LeasedSession<'_> {
 
         let data = self.session.data_mut();
         data.user = user;
+        data.issuer = Some(self.provider.issuer());
         match token_info {
             Ok(token_info) => {
                 data.token_info = Some(token_info);

@@ -19,7 +19,7 @@ use crate::{
     Config, Error,
     clock::Millis,
     event::Event,
-    store::{RowId, Session, Store},
+    store::{Issuer, RowId, Session, Store},
 };
 
 /// How long a session is cached. This is also the longest that a logout takes to reach the other
@@ -44,6 +44,7 @@ const MAX_SPAWNED_WRITES: usize = 4_096;
 pub(super) struct Repository {
     store: Store,
     config: Arc<Config>,
+    issuer: Issuer,
     cache: Cache<Session>,
     activity: ActivityBuffer,
     activity_flushes: Coalescer,
@@ -79,6 +80,10 @@ impl Repository {
         let Some(mut session) = self.store.get_session(id).await? else {
             return Ok(None);
         };
+        // The row is kept, so that a mistake in the settings can be undone.
+        if session.data.is_foreign(&self.issuer) {
+            return Ok(None);
+        }
 
         let now = self.config.clock.now();
         if let Some(seen_at) = unwritten_activity {
@@ -261,10 +266,11 @@ enum Changed {
 
 /// Starting and stopping.
 impl Repository {
-    pub fn new(store: Store, config: Arc<Config>) -> Self {
+    pub fn new(store: Store, config: Arc<Config>, issuer: Issuer) -> Self {
         Self {
             store,
             config,
+            issuer,
             cache: Cache::new(CACHE_CAPACITY, CACHE_LIFETIME),
             activity: ActivityBuffer::default(),
             activity_flushes: Coalescer::default(),

@@ -120,6 +120,12 @@ impl Settings {
             }
         }
 
+        if self.provider.sends_local_tokens_away() {
+            let problem = "TPU_OAUTH_URL names an emulator, whose tokens must stay on this machine; \
+                 set this to the same address with /v2 at the end, or remove TPU_API_KEY";
+            source.reject("TPU_API_URL", problem);
+        }
+
         let uses_postgres = self.auth.database_url.expose().starts_with("postgres");
         if uses_postgres && !source.is_set("PORTAL_KEYS") {
             let problem = "required with PostgreSQL; run `tpu-portal keygen`";

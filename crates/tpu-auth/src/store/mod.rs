@@ -29,7 +29,7 @@ use std::sync::Arc;
 
 pub(crate) use location::Location;
 pub(crate) use open::{check_migrations, open_to_inspect, open_to_serve};
-pub(crate) use record::{RowId, Session, SessionData, TokenSet};
+pub(crate) use record::{Issuer, RowId, Session, SessionData, TokenSet};
 pub(crate) use sessions::ListedSession;
 
 use self::{batch_reader::BatchReader, connection::Param, pool::Pool};

@@ -41,6 +41,9 @@ pub(crate) struct Session {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct SessionData {
     pub user: User,
+    /// Sessions of 0.1.1 and earlier have none, until TPU next confirms them.
+    #[serde(default)]
+    pub issuer: Option<Issuer>,
     #[serde(rename = "grant")]
     pub tokens: TokenSet,
     /// How many times the tokens have been refreshed. If it has grown since a request read the
@@ -64,6 +67,15 @@ pub(crate) struct SessionData {
     /// The browser and the IP address that signed in.
     pub user_agent: String,
     pub address: Option<IpAddr>,
+}
+
+/// The provider that has issued a session's tokens, and the OAuth client that it gave them to.
+///
+/// A user id means something only at its own provider. The emulator's user 1004 is not TPU's.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Issuer {
+    pub provider_url: String,
+    pub client_id: String,
 }
 
 /// The tokens and their times. It has no `Debug`, so that the tokens cannot be printed by accident.
@@ -142,6 +154,11 @@ impl Session {
 }
 
 impl SessionData {
+    /// Whether the session comes from another provider or OAuth client than `ours`.
+    pub fn is_foreign(&self, ours: &Issuer) -> bool {
+        self.issuer.as_ref().is_some_and(|issuer| issuer != ours)
+    }
+
     pub(super) fn seal(&self, keys: &Keys, context: &str) -> Vec<u8> {
         let json = serde_json::to_vec(self).expect("a session is plain data");
         keys.seal(context, json)
@@ -169,6 +186,7 @@ pub(super) fn seal_context(id: &str, user_id: i64, created_at: Millis) -> String
 fn every_field_keeps_its_stored_name() {
     let stored = serde_json::json!({
         "user": { "user_id": 1 },
+        "issuer": { "provider_url": "https://oauth.tpu.ru", "client_id": "app" },
         "grant": {
             "access_token": "a",
             "refresh_token": "r",

@@ -12,6 +12,7 @@ mod crowd;
 mod failover;
 mod foreign_states;
 mod forward_auth;
+mod issuer;
 mod layers;
 mod links;
 mod locks;

@@ -179,3 +179,18 @@ async fn rest_credentials_go_in_headers_or_the_query() {
         assert_eq!(groups, ["5А31", "З-8В42"]);
     }
 }
+
+/// `0.0.0.0` is not a loopback address, but a request to it would not leave this machine either.
+#[tokio::test]
+async fn an_emulators_tokens_are_not_sent_to_another_machine() {
+    let emulator = start_emulator().await;
+    let client = client_with(&emulator, |config| {
+        config.api_url = "https://0.0.0.0:1/v2".parse().unwrap();
+    });
+    let token = emulator.issue_token("demo", Some("ivanov")).into();
+
+    let error = client.api_get("auth/user", &[], &token).await.unwrap_err();
+
+    assert!(matches!(error, Error::Misconfigured(_)), "{error}");
+    assert!(error.to_string().contains("api_url"), "{error}");
+}
