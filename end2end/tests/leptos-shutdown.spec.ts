@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { exampleProcess } from "../fixtures/example";
 import { expect, test } from "../fixtures/portal";
 
-for (const signal of ["SIGINT", "SIGTERM"] as const) {
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
   test(`on ${signal} the example finishes a refresh, and exits with 0`, async ({
     request,
     servers,

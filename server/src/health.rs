@@ -8,13 +8,15 @@ use std::{
 use anyhow::{Context, Result, ensure};
 use reqwest::{Client, StatusCode, redirect::Policy};
 
+use crate::output;
+
 /// `/readyz` checks the database, and waits for a while if it is locked. This limit is longer than
 /// that wait, so that we get the portal's answer and not a timeout.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 pub async fn run(listen: SocketAddr) -> Result<()> {
     expect_ok(listen, "/readyz").await?;
-    println!("ready");
+    output::line("ready");
     Ok(())
 }
 

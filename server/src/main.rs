@@ -1,5 +1,6 @@
 //! The `tpu-portal` program: its commands, and where each of them starts.
 #![recursion_limit = "256"]
+#![warn(clippy::print_stdout, clippy::print_stderr, reason = "see `output`")]
 
 mod connection_limit;
 mod demo;
@@ -7,10 +8,10 @@ mod doctor;
 mod health;
 mod listener;
 mod observe;
+mod output;
 mod serve;
 mod sessions;
 mod settings;
-mod signals;
 mod web;
 
 use std::{
@@ -28,7 +29,6 @@ use tpu_auth::Keys;
 use crate::{
     demo::Demo,
     settings::{Purpose, Settings},
-    signals::until_stopped,
 };
 
 /// This serves Rust's allocations only. If mimalloc replaced C's `malloc` too, a preloaded library
@@ -77,7 +77,7 @@ fn main() -> ExitCode {
     match on_large_stack(run_program) {
         Ok(exit_code) => exit_code,
         Err(error) => {
-            eprintln!("error: {error:#}");
+            output::error(format_args!("{error:#}"));
             ExitCode::FAILURE
         }
     }
@@ -122,6 +122,11 @@ fn read_command() -> Option<Command> {
 }
 
 async fn run(command: Command) -> Result<()> {
+    let has_log = matches!(command, Command::Serve | Command::Demo(_) | Command::Dev);
+    if has_log && Settings::wants_json_log() {
+        output::switch_to_json();
+    }
+
     match command {
         Command::Serve => run_server().await,
         Command::Demo(demo) => demo.run().await,
@@ -136,7 +141,7 @@ async fn run(command: Command) -> Result<()> {
             fail_if_interrupted(health::run(settings.listen)).await
         }
         Command::Keygen => {
-            println!("{}", Keys::generate().expose());
+            output::line(Keys::generate().expose());
             Ok(())
         }
         Command::Sessions(command) => {
@@ -153,10 +158,22 @@ async fn run_server() -> Result<()> {
     serve::serve(settings, None).await
 }
 
-/// Runs a command that should end by itself. Ctrl-C or SIGTERM ends it with an error.
+/// Runs a command that should end by itself. A stop signal ends it with an error.
 async fn fail_if_interrupted(work: impl Future<Output = Result<()>>) -> Result<()> {
     let outcome = until_stopped(work).await?;
     outcome.context("interrupted")?
+}
+
+/// Runs `work` to its end. Returns `None` if a stop signal comes first.
+///
+/// Every command that waits for something must handle the signals itself. In a container the portal
+/// is process 1, and Linux gives that process only the signals for which it has a handler.
+async fn until_stopped<T>(work: impl Future<Output = T>) -> Result<Option<T>> {
+    let stop = tpu_auth::stop_signal()?;
+    tokio::select! {
+        output = work => Ok(Some(output)),
+        () = stop => Ok(None),
+    }
 }
 
 /// Prints the help and the first command to try, for someone who has double-clicked the program.
@@ -166,14 +183,14 @@ fn print_how_to_start() {
     } else {
         "./tpu-portal"
     };
-    eprintln!("{}", Command::command().render_help());
-    eprintln!(
+    output::note(Command::command().render_help());
+    output::note(format_args!(
         "To try it, open a terminal in this program's folder and type:\n\n  {program} demo\n"
-    );
+    ));
 
     // After a double click, Windows closes the window as soon as the program ends.
     if cfg!(windows) && stdin().is_terminal() {
-        eprintln!("Press Enter to close.");
+        output::note("Press Enter to close.");
         stdin().lines().next();
     }
 }

@@ -1,33 +1,39 @@
 //! The `serve` command: the portal's start, its run and its shutdown.
 
-use std::{net::SocketAddr, time::Duration};
+use std::{net::SocketAddr, pin::pin, time::Duration};
 
 use anyhow::{Context, Result};
 use tokio::{net::TcpListener, time::timeout};
-use tpu_auth::{Auth, SetupError};
+use tpu_auth::{Auth, SetupError, stop_signal};
 use tpu_oauth::Client;
 
-use crate::{listener, observe, settings::Settings, signals::stop_signal, web};
+use crate::{listener, observe, output, settings::Settings, web};
 
 /// How long a shutdown waits for token refreshes that are still calling TPU or saving their tokens.
 /// An interrupted refresh loses the new tokens. TPU has probably revoked the old ones by then, so
 /// the user is signed out.
 const REFRESH_GRACE: Duration = Duration::from_secs(70);
 
-/// Runs the portal until Ctrl-C or SIGTERM.
+/// Runs the portal until a stop signal comes.
 ///
 /// Only the demo passes a `demo_welcome`. It is printed as soon as the portal listens.
 pub async fn serve(settings: Settings, demo_welcome: Option<String>) -> Result<()> {
-    let stop = stop_signal()?;
+    let mut stop = pin!(stop_signal()?);
     observe::start_logging(&settings);
+    tracing::info!(version = env!("CARGO_PKG_VERSION"), "starting");
     if let Some(address) = settings.metrics_listen {
         observe::start_metrics(address).await?;
     }
 
     let client = Client::new(settings.provider.clone())?;
-    let auth = Auth::open(client, settings.auth.clone())
-        .await
-        .map_err(SetupError::Open)?;
+    // Opening can take long, and is safe to interrupt.
+    let auth = tokio::select! {
+        opened = Auth::open(client, settings.auth.clone()) => opened.map_err(SetupError::Open)?,
+        () = &mut stop => {
+            tracing::info!("stopped");
+            return Ok(());
+        }
+    };
     let is_demo = demo_welcome.is_some();
     let service = web::Service::new(auth.clone(), &settings, is_demo)?;
 
@@ -56,7 +62,7 @@ fn announce(settings: &Settings, address: SocketAddr, demo_welcome: Option<Strin
     tracing::info!(%address, provider = %settings.provider.oauth_url, "listening; open {url}");
 
     if let Some(welcome) = demo_welcome {
-        println!("{welcome}");
+        output::line(welcome);
         return;
     }
 

@@ -1,12 +1,10 @@
 //! The commands `sessions list` and `sessions revoke`.
 
-use std::io::{ErrorKind, Write, stdout};
-
 use anyhow::{Context, Result};
 use app::{server::device_name, text::Language};
 use tpu_auth::{Admin, Device, SetupError};
 
-use crate::settings::Settings;
+use crate::{output, settings::Settings};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -50,17 +48,12 @@ async fn list(admin: &Admin, user: Option<&str>) -> Result<()> {
         None => None,
     };
 
-    let mut table = String::from("USER_ID\tLOGIN\tFIRST_SEEN\tLAST_SEEN\tADDRESS\tDEVICE\n");
-    for device in admin.list(user_id).await? {
-        table.push_str(&table_row(&device));
+    let devices = admin.list(user_id).await?;
+    output::line("USER_ID\tLOGIN\tFIRST_SEEN\tLAST_SEEN\tADDRESS\tDEVICE");
+    for device in &devices {
+        output::line(table_row(device));
     }
-
-    match stdout().write_all(table.as_bytes()) {
-        Ok(()) => Ok(()),
-        // A reader such as `head` closes the pipe once it has read enough.
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-        Err(error) => Err(error.into()),
-    }
+    Ok(())
 }
 
 /// Ends the sessions of `user`, or of everyone.
@@ -72,7 +65,7 @@ async fn revoke(admin: &Admin, user: Option<&str>) -> Result<()> {
         }
         None => admin.revoke_all().await?,
     };
-    println!("Sign-ins ended: {ended}");
+    output::line(format_args!("Sign-ins ended: {ended}"));
     Ok(())
 }
 
@@ -116,5 +109,5 @@ fn table_row(device: &Device) -> String {
         address,
         device_name(&device.user_agent, Language::English),
     ];
-    columns.join("\t") + "\n"
+    columns.join("\t")
 }

@@ -10,6 +10,8 @@ use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use url::Url;
 
+use crate::output;
+
 const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 3000);
 
 pub struct Settings {
@@ -54,14 +56,14 @@ impl Settings {
 
         let metrics_listen = source.parse("PORTAL_METRICS_LISTEN", parse_address);
         let log_filter = source.parse("RUST_LOG", parse_log_filter);
-        let log_as_json = source.parse("PORTAL_LOG_FORMAT", is_json_format);
+        let log_as_json = is_log_json(&mut source);
         let settings = Self {
             provider: library_settings.provider,
             auth: library_settings.auth,
             listen,
             metrics_listen,
             log_filter: log_filter.unwrap_or_else(|| Targets::new().with_default(Level::INFO)),
-            log_as_json: log_as_json.unwrap_or(false),
+            log_as_json,
         };
 
         if let Purpose::Demo { url, in_container } = purpose {
@@ -69,8 +71,15 @@ impl Settings {
             settings.require_loopback(&mut source, url_setting, in_container);
         }
 
-        source.finish().map_err(SetupError::Settings)?;
+        source
+            .finish(output::warning)
+            .map_err(SetupError::Settings)?;
         Ok(settings)
+    }
+
+    /// Whether the log is to be JSON. It has an answer even if other settings are wrong.
+    pub fn wants_json_log() -> bool {
+        is_log_json(&mut Source::read())
     }
 
     /// Whether the client id or the client secret is set.
@@ -130,8 +139,9 @@ fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
         .map_err(|_| "expected an address and a port, such as 127.0.0.1:3000")
 }
 
-fn is_json_format(text: &str) -> Result<bool, String> {
-    values::one_of(text, &[("text", false), ("json", true)])
+fn is_log_json(source: &mut Source) -> bool {
+    let is_json = |text: &str| values::one_of(text, &[("text", false), ("json", true)]);
+    source.parse("PORTAL_LOG_FORMAT", is_json).unwrap_or(false)
 }
 
 fn parse_log_filter(text: &str) -> Result<Targets, &'static str> {

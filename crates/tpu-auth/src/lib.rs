@@ -4,6 +4,9 @@
 // Reads the settings from the environment, and opens an `Auth` with them.
 mod settings;
 
+// Tells an app when to stop.
+mod signal;
+
 // The three layers. Each uses only the ones after it.
 mod http;
 mod session;
@@ -29,4 +32,5 @@ pub use settings::{Settings, SetupError};
 /// These serve the `tpu-portal` binary, which has settings of its own. They are not public API.
 #[doc(hidden)]
 pub use settings::{Source, values};
+pub use signal::stop_signal;
 pub use tpu_oauth as oauth;

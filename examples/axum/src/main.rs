@@ -2,10 +2,10 @@
 //!
 //! It reads its settings from the environment and from `.env`: see the README of `tpu-auth`.
 
-use std::{error::Error, io, net::SocketAddr};
+use std::{error::Error, net::SocketAddr};
 
 use axum::{Router, response::Html, routing::get};
-use tokio::{net::TcpListener, signal};
+use tokio::net::TcpListener;
 use tpu_auth::{Auth, SignedIn};
 
 const DEFAULT_PORT: u16 = 3000;
@@ -34,7 +34,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     // With connect info, the layer knows each client's address.
     let service = app.into_make_service_with_connect_info::<SocketAddr>();
     axum::serve(listener, service)
-        .with_graceful_shutdown(stop_signal())
+        .with_graceful_shutdown(tpu_auth::stop_signal()?)
         .await?;
 
     // A refresh that is cut off would sign its user out, so we wait for those under way.
@@ -58,24 +58,4 @@ async fn private(signed_in: SignedIn) -> Result<Html<String>, tpu_auth::Error> {
     Ok(Html(format!(
         "<p>Hello, user {user_id}. Your token stays here: {token:?}</p>{SIGN_OUT_FORM}"
     )))
-}
-
-/// Waits for Ctrl-C, or for the SIGTERM with which systemd and Docker stop a program.
-async fn stop_signal() {
-    tokio::select! {
-        Ok(()) = signal::ctrl_c() => {}
-        Ok(()) = terminate_signal() => {}
-    }
-}
-
-#[cfg(unix)]
-async fn terminate_signal() -> io::Result<()> {
-    let mut terminate = signal::unix::signal(signal::unix::SignalKind::terminate())?;
-    terminate.recv().await;
-    Ok(())
-}
-
-#[cfg(not(unix))]
-async fn terminate_signal() -> io::Result<()> {
-    std::future::pending().await
 }

@@ -27,7 +27,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     // With connect info, a session records the address of its device.
     let service = app.into_make_service_with_connect_info::<SocketAddr>();
-    let stop_signal = stop_signal()?;
+    let stop_signal = tpu_leptos::auth::stop_signal()?;
     let listener = tokio::net::TcpListener::bind(address).await?;
     axum::serve(listener, service)
         .with_graceful_shutdown(stop_signal)
@@ -36,30 +36,6 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     // This waits for running token refreshes. One that is cut off would sign its user out.
     auth.shutdown().await; // sign-in
     Ok(())
-}
-
-/// Returns a future that ends on Ctrl-C, or on the SIGTERM that systemd and Docker send.
-#[cfg(all(feature = "ssr", unix))]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-/// Returns a future that ends on Ctrl-C.
-#[cfg(all(feature = "ssr", windows))]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    let mut ctrl_c = tokio::signal::windows::ctrl_c()?;
-    Ok(async move {
-        ctrl_c.recv().await;
-    })
 }
 
 /// The wasm starts at `hydrate` in `lib.rs`, and needs no `main`.

@@ -15,7 +15,10 @@ use tpu_auth::SetupError;
 use url::Url;
 
 use self::report::Report;
-use crate::settings::{Purpose, Settings};
+use crate::{
+    output,
+    settings::{Purpose, Settings},
+};
 
 /// Runs every check. With `with_sign_in`, it also takes the operator through one real sign-in.
 pub async fn run(with_sign_in: bool) -> Result<()> {
@@ -72,9 +75,12 @@ fn check_settings(report: &mut Report) -> Result<Option<Settings>> {
 fn print_dashboard_values(origin: &Url) {
     let domain = origin.host_str().unwrap_or_default();
 
-    println!("\nEnter these in the OAuth settings at https://api.tpu.ru/dashboard:");
-    println!("  Redirect URI    {origin}auth/callback");
-    println!("  Trusted domain  {domain}");
-    println!("  Logout URL      {origin}auth/logged-out");
-    println!("  Trusted zone    this server's public IP address, or its HTTPS_PROXY's");
+    output::line(format_args!(
+        "
+Enter these in the OAuth settings at https://api.tpu.ru/dashboard:
+  Redirect URI    {origin}auth/callback
+  Trusted domain  {domain}
+  Logout URL      {origin}auth/logged-out
+  Trusted zone    this server's public IP address, or its HTTPS_PROXY's"
+    ));
 }

@@ -4,6 +4,8 @@ use std::fmt::Display;
 
 use anyhow::{Result, ensure};
 
+use crate::output;
+
 #[derive(Default)]
 pub struct Report {
     failures: usize,
@@ -45,5 +47,5 @@ impl Report {
 }
 
 fn print_line(status: &str, check: &str, text: impl Display) {
-    println!("{status:<8} {check:<13} {text}");
+    output::line(format_args!("{status:<8} {check:<13} {text}"));
 }

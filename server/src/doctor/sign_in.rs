@@ -19,7 +19,7 @@ use super::{
     remedy::{refused_grant_type, with_remedy},
     rest_api,
 };
-use crate::{serve, settings::Settings};
+use crate::{output, serve, settings::Settings};
 
 const CALLBACK_TIMEOUT: Duration = Duration::from_secs(10 * 60);
 /// No time zone is further than this from UTC.
@@ -43,11 +43,13 @@ pub async fn check(report: &mut Report, settings: &Settings) -> Result<()> {
     let code = wait_for_callback(settings, &client, &attempt).await?;
 
     let version = env!("CARGO_PKG_VERSION");
-    println!("\n--- tpu-portal {version} sign-in report: safe to share ---");
-    println!(
+    output::line(format_args!(
+        "\n--- tpu-portal {version} sign-in report: safe to share ---"
+    ));
+    output::line(format_args!(
         "Token method {:?}, PKCE {}",
         config.token_method, config.pkce
-    );
+    ));
 
     if let Some(code) = code {
         report.ok("authorize", "came back with a code and the right state");
@@ -63,7 +65,7 @@ pub async fn check(report: &mut Report, settings: &Settings) -> Result<()> {
         report.fail("authorize", problem);
     }
 
-    println!("--- end of report ---");
+    output::line("--- end of report ---");
     Ok(())
 }
 
@@ -82,13 +84,13 @@ async fn wait_for_callback(
     let origin = &settings.auth.origin;
     let listen = settings.listen;
     let link = client.authorize_url(attempt);
-    eprintln!(
+    output::note(format_args!(
         "\nOpen the link below in a browser and sign in. This waits for ten minutes.\n\
          - If TPU shows invalid_client: check the client id, the trusted domain and TPU's review.\n\
          - If TPU complains about code_challenge: change TPU_PKCE.\n\
          - If the browser cannot come back: {origin} must lead to {listen} on this machine.\n\n  \
          {link}"
-    );
+    ));
 
     let callback = timeout(CALLBACK_TIMEOUT, code_receiver.recv()).await;
     callback

@@ -23,4 +23,5 @@ mod shared_settings;
 mod site;
 mod small_stack;
 mod socks;
+mod start_and_stop;
 mod studies_log;

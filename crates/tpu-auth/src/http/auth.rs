@@ -18,7 +18,7 @@ use crate::{Config, OpenError, session::SessionManager};
 /// use axum::{Router, routing::get};
 /// use tpu_auth::{Auth, SignedIn};
 ///
-/// # async fn example(stop_signal: impl Future<Output = ()> + Send + 'static) -> Result<(), Box<dyn std::error::Error>> {
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
 /// let auth = Auth::from_env().await?;
 /// let app = Router::new()
 ///     .route("/", get(async |_: SignedIn| "Only for signed-in users"))
@@ -27,7 +27,7 @@ use crate::{Config, OpenError, session::SessionManager};
 ///
 /// let listener = tokio::net::TcpListener::bind("127.0.0.1:3000").await?;
 /// axum::serve(listener, app.into_make_service_with_connect_info::<SocketAddr>())
-///     .with_graceful_shutdown(stop_signal)
+///     .with_graceful_shutdown(tpu_auth::stop_signal()?)
 ///     .await?;
 /// auth.shutdown().await;
 /// # Ok(())

@@ -2,7 +2,7 @@
 
 use std::{error::Error, fmt, iter};
 
-use crate::OpenError;
+use crate::{OpenError, store::FailureKind};
 
 /// Why an app cannot start, and what to change. The message never quotes a setting's value.
 #[derive(thiserror::Error)]
@@ -49,7 +49,21 @@ fn remedy(error: &OpenError) -> &'static str {
         OpenError::KeyFile(..) => "Repair the file, or set PORTAL_KEYS",
         OpenError::NewerSchema(_) => "Nothing was changed",
         OpenError::Setting(_) => "Check PORTAL_DATABASE_URL",
-        OpenError::Database(_) => {
+        OpenError::Database(_) => database_remedy(FailureKind::of(error)),
+    }
+}
+
+fn database_remedy(kind: FailureKind) -> &'static str {
+    match kind {
+        FailureKind::Locked => {
+            "Another program, such as a backup, holds a lock. Try again when it has ended"
+        }
+        FailureKind::Forbidden => {
+            "To create the tables, this role needs `GRANT CREATE ON SCHEMA public TO role`, and to \
+             change them it must own them. To use them, it needs \
+             `GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO role`"
+        }
+        FailureKind::Other => {
             "Check PORTAL_DATABASE_URL, and that this user may reach and write the database"
         }
     }

@@ -86,7 +86,9 @@ impl Settings {
         let settings = Self::read(&mut source);
         settings.check_for_serving(&mut source);
 
-        source.finish().map_err(SetupError::Settings)?;
+        source
+            .finish(|message| eprintln!("warning: {message}"))
+            .map_err(SetupError::Settings)?;
         Ok(settings)
     }
 

@@ -255,11 +255,12 @@ impl Source {
         }
     }
 
-    /// Looks for misspelt names. Call it after every setting has been looked up.
+    /// Looks for misspelt names. Call it after every setting has been looked up. `warn` gets the
+    /// doubtful names that do not stop a start.
     ///
     /// # Errors
     /// Every problem that has been recorded.
-    pub fn finish(mut self) -> Result<(), Vec<String>> {
+    pub fn finish(mut self, warn: fn(String)) -> Result<(), Vec<String>> {
         let unknown_names: Vec<String> = self
             .variables
             .keys()
@@ -267,7 +268,7 @@ impl Source {
             .cloned()
             .collect();
         for name in unknown_names {
-            self.check_unknown_name(&name);
+            self.check_unknown_name(&name, warn);
         }
 
         if self.problems.is_empty() {
@@ -277,7 +278,7 @@ impl Source {
         }
     }
 
-    fn check_unknown_name(&mut self, name: &str) {
+    fn check_unknown_name(&mut self, name: &str, warn: fn(String)) {
         let is_in_file = self.line_of(name).is_some();
         if is_in_file && READ_BY_THE_HTTP_CLIENT.contains(&name.to_uppercase().as_str()) {
             self.reject(name, "set this in the environment, not in .env");
@@ -288,7 +289,7 @@ impl Source {
         let message = |nearest| format!("{place}: no such setting; did you mean {nearest}?");
         match names::judge(name, &self.known_names, is_in_file) {
             Verdict::Refuse(nearest) => self.problems.push(message(nearest)),
-            Verdict::Warn(nearest) => eprintln!("warning: {}", message(nearest)),
+            Verdict::Warn(nearest) => warn(message(nearest)),
             Verdict::Ignore => {}
         }
     }

@@ -1,6 +1,6 @@
 //! Checks that the database can serve us. No check leaves any data in it.
 
-use super::{Store, connection::Param::Text, files, key_rotation};
+use super::{Store, connection::Param::Text, failure, files, key_rotation};
 use crate::OpenError;
 
 impl Store {
@@ -27,23 +27,28 @@ impl Store {
         Ok(())
     }
 
-    /// Tries a write and a prepared statement, under the time limits that requests have.
+    /// Like [`Store::try_writing`], but names the file at fault.
     pub async fn check_usable(&self) -> Result<(), OpenError> {
-        let explain = |error| files::explain_failure(&self.location, OpenError::database(error));
-        self.check_writable().await.map_err(explain)?;
+        let outcome = self.try_writing().await;
+        outcome.map_err(|error| files::explain_failure(&self.location, error))
+    }
+
+    /// Tries a write and a prepared statement, under the time limits that requests have.
+    pub(super) async fn try_writing(&self) -> Result<(), OpenError> {
+        self.check_writable().await.map_err(failure::of_statement)?;
 
         let prepared = "DELETE FROM spent_states WHERE id = $1";
         self.writes
             .try_run::<()>(prepared, &[Text("probe")])
             .await
-            .map_err(explain)?;
+            .map_err(failure::of_statement)?;
         Ok(())
     }
 
     /// Checks that we have the key of every stored session.
     pub async fn check_keys(&self) -> Result<(), OpenError> {
         let ids_in_use = self.reads.try_run(key_rotation::SELECT_KEY_IDS, &[]).await;
-        let ids_in_use = ids_in_use.map_err(OpenError::database)?;
+        let ids_in_use = ids_in_use.map_err(failure::of_statement)?;
         key_rotation::check_keys(&ids_in_use, self.keys.as_ref())
     }
 }

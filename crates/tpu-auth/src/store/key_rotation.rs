@@ -13,6 +13,9 @@ use crate::{Keys, OpenError, clock::Millis};
 
 pub(super) const SELECT_KEY_IDS: &str = "SELECT DISTINCT key_id FROM sign_ins";
 
+/// A large database takes minutes, so the log shows the progress.
+const ROWS_PER_LOG_LINE: usize = 10_000;
+
 /// Fails if a session is encrypted with a key that we do not have. `ids_in_use` is the result of
 /// [`SELECT_KEY_IDS`].
 pub(super) fn check_keys(ids_in_use: &[(i64,)], keys: Option<&Keys>) -> Result<(), OpenError> {
@@ -27,11 +30,18 @@ pub(super) fn check_keys(ids_in_use: &[(i64,)], keys: Option<&Keys>) -> Result<(
 /// Encrypts every session again with the newest key, and returns how many were changed.
 pub(super) async fn reseal_all(connection: &mut Connection, keys: &Keys) -> sqlx::Result<usize> {
     let mut total = 0;
+    let mut next_log_line_at = 0;
     for old_key_id in keys.ids().filter(|id| *id != keys.newest_id()) {
         loop {
             match reseal_batch(connection, keys, old_key_id).await {
                 Ok(0) => break,
-                Ok(count) => total += count,
+                Ok(count) => {
+                    if total >= next_log_line_at {
+                        next_log_line_at += ROWS_PER_LOG_LINE;
+                        tracing::info!(done = total, "moving sign-ins to the newest key");
+                    }
+                    total += count;
+                }
                 // Another process is writing the same rows, so this batch is tried again.
                 Err(error) if is_deadlock(&error) => {
                     connection.run::<()>("ROLLBACK", &[]).await?;

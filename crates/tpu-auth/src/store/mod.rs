@@ -13,6 +13,7 @@ mod spent_states;
 mod record;
 
 // What happens at the start.
+mod failure;
 mod files;
 mod key_file;
 mod key_rotation;
@@ -27,6 +28,7 @@ mod pool;
 
 use std::sync::Arc;
 
+pub(crate) use failure::FailureKind;
 pub(crate) use location::Location;
 pub(crate) use open::{check_migrations, open_to_inspect, open_to_serve};
 pub(crate) use record::{Issuer, RowId, Session, SessionData, TokenSet};

@@ -1,11 +1,21 @@
 //! The ways to open the store.
 
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
 use super::{
     Location, Store,
     connection::{Connection, Param, error_code},
-    files, key_file, key_rotation, schema,
+    failure::{self, FailureKind},
+    files, key_file, key_rotation,
+    schema::Schema,
 };
 use crate::{Config, Keys, OpenError};
+
+/// For how long a start tries again while the database is locked.
+const LOCK_RETRY_PERIOD: Duration = Duration::from_secs(30);
+const LOCK_RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Opens the store for an app. It creates or migrates the database, and encrypts the stored
 /// sessions with the newest key.
@@ -27,16 +37,10 @@ pub(crate) async fn open_to_serve(config: &Config) -> Result<Store, OpenError> {
         ));
     };
 
-    let resealed_rows = migrate_and_rotate_keys(&location, &keys)
+    tracing::info!("opening the database");
+    prepare_when_unlocked(&location, &keys)
         .await
         .map_err(|error| files::explain_failure(&location, error))?;
-    // If rows were encrypted again with a new key, writing has just worked. Otherwise we test
-    // writing before any user needs it.
-    if resealed_rows == 0 {
-        let trial = Store::new(location.clone(), None);
-        trial.check_usable().await?;
-        trial.close().await;
-    }
     Ok(Store::new(location, Some(keys)))
 }
 
@@ -52,12 +56,10 @@ pub(crate) async fn open_to_inspect(config: &Config) -> Result<Option<Store>, Op
 
     let explain = |error| files::explain_failure(&location, error);
     let mut connection = connect(&location).await.map_err(explain)?;
-    let has_schema = schema::check_version(&mut connection)
-        .await
-        .map_err(explain)?;
+    let schema = Schema::read(&mut connection).await.map_err(explain)?;
     connection.close().await;
 
-    Ok(has_schema.then(|| Store::new(location, keys)))
+    Ok(schema.is_set_up().then(|| Store::new(location, keys)))
 }
 
 /// Checks that [`open_to_serve`] would be allowed to create or migrate the database.
@@ -74,34 +76,70 @@ pub(crate) async fn check_migrations(config: &Config) -> Result<(), OpenError> {
         .map_err(|error| files::explain_failure(&location, error))
 }
 
-/// Returns how many rows were encrypted again with the newest key.
-async fn migrate_and_rotate_keys(location: &Location, keys: &Keys) -> Result<usize, OpenError> {
+/// Repeats [`prepare`] while another program holds a lock that it needs.
+async fn prepare_when_unlocked(location: &Location, keys: &Keys) -> Result<(), OpenError> {
+    let mut locked_since: Option<Instant> = None;
+    loop {
+        let error = match prepare(location, keys).await {
+            Err(error) if FailureKind::of(&error) == FailureKind::Locked => error,
+            outcome => return outcome,
+        };
+
+        match locked_since {
+            None => {
+                tracing::warn!(
+                    "waiting for a lock on the database; a backup or another start may hold it"
+                );
+                locked_since = Some(Instant::now());
+            }
+            Some(since) if since.elapsed() >= LOCK_RETRY_PERIOD => return Err(error),
+            Some(_) => {}
+        }
+        sleep(LOCK_RETRY_INTERVAL).await;
+    }
+}
+
+/// Migrates the database, encrypts its sessions with the newest key, and tests writing. It is safe
+/// to interrupt and to repeat.
+async fn prepare(location: &Location, keys: &Keys) -> Result<(), OpenError> {
     let mut connection = connect(location).await?;
-    schema::check_version(&mut connection).await?;
-    schema::migrate(&mut connection)
-        .await
-        .map_err(OpenError::database)?;
+    let schema = Schema::read(&mut connection).await?;
+    if location.is_sqlite() {
+        // In this mode, reads do not wait for writes. A restored backup does not have it yet.
+        let switched = connection.run::<()>("PRAGMA journal_mode = WAL", &[]).await;
+        switched.map_err(failure::of_statement)?;
+    }
+    if !schema.is_up_to_date() {
+        tracing::info!("migrating the database");
+        let migrated = schema.migrate(&mut connection).await;
+        migrated.map_err(failure::of_migration)?;
+    }
 
     let ids_in_use = connection.run(key_rotation::SELECT_KEY_IDS, &[]).await;
-    key_rotation::check_keys(&ids_in_use.map_err(OpenError::database)?, Some(keys))?;
+    key_rotation::check_keys(&ids_in_use.map_err(failure::of_statement)?, Some(keys))?;
     let resealed_rows = key_rotation::reseal_all(&mut connection, keys)
         .await
-        .map_err(OpenError::database)?;
-
+        .map_err(failure::of_statement)?;
     connection.close().await;
-    Ok(resealed_rows)
+
+    // If rows were encrypted again with a new key, writing has just worked. Otherwise we test
+    // writing before any user needs it.
+    if resealed_rows == 0 {
+        let trial = Store::new(location.clone(), None);
+        let outcome = trial.try_writing().await;
+        trial.close().await;
+        outcome?;
+    }
+    Ok(())
 }
 
 async fn dry_run_migrations(location: &Location) -> Result<(), OpenError> {
     let mut connection = connect(location).await?;
-    schema::check_version(&mut connection).await?;
-    connection
-        .set_time_limits()
-        .await
-        .map_err(OpenError::database)?;
-    schema::migrate_and_roll_back(&mut connection)
-        .await
-        .map_err(OpenError::database)?;
+    let schema = Schema::read(&mut connection).await?;
+    if !schema.is_up_to_date() {
+        let tried = schema.migrate_and_roll_back(&mut connection).await;
+        tried.map_err(failure::of_migration)?;
+    }
     connection.close().await;
     Ok(())
 }
@@ -109,9 +147,15 @@ async fn dry_run_migrations(location: &Location) -> Result<(), OpenError> {
 async fn connect(location: &Location) -> Result<Connection, OpenError> {
     let mut connection = Connection::open(location)
         .await
-        .map_err(OpenError::database)?;
+        .map_err(failure::of_statement)?;
     if !location.is_sqlite() {
         refuse_transaction_pooling(&mut connection, location).await?;
+        // While `ALTER TABLE` waits for its lock, PostgreSQL makes every other statement on that
+        // table wait too. So we give up soon, and the running replicas hardly notice.
+        let limited = connection
+            .run::<()>("SET lock_timeout = '200ms'", &[])
+            .await;
+        limited.map_err(failure::of_statement)?;
     }
     Ok(connection)
 }
@@ -132,14 +176,14 @@ async fn refuse_transaction_pooling(
 
     let mut second = Connection::open(location)
         .await
-        .map_err(OpenError::database)?;
+        .map_err(failure::of_statement)?;
     for connection in [first, &mut second] {
         match connection.run::<()>("SELECT $1", &[Param::Number(1)]).await {
             Ok(_) => {}
             Err(error) if CLASH_CODES.contains(&error_code(&error).as_str()) => {
                 return Err(OpenError::Setting(ADVICE.into()));
             }
-            Err(error) => return Err(OpenError::database(error)),
+            Err(error) => return Err(failure::of_statement(error)),
         }
     }
     second.close().await;

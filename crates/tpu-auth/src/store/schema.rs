@@ -1,13 +1,14 @@
 //! The migrations, which create the tables and bring them up to date.
 
-use std::time::Duration;
-
 use sqlx::{
-    Connection as _, SqlSafeStr, SqliteConnection,
+    Connection as _, SqlSafeStr,
     migrate::{MigrateError, Migration, MigrationType, Migrator},
 };
 
-use super::connection::{Connection, error_code};
+use super::{
+    connection::{Connection, error_code},
+    failure,
+};
 use crate::OpenError;
 
 /// One migration, written for each database. A migration that has been released never changes.
@@ -36,109 +37,146 @@ const ADDITIONS: &[Scripts] = &[
     },
 ];
 
+/// The table that records [`FORMATS`]. sqlx's default table is left to the app's own migrations.
+const FORMATS_TABLE: &str = "_tpu_auth_migrations";
+/// A database that 0.1.1 or earlier has created keeps this table instead, so that those releases
+/// can still open it.
+const OLD_FORMATS_TABLE: &str = "_sqlx_migrations";
+
 /// PostgreSQL's error code for a table that does not exist.
 const UNDEFINED_TABLE: &str = "42P01";
 
-/// Fails if a newer release has migrated the database. Returns whether it has been set up at all.
-pub(super) async fn check_version(connection: &mut Connection) -> Result<bool, OpenError> {
-    let sql = "SELECT MAX(version) FROM _sqlx_migrations";
-    let rows: Vec<(Option<i64>,)> = match connection.run(sql, &[]).await {
-        Ok(rows) => rows,
-        Err(error) if is_missing_table(&error) => return Ok(false),
-        Err(error) => return Err(OpenError::database(error.to_string())),
-    };
+/// How far a database has been migrated.
+pub(super) struct Schema {
+    formats_table: &'static str,
+    formats: i64,
+    additions: i64,
+}
 
-    match rows.first().and_then(|(version,)| *version) {
-        Some(version) if version > FORMATS.len() as i64 => Err(OpenError::NewerSchema(version)),
-        Some(_) => Ok(true),
-        None => Ok(false),
+impl Schema {
+    /// Only reads, so it needs no right to create tables. Fails if a newer release has migrated
+    /// the database.
+    pub async fn read(connection: &mut Connection) -> Result<Self, OpenError> {
+        let formats = "SELECT COALESCE(MAX(version), 0) FROM _tpu_auth_migrations";
+        let additions = "SELECT COALESCE(MAX(version), 0) FROM _sqlx_additions";
+        let mut schema = Self {
+            formats_table: FORMATS_TABLE,
+            formats: number(connection, formats).await?,
+            additions: number(connection, additions).await?,
+        };
+
+        if schema.formats == 0 {
+            schema.formats = old_format(connection).await?;
+            if schema.is_set_up() {
+                schema.formats_table = OLD_FORMATS_TABLE;
+            }
+        }
+        if schema.formats > FORMATS.len() as i64 {
+            return Err(OpenError::NewerSchema(schema.formats));
+        }
+        Ok(schema)
+    }
+
+    pub fn is_set_up(&self) -> bool {
+        self.formats > 0
+    }
+
+    pub fn is_up_to_date(&self) -> bool {
+        self.formats == FORMATS.len() as i64 && self.additions >= ADDITIONS.len() as i64
+    }
+
+    pub async fn migrate(&self, connection: &mut Connection) -> Result<(), MigrateError> {
+        match connection {
+            Connection::Postgres(connection) => {
+                for migrator in self.migrators(|scripts| scripts.postgres) {
+                    migrator.run_direct(None, connection, false).await?;
+                }
+            }
+            Connection::Sqlite(connection) => {
+                // Two processes must not migrate at once. sqlx takes a lock for that in PostgreSQL,
+                // but not in SQLite, so `BEGIN IMMEDIATE` takes SQLite's write lock.
+                let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
+                for migrator in self.migrators(|scripts| scripts.sqlite) {
+                    migrator.run_direct(None, &mut *transaction, false).await?;
+                }
+                transaction.commit().await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs the migrations and undoes them, which shows whether this database user may run them.
+    pub async fn migrate_and_roll_back(
+        &self,
+        connection: &mut Connection,
+    ) -> Result<(), MigrateError> {
+        match connection {
+            Connection::Postgres(connection) => {
+                let mut transaction = connection.begin().await?;
+                for migrator in self.migrators(|scripts| scripts.postgres) {
+                    migrator.run_direct(None, &mut *transaction, false).await?;
+                }
+                transaction.rollback().await?;
+            }
+            Connection::Sqlite(connection) => {
+                let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
+                for migrator in self.migrators(|scripts| scripts.sqlite) {
+                    migrator.run_direct(None, &mut *transaction, false).await?;
+                }
+                transaction.rollback().await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns a migrator for each list of migrations, in the order to run them: first [`FORMATS`],
+    /// which every release must know, and then [`ADDITIONS`], which an older one can ignore.
+    fn migrators(&self, choose_script: fn(&Scripts) -> &'static str) -> [Migrator; 2] {
+        let migrator_for = |series: &[Scripts], table: &'static str| {
+            let migrations = (1..).zip(series).map(|(version, scripts)| {
+                let sql = choose_script(scripts).into_sql_str();
+                Migration::new(
+                    version,
+                    "tpu-auth".into(),
+                    MigrationType::Simple,
+                    sql,
+                    false,
+                )
+            });
+            let mut migrator = Migrator::with_migrations(migrations.collect());
+            migrator.dangerous_set_table_name(table);
+            // A later release may have run additions that we do not know. By default, sqlx would
+            // treat that as an error.
+            migrator.set_ignore_missing(true);
+            migrator
+        };
+        [
+            migrator_for(FORMATS, self.formats_table),
+            migrator_for(ADDITIONS, "_sqlx_additions"),
+        ]
     }
 }
 
-pub(super) async fn migrate(connection: &mut Connection) -> Result<(), MigrateError> {
-    match connection {
-        Connection::Postgres(connection) => {
-            for migrator in migrators(|scripts| scripts.postgres) {
-                migrator.run_direct(None, connection, false).await?;
-            }
-        }
-        Connection::Sqlite(connection) => {
-            enable_write_ahead_log(connection).await?;
-            // Two processes must not migrate at once. sqlx takes a lock for that in PostgreSQL, but
-            // not in SQLite, so `BEGIN IMMEDIATE` takes SQLite's write lock.
-            let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-            for migrator in migrators(|scripts| scripts.sqlite) {
-                migrator.run_direct(None, &mut *transaction, false).await?;
-            }
-            transaction.commit().await?;
-        }
+/// Returns the format that [`OLD_FORMATS_TABLE`] records, or 0.
+async fn old_format(connection: &mut Connection) -> Result<i64, OpenError> {
+    // Without our tables, that one can only be the app's, and we may lack the right to read it.
+    let find_sessions = "SELECT COUNT(*) + 1 FROM sign_ins WHERE FALSE";
+    let has_our_tables = number(connection, find_sessions).await? > 0;
+    if !has_our_tables {
+        return Ok(0);
     }
-    Ok(())
+    let sql =
+        "SELECT COALESCE(MAX(version), 0) FROM _sqlx_migrations WHERE description = 'tpu-auth'";
+    number(connection, sql).await
 }
 
-/// Runs the migrations and undoes them, which shows whether this database user may run them.
-pub(super) async fn migrate_and_roll_back(connection: &mut Connection) -> Result<(), MigrateError> {
-    match connection {
-        Connection::Postgres(connection) => {
-            let mut transaction = connection.begin().await?;
-            for migrator in migrators(|scripts| scripts.postgres) {
-                migrator.run_direct(None, &mut *transaction, false).await?;
-            }
-            transaction.rollback().await?;
-        }
-        Connection::Sqlite(connection) => {
-            let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-            for migrator in migrators(|scripts| scripts.sqlite) {
-                migrator.run_direct(None, &mut *transaction, false).await?;
-            }
-            transaction.rollback().await?;
-        }
+/// Runs a query for one number. Returns 0 if its table does not exist.
+async fn number(connection: &mut Connection, sql: &'static str) -> Result<i64, OpenError> {
+    match connection.run::<(i64,)>(sql, &[]).await {
+        Ok(rows) => Ok(rows.first().map_or(0, |(number,)| *number)),
+        Err(error) if is_missing_table(&error) => Ok(0),
+        Err(error) => Err(failure::of_statement(error)),
     }
-    Ok(())
-}
-
-/// Switches SQLite to the mode in which reads do not wait for writes.
-///
-/// The switch needs a lock on the database, and SQLite fails at once if that lock is taken. So
-/// processes that start together have to retry.
-async fn enable_write_ahead_log(connection: &mut SqliteConnection) -> sqlx::Result<()> {
-    let mut retries_left = 50;
-    loop {
-        match sqlx::query("PRAGMA journal_mode = WAL")
-            .execute(&mut *connection)
-            .await
-        {
-            Ok(_) => return Ok(()),
-            Err(error) if retries_left == 0 => return Err(error),
-            Err(_) => retries_left -= 1,
-        }
-        tokio::time::sleep(Duration::from_millis(50)).await;
-    }
-}
-
-/// Returns a migrator for each list of migrations, in the order to run them: first [`FORMATS`],
-/// which every release must know, and then [`ADDITIONS`], which an older one can ignore.
-fn migrators(choose_script: fn(&Scripts) -> &'static str) -> [Migrator; 2] {
-    let migrator_for = |series: &[Scripts]| {
-        let migrations = (1..).zip(series).map(|(version, scripts)| {
-            let sql = choose_script(scripts).into_sql_str();
-            Migration::new(
-                version,
-                "tpu-auth".into(),
-                MigrationType::Simple,
-                sql,
-                false,
-            )
-        });
-        Migrator::with_migrations(migrations.collect())
-    };
-
-    let mut additions = migrator_for(ADDITIONS);
-    additions.dangerous_set_table_name("_sqlx_additions");
-    // A later release may have run migrations that are not in our `ADDITIONS`. By default, sqlx
-    // would treat that as an error.
-    additions.set_ignore_missing(true);
-    [migrator_for(FORMATS), additions]
 }
 
 pub(super) fn is_missing_table(error: &sqlx::Error) -> bool {

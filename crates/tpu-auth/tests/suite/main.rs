@@ -18,6 +18,7 @@ mod links;
 mod locks;
 mod logout;
 mod lost_replies;
+mod migrations;
 mod model;
 mod outage;
 mod refresh;

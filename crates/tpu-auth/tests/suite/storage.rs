@@ -1,6 +1,8 @@
-use futures_util::future::join_all;
+use std::time::Duration;
+
 use testkit::{Browser, Engine, on_both_databases};
 use tpu_auth::{Admin, Clock, Keys, OpenError};
+use tpu_emulator::{Endpoint, Fault};
 
 use crate::world::*;
 
@@ -9,10 +11,8 @@ on_both_databases!(
     sealed_data_is_bound_to_its_row,
     keys_rotate_with_nobody_signed_out,
     a_wrong_key_deletes_nothing,
-    a_newer_schema_is_refused_untouched,
-    instances_can_start_together,
     format_1_opens_whole,
-    a_database_of_format_1_gains_its_additions,
+    a_session_that_names_no_issuer_gets_one_at_its_recheck,
 );
 
 async fn with_keys(world: &World, keys: &str) -> Result<App, OpenError> {
@@ -85,73 +85,53 @@ async fn a_wrong_key_deletes_nothing(engine: Engine) {
     assert_eq!(world.app().await.me(&browser).await, 200);
 }
 
-async fn a_newer_schema_is_refused_untouched(engine: Engine) {
-    let (world, app, _) = World::signed_in(engine).await;
-    app.auth.shutdown().await;
-    world
-        .database
-        .execute("UPDATE _sqlx_migrations SET version = 99")
-        .await;
-    world.provider.advance(1000 * HOUR);
-    assert!(matches!(
-        world.app_with(|_, _| {}).await,
-        Err(OpenError::NewerSchema(99))
-    ));
-    assert!(matches!(
-        Admin::open(world.config()).await,
-        Err(OpenError::NewerSchema(99))
-    ));
-    assert_eq!(
-        (
-            world.database.count("sign_ins").await,
-            world.database.count("_sqlx_migrations").await
-        ),
-        (1, 1)
-    );
-}
-
-async fn instances_can_start_together(engine: Engine) {
-    let world = World::new(engine).await;
-    let apps = join_all((0..4).map(|_| world.app())).await;
-    let browser = world.sign_in(&apps[0], "kim").await;
-    assert_eq!(
-        join_all(apps.iter().map(|app| app.me(&browser))).await,
-        [200; 4]
-    );
-}
-
 /// A row in format 1, with a throwaway key and made-up tokens. Never regenerate it.
-async fn format_1_opens_whole(engine: Engine) {
-    let stored: serde_json::Value = serde_json::from_str(include_str!("format_1.json")).unwrap();
+fn format_1() -> serde_json::Value {
+    serde_json::from_str(include_str!("format_1.json")).unwrap()
+}
+
+/// Starts an app that can read [`format_1`], this long after the row was written.
+async fn app_for_format_1(world: &World, later: Duration, client_id: &str) -> App {
+    let now = std::time::UNIX_EPOCH + SECOND * 1_800_000_000 + later;
+    let app = world.app_with(|config, client| {
+        config.keys = Some(format_1()["key"].as_str().unwrap().parse().unwrap());
+        config.clock = Clock::new(move || now);
+        client.client_id = client_id.into();
+    });
+    app.await.unwrap()
+}
+
+/// Stores the row, and returns a browser with its cookie.
+async fn insert_format_1(world: &World, engine: Engine) -> Browser {
+    let stored = format_1();
     let text = |name: &str| stored[name].as_str().unwrap();
-    let world = World::new(engine).await;
-    let written_at = std::time::UNIX_EPOCH + SECOND * 1_800_000_000;
-    let then = |config: &mut tpu_auth::Config, _: &mut _| {
-        config.keys = Some(text("key").parse().unwrap());
-        config.clock = Clock::new(move || written_at);
-    };
-    let app = world.app_with(then).await.unwrap();
     let blob = match engine {
         Engine::Sqlite => format!("x'{}'", text("sealed")),
         Engine::Postgres => format!("'\\x{}'", text("sealed")),
     };
     let columns = "id, user_id, created_at, seen_at, key_id, sealed";
-    world
-        .database
-        .execute(&format!(
-            "INSERT INTO sign_ins ({columns}) VALUES ({}, {blob})",
-            text("row")
-        ))
-        .await;
+    let insert = format!(
+        "INSERT INTO sign_ins ({columns}) VALUES ({}, {blob})",
+        text("row")
+    );
+    world.database.execute(&insert).await;
 
     let browser = Browser::default();
     browser
         .cookies
         .lock()
         .insert("tpu_session".into(), text("cookie").into());
+    browser
+}
+
+async fn format_1_opens_whole(engine: Engine) {
+    let world = World::new(engine).await;
+    let app = app_for_format_1(&world, Duration::ZERO, "demo").await;
+    let browser = insert_format_1(&world, engine).await;
+
     assert_eq!(
         browser.get(&app.url("/auth/me")).await.json(),
-        stored["user"]
+        format_1()["user"]
     );
     assert_eq!(
         browser.get(&app.url("/token")).await.text,
@@ -159,56 +139,22 @@ async fn format_1_opens_whole(engine: Engine) {
     );
 }
 
-/// The tables are made and checked by the very migration of format 1, as that release does it.
-async fn a_database_of_format_1_gains_its_additions(engine: Engine) {
-    use sqlx::{
-        SqlSafeStr,
-        migrate::{Migration, MigrationType, Migrator},
-    };
-    let (world, app, browser) = World::signed_in(engine).await;
-    app.auth.shutdown().await;
-    let set_aside = "
-        CREATE TABLE kept AS SELECT id, user_id, created_at, seen_at, key_id, sealed FROM sign_ins;
-        DROP TABLE sign_ins; DROP TABLE spent_states;
-        DROP TABLE _sqlx_migrations; DROP TABLE _sqlx_additions";
-    world.database.execute(set_aside).await;
-    let start_format_1 = async || {
-        let sql = match engine {
-            Engine::Sqlite => include_str!("../../migrations/1_sqlite.sql"),
-            Engine::Postgres => include_str!("../../migrations/1_postgres.sql"),
-        };
-        let first = Migration::new(
-            1,
-            "tpu-auth".into(),
-            MigrationType::Simple,
-            sql.into_sql_str(),
-            false,
-        );
-        let (migrator, url) = (Migrator::with_migrations(vec![first]), &world.database.url);
-        match engine {
-            Engine::Sqlite => {
-                migrator
-                    .run(&sqlx::SqlitePool::connect(url).await.unwrap())
-                    .await
-            }
-            Engine::Postgres => {
-                migrator
-                    .run(&sqlx::PgPool::connect(url).await.unwrap())
-                    .await
-            }
-        }
-    };
-    start_format_1().await.unwrap();
-    let put_back = "INSERT INTO sign_ins (id, user_id, created_at, seen_at, key_id, sealed) SELECT * FROM kept";
-    world.database.execute(put_back).await;
+async fn a_session_that_names_no_issuer_gets_one_at_its_recheck(engine: Engine) {
+    let world = World::new(engine).await;
+    let app = app_for_format_1(&world, RECHECK, "demo").await;
+    let browser = insert_format_1(&world, engine).await;
+    // The emulator does not know the made-up token, so we answer in its place.
+    let profile = format_1()["user"].to_string();
+    world
+        .provider
+        .inject(Fault::reply(200, profile).at(Endpoint::User));
+    world
+        .provider
+        .inject(Fault::status(503).at(Endpoint::CheckToken));
 
-    assert_eq!(world.app().await.me(&browser).await, 200);
-    assert_eq!(
-        world
-            .database
-            .count("sign_ins WHERE is_remembered AND app_data IS NULL")
-            .await,
-        1
-    );
-    start_format_1().await.unwrap();
+    assert_eq!(app.me(&browser).await, 200);
+    world.wait_for_leases().await;
+
+    let other = app_for_format_1(&world, RECHECK, "another").await;
+    assert_eq!(other.me(&browser).await, 401);
 }
