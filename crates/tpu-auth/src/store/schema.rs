@@ -2,7 +2,7 @@
 
 use sqlx::{
     Connection as _, SqlSafeStr,
-    migrate::{MigrateError, Migration, MigrationType, Migrator},
+    migrate::{Migrate, MigrateError, Migration, MigrationType, Migrator},
 };
 
 use super::{
@@ -61,8 +61,8 @@ impl Schema {
         let additions = "SELECT COALESCE(MAX(version), 0) FROM _sqlx_additions";
         let mut schema = Self {
             formats_table: FORMATS_TABLE,
-            formats: number(connection, formats).await?,
-            additions: number(connection, additions).await?,
+            formats: select_number(connection, formats).await?.unwrap_or(0),
+            additions: select_number(connection, additions).await?.unwrap_or(0),
         };
 
         if schema.formats == 0 {
@@ -88,17 +88,14 @@ impl Schema {
     pub async fn migrate(&self, connection: &mut Connection) -> Result<(), MigrateError> {
         match connection {
             Connection::Postgres(connection) => {
-                for migrator in self.migrators(|scripts| scripts.postgres) {
-                    migrator.run_direct(None, connection, false).await?;
-                }
+                self.apply(connection, |scripts| scripts.postgres).await?;
             }
             Connection::Sqlite(connection) => {
                 // Two processes must not migrate at once. sqlx takes a lock for that in PostgreSQL,
                 // but not in SQLite, so `BEGIN IMMEDIATE` takes SQLite's write lock.
                 let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-                for migrator in self.migrators(|scripts| scripts.sqlite) {
-                    migrator.run_direct(None, &mut *transaction, false).await?;
-                }
+                self.apply(&mut *transaction, |scripts| scripts.sqlite)
+                    .await?;
                 transaction.commit().await?;
             }
         }
@@ -113,26 +110,31 @@ impl Schema {
         match connection {
             Connection::Postgres(connection) => {
                 let mut transaction = connection.begin().await?;
-                for migrator in self.migrators(|scripts| scripts.postgres) {
-                    migrator.run_direct(None, &mut *transaction, false).await?;
-                }
+                self.apply(&mut *transaction, |scripts| scripts.postgres)
+                    .await?;
                 transaction.rollback().await?;
             }
             Connection::Sqlite(connection) => {
                 let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-                for migrator in self.migrators(|scripts| scripts.sqlite) {
-                    migrator.run_direct(None, &mut *transaction, false).await?;
-                }
+                self.apply(&mut *transaction, |scripts| scripts.sqlite)
+                    .await?;
                 transaction.rollback().await?;
             }
         }
         Ok(())
     }
 
-    /// Returns a migrator for each list of migrations, in the order to run them: first [`FORMATS`],
-    /// which every release must know, and then [`ADDITIONS`], which an older one can ignore.
-    fn migrators(&self, choose_script: fn(&Scripts) -> &'static str) -> [Migrator; 2] {
-        let migrator_for = |series: &[Scripts], table: &'static str| {
+    /// Runs the missing migrations: first [`FORMATS`], which every release must know, and then
+    /// [`ADDITIONS`], which an older one can ignore.
+    async fn apply(
+        &self,
+        connection: &mut impl Migrate,
+        choose_script: fn(&Scripts) -> &'static str,
+    ) -> Result<(), MigrateError> {
+        for (series, table) in [
+            (FORMATS, self.formats_table),
+            (ADDITIONS, "_sqlx_additions"),
+        ] {
             let migrations = (1..).zip(series).map(|(version, scripts)| {
                 let sql = choose_script(scripts).into_sql_str();
                 Migration::new(
@@ -148,33 +150,34 @@ impl Schema {
             // A later release may have run additions that we do not know. By default, sqlx would
             // treat that as an error.
             migrator.set_ignore_missing(true);
-            migrator
-        };
-        [
-            migrator_for(FORMATS, self.formats_table),
-            migrator_for(ADDITIONS, "_sqlx_additions"),
-        ]
+            migrator.run_direct(None, connection, false).await?;
+        }
+        Ok(())
     }
 }
 
 /// Returns the format that [`OLD_FORMATS_TABLE`] records, or 0.
 async fn old_format(connection: &mut Connection) -> Result<i64, OpenError> {
-    // Without our tables, that one can only be the app's, and we may lack the right to read it.
-    let find_sessions = "SELECT COUNT(*) + 1 FROM sign_ins WHERE FALSE";
-    let has_our_tables = number(connection, find_sessions).await? > 0;
+    // Without our tables, `_sqlx_migrations` can only be the app's, and we may lack the right to
+    // read it.
+    let probe = "SELECT COUNT(*) FROM sign_ins WHERE FALSE";
+    let has_our_tables = select_number(connection, probe).await?.is_some();
     if !has_our_tables {
         return Ok(0);
     }
     let sql =
         "SELECT COALESCE(MAX(version), 0) FROM _sqlx_migrations WHERE description = 'tpu-auth'";
-    number(connection, sql).await
+    Ok(select_number(connection, sql).await?.unwrap_or(0))
 }
 
-/// Runs a query for one number. Returns 0 if its table does not exist.
-async fn number(connection: &mut Connection, sql: &'static str) -> Result<i64, OpenError> {
+/// Runs a query for one number. Returns `None` if its table does not exist.
+async fn select_number(
+    connection: &mut Connection,
+    sql: &'static str,
+) -> Result<Option<i64>, OpenError> {
     match connection.run::<(i64,)>(sql, &[]).await {
-        Ok(rows) => Ok(rows.first().map_or(0, |(number,)| *number)),
-        Err(error) if is_missing_table(&error) => Ok(0),
+        Ok(rows) => Ok(rows.first().map(|(number,)| *number)),
+        Err(error) if is_missing_table(&error) => Ok(None),
         Err(error) => Err(failure::of_statement(error)),
     }
 }
