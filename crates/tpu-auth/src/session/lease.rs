@@ -21,7 +21,8 @@ const HOLDER_TIMEOUT: Duration = Duration::from_secs(5);
 const MIN_POLL_INTERVAL: Duration = Duration::from_millis(50);
 const MAX_POLL_INTERVAL: Duration = Duration::from_millis(500);
 
-/// Waits for the session's lease, takes it, and returns the session.
+/// Waits for the session's lease, takes it, and returns the session. It gives up `turn` after its
+/// first try, so that the next session's task can start.
 ///
 /// Returns `None`, without the lease, as soon as the session has ended or `is_needed` returns
 /// `false`.

@@ -68,8 +68,10 @@ const SHORT_WAIT: Duration = Duration::from_secs(1);
 const PAUSE_AFTER_API_REFUSAL: Millis = MINUTE;
 /// How long we wait before the next refresh, after TPU has refused a token that it had just issued.
 const PAUSE_AFTER_NEW_TOKEN_REFUSAL: Millis = 5 * MINUTE;
-/// A session may request this many refreshes in a row. It earns them back within a minute.
-const MAX_REQUESTED_REFRESHES: i64 = 10;
+/// A session may request ten refreshes in a row, and after that one in each such interval.
+const REQUESTED_REFRESH_INTERVAL: Millis = 6 * SECOND;
+/// The level of a full bucket: see [`count_requested_refresh`].
+const BUCKET_SIZE: Millis = 10 * REQUESTED_REFRESH_INTERVAL;
 
 // What a request does.
 
@@ -172,21 +174,21 @@ pub(super) fn is_token_usable(data: &SessionData, now: Millis) -> bool {
 /// Counts a refresh that the user or the app has asked for. All users share TPU's limits, so one
 /// page that asks in a loop must not use them up.
 ///
-/// This is a leaky bucket. Each refresh puts off the time at which the bucket is empty.
+/// This is a leaky bucket, whose level is the time until it is empty. Each refresh adds to that time.
 pub(super) fn count_requested_refresh(data: &mut SessionData, now: Millis) {
-    let level = bucket_level(data, now) + MINUTE / MAX_REQUESTED_REFRESHES;
+    let level = bucket_level(data, now) + REQUESTED_REFRESH_INTERVAL;
     data.refresh_bucket_empty_at = now + level;
 }
 
 /// Whether the bucket of [`count_requested_refresh`] has room for one more refresh.
 pub(super) fn may_request_refresh(data: &SessionData, now: Millis) -> bool {
-    bucket_level(data, now) + MINUTE / MAX_REQUESTED_REFRESHES <= MINUTE
+    bucket_level(data, now) + REQUESTED_REFRESH_INTERVAL <= BUCKET_SIZE
 }
 
 fn bucket_level(data: &SessionData, now: Millis) -> Millis {
     let time_until_empty = data.refresh_bucket_empty_at - now;
     // A time far beyond that of a full bucket was stored by a wrong clock.
-    if (0..2 * MINUTE).contains(&time_until_empty) {
+    if (0..2 * BUCKET_SIZE).contains(&time_until_empty) {
         time_until_empty
     } else {
         0
