@@ -1,5 +1,4 @@
 // Keeps the docs in step with the code and with their Russian twins.
-// docs-faults.spec.ts shows that these checks find what they look for.
 import { readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { expect, test } from "@playwright/test";

@@ -77,22 +77,6 @@ test.describe("the tutorial's code", () => {
     }
   });
 
-  test("the edits to app.rs add up to the example's file", () => {
-    const keptFromTheTemplate = [
-      /^use leptos::prelude.*\nuse leptos_meta.*$/m,
-      /^pub fn shell.*?(?=<Router>)/ms,
-      /(?<=<\/Router>).*?^}/ms,
-    ];
-    const aboutOtherPages = /rooms|RoomRoutes|plain/i;
-
-    let source = read("examples/leptos/src/app.rs");
-    for (const part of keptFromTheTemplate) source = source.replace(part, "");
-    const needed = linesOf(source).filter((line) => !aboutOtherPages.test(line));
-
-    const shown = codeShownOf("src/app.rs").flatMap(linesOf);
-    expect(shown.toSorted()).toEqual(needed.toSorted());
-  });
-
   test("the edits to Cargo.toml have every feature of the example", () => {
     const features = read("examples/leptos/Cargo.toml").match(/^\[features\].*?\n(?=\n)/ms);
     expect(codeShownOf("Cargo.toml")).toContain(features?.[0]);

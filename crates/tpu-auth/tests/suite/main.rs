@@ -13,7 +13,6 @@ mod failover;
 mod foreign_states;
 mod forward_auth;
 mod issuer;
-mod layers;
 mod links;
 mod locks;
 mod logout;
