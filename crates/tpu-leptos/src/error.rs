@@ -25,6 +25,7 @@ use serde::{Deserialize, Serialize};
 /// }
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[cfg_attr(feature = "ssr", derive(strum::VariantArray))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "each message documents its variant")]
@@ -89,49 +90,54 @@ mod on_the_server {
         http::StatusCode,
         response::{IntoResponse, Response},
     };
+    use strum::VariantArray;
     use tpu_auth::{Error, Visitor};
 
     use super::{AuthError, ServerFnErrorErr};
 
+    /// Where an error comes from, which decides its HTTP status.
+    #[derive(PartialEq)]
+    enum Origin {
+        TpuAuth(Error),
+        ThisCrate(StatusCode),
+    }
+
     impl AuthError {
-        /// Every variant. A `ServerFnError` keeps only the text of an error, so `server/status.rs`
-        /// searches this list for that text to find the HTTP status. Add each new variant here, or
-        /// its status in a `ServerFnError` will be 500.
-        pub(crate) const ALL: [Self; 15] = [
-            Self::SignedOut,
-            Self::NotAllowed,
-            Self::CrossOrigin,
-            Self::Declined,
-            Self::LinkExpired,
-            Self::NotFound,
-            Self::Busy,
-            Self::TpuUnavailable,
-            Self::Misconfigured,
-            Self::Unavailable,
-            Self::Unreadable,
-            Self::Internal,
-            Self::Offline,
-            Self::CookiesRefused,
-            Self::SessionFull,
-        ];
+        fn origin(self) -> Origin {
+            use Origin::{ThisCrate, TpuAuth};
+            match self {
+                Self::SignedOut => TpuAuth(Error::SignedOut),
+                Self::NotAllowed => TpuAuth(Error::NotAllowed),
+                Self::CrossOrigin => TpuAuth(Error::CrossOrigin),
+                Self::Declined => TpuAuth(Error::Declined),
+                Self::LinkExpired => TpuAuth(Error::LinkExpired),
+                Self::CookiesRefused => TpuAuth(Error::CookiesRefused),
+                Self::NotFound => TpuAuth(Error::NotFound),
+                Self::Busy => TpuAuth(Error::Busy),
+                Self::TpuUnavailable => TpuAuth(Error::ProviderUnavailable),
+                Self::Misconfigured => TpuAuth(Error::Misconfigured),
+                Self::Unavailable => TpuAuth(Error::StoreUnavailable),
+                Self::SessionFull => TpuAuth(Error::SessionFull),
+                Self::Unreadable => ThisCrate(StatusCode::BAD_REQUEST),
+                Self::Internal => ThisCrate(StatusCode::INTERNAL_SERVER_ERROR),
+                Self::Offline => ThisCrate(StatusCode::SERVICE_UNAVAILABLE),
+            }
+        }
 
         pub(crate) fn status(self) -> StatusCode {
-            match self {
-                Self::LinkExpired | Self::CookiesRefused | Self::Unreadable => {
-                    StatusCode::BAD_REQUEST
-                }
-                Self::SignedOut => StatusCode::UNAUTHORIZED,
-                Self::NotAllowed | Self::CrossOrigin | Self::Declined => StatusCode::FORBIDDEN,
-                Self::NotFound => StatusCode::NOT_FOUND,
-                Self::SessionFull => StatusCode::PAYLOAD_TOO_LARGE,
-                Self::Busy => StatusCode::TOO_MANY_REQUESTS,
-                Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
-                Self::TpuUnavailable | Self::Misconfigured | Self::Unavailable | Self::Offline => {
-                    StatusCode::SERVICE_UNAVAILABLE
-                }
+            match self.origin() {
+                Origin::TpuAuth(error) => error.status(),
+                Origin::ThisCrate(status) => status,
             }
         }
     }
+
+    // The compiler does not check a `match` on another crate's `non_exhaustive` enum, so we count.
+    #[cfg(test)]
+    const _: () = assert!(
+        AuthError::VARIANTS.len() == Error::VARIANTS.len() + 3,
+        "`AuthError` needs a variant for each error of tpu-auth, and has three of its own"
+    );
 
     /// Makes the same JSON that a server function would send. The response also carries the error
     /// as an extension, so that an outer layer can show a page for it.
@@ -143,21 +149,9 @@ mod on_the_server {
 
     impl From<Error> for AuthError {
         fn from(error: Error) -> Self {
-            match error {
-                Error::SignedOut => Self::SignedOut,
-                Error::NotAllowed => Self::NotAllowed,
-                Error::CrossOrigin => Self::CrossOrigin,
-                Error::Declined => Self::Declined,
-                Error::LinkExpired => Self::LinkExpired,
-                Error::CookiesRefused => Self::CookiesRefused,
-                Error::NotFound => Self::NotFound,
-                Error::Busy => Self::Busy,
-                Error::ProviderUnavailable => Self::TpuUnavailable,
-                Error::Misconfigured => Self::Misconfigured,
-                Error::StoreUnavailable => Self::Unavailable,
-                Error::SessionFull => Self::SessionFull,
-                _ => Self::Internal,
-            }
+            let mut variants = Self::VARIANTS.iter().copied();
+            let same_error = variants.find(|variant| variant.origin() == Origin::TpuAuth(error));
+            same_error.unwrap_or(Self::Internal)
         }
     }
 

@@ -15,26 +15,10 @@ use leptos::{
     prelude::{FromServerFnError, ServerFnError},
     server_fn::error::SERVER_FN_ERROR_HEADER,
 };
+use strum::VariantArray;
 use tpu_auth::Error;
 
 use crate::AuthError;
-
-/// Every error of `tpu-auth`. A function passes one on with `?`, as in
-/// `signed_in.studies().await?`.
-const TPU_AUTH_ERRORS: [Error; 12] = [
-    Error::SignedOut,
-    Error::NotAllowed,
-    Error::CrossOrigin,
-    Error::Declined,
-    Error::LinkExpired,
-    Error::NotFound,
-    Error::Busy,
-    Error::ProviderUnavailable,
-    Error::Misconfigured,
-    Error::StoreUnavailable,
-    Error::SessionFull,
-    Error::CookiesRefused,
-];
 
 /// Corrects the response of a server function that has failed. Any other response is unchanged.
 ///
@@ -78,10 +62,11 @@ pub(super) async fn with_error_status(response: Response, rejection: Option<Erro
 fn status_of_our_error(body: &[u8]) -> Option<StatusCode> {
     let is_made_from = |error: &dyn Display| ServerFnError::new(error).ser() == body;
 
-    if let Some(error) = AuthError::ALL.iter().find(|error| is_made_from(error)) {
+    if let Some(error) = AuthError::VARIANTS.iter().find(|error| is_made_from(error)) {
         return Some(error.status());
     }
-    let error = TPU_AUTH_ERRORS.iter().find(|error| is_made_from(error))?;
+    // A function passes on an error of `tpu-auth` with `?`, as in `signed_in.studies().await?`.
+    let error = Error::VARIANTS.iter().find(|error| is_made_from(error))?;
     Some(error.status())
 }
 
