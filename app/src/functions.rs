@@ -5,7 +5,6 @@
 //! One that changes something is called through `action.rs`.
 
 use leptos::prelude::*;
-pub use tpu_leptos::ExchangeCode;
 use tpu_leptos::{AuthError, TimeLimitedClient};
 
 /// Returns the version of the server's assets, by which an open tab learns that it is out of date.

@@ -5,11 +5,10 @@ mod facts;
 mod heading;
 mod layout;
 mod loading;
-mod rebuild;
 
 pub use buttons::{LogoutButton, SubmitButton};
 pub use facts::{Fact, TimeFact, TimeInWords};
 pub use heading::Heading;
 pub use layout::Layout;
 pub use loading::Loading;
-pub use rebuild::rebuild_on_change;
+pub use tpu_leptos::rebuild_on_change;

@@ -2,8 +2,10 @@
 
 use leptos::prelude::*;
 use leptos_meta::Title;
-use leptos_router::location::Url;
-use tpu_leptos::{AuthError, auth::login_path};
+use tpu_leptos::{
+    AuthError,
+    auth::{login_path, switch_account_path},
+};
 
 use crate::{
     components::{Layout, LogoutButton},
@@ -42,11 +44,6 @@ pub enum PlainPage {
 impl PlainPage {
     pub(super) fn view(self) -> AnyView {
         match self {
-            Self::Error {
-                error: AuthError::NotAllowed,
-                return_to,
-                ..
-            } => view! { <NotAllowed account=None return_to /> }.into_any(),
             Self::Error {
                 error,
                 return_to,
@@ -117,7 +114,7 @@ fn address_of_error_page(error: AuthError, return_to: &str) -> String {
 fn NotAllowed(account: Option<String>, return_to: String) -> impl IntoView {
     let text = use_text();
     let address = address_of_error_page(AuthError::NotAllowed, &return_to);
-    let switch_account = format!("/auth/logout?switch_to={}", Url::escape(&return_to));
+    let switch_account = switch_account_path(&return_to);
     let account = account.map(|account| {
         view! { <p>{text.account} ": " <strong translate="no">{account}</strong></p> }
     });

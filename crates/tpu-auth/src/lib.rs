@@ -27,6 +27,9 @@ pub use http::{
     Asker, Auth, AuthLayer, AuthService, Callback, CallbackError, RefusedAccount, SignedIn,
     Visitor, login_path,
 };
+/// These serve the portal, which has error pages of its own. They are not public API.
+#[doc(hidden)]
+pub use http::{is_in_a_frame, switch_account_path};
 pub use session::{Admin, Device};
 pub use settings::{Settings, SetupError};
 /// These serve the `tpu-portal` binary, which has settings of its own. They are not public API.

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use leptos::{either::Either, prelude::*};
+use leptos::prelude::*;
 use leptos_router::{
     MatchNestedRoutes, PossibleRouteMatch, SsrMode,
     components::{ParentRoute, Redirect, Route, RouteChildren},
@@ -14,7 +14,7 @@ use crate::{
     context::replace_history,
     language::use_texts,
     links::{address_of, login_path},
-    use_auth,
+    rebuild_on_change, use_auth,
 };
 
 /// A `<Route>` for signed-in users. Anyone else is sent to sign in, and then comes back. On a page
@@ -148,22 +148,14 @@ impl Guard {
         let allow = self.allow;
         let access = Memo::new(move |_| check_access(auth, allow));
 
-        // Leptos would reuse the elements of one user's page for the next user. They may hold the
-        // first user's input, or that user's data as the browser's translator has rewritten it. So
-        // each run switches between `Left` and `Right`, which makes Leptos build new elements.
-        let mut is_left = false;
+        // Leptos would reuse the elements of one user's page for the next user, although they may
+        // hold the first user's input.
         let mut has_had_user = false;
-        let content = move || {
+        let content = rebuild_on_change(move || {
             let access = access.get();
             has_had_user |= access != Access::SignedOut;
-            let view = untrack(|| self.view_for(access, has_had_user));
-            is_left = !is_left;
-            if is_left {
-                Either::Left(view)
-            } else {
-                Either::Right(view)
-            }
-        };
+            untrack(|| self.view_for(access, has_had_user))
+        });
         content.into_any()
     }
 

@@ -10,6 +10,7 @@ mod guard;
 mod language;
 mod links;
 mod logout;
+mod rebuild;
 #[cfg(feature = "ssr")]
 mod server;
 mod sign_in_link;
@@ -22,6 +23,7 @@ pub use functions::*;
 pub use guard::{GuardedParentRoute, GuardedRoute};
 pub use language::Language;
 pub use logout::LogoutForm;
+pub use rebuild::rebuild_on_change;
 #[cfg(feature = "ssr")]
 pub use server::{WithSignIn, optional_user, require_user, respond_with};
 pub use sign_in_link::SignInLink;

@@ -20,6 +20,8 @@ pub fn address_of(location: &Location) -> String {
 }
 
 /// Returns the URL that starts a sign-in, and works without the wasm.
+///
+/// The wasm builds it too, so it cannot come from `tpu-auth`, which runs only on a server.
 pub fn login_path(return_to: Option<&str>, remember: bool) -> String {
     let mut link = LOGIN_PATH.to_owned();
 

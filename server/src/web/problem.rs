@@ -14,7 +14,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use serde::Deserialize;
-use tpu_auth::{Error, Visitor};
+use tpu_auth::{Error, RefusedAccount, Visitor};
 use tpu_leptos::AuthError;
 
 use super::reply_format::ReplyFormat;
@@ -89,11 +89,8 @@ fn error_response(kind: AuthError) -> Response {
 ///
 /// This works for a user who is only barred from one page, by `/auth/verify?allow=…`. If
 /// `PORTAL_ALLOW` bars the user from the whole site, `peek` fails and we return `None`. The page
-/// then gets the name from the [`tpu_auth::RefusedAccount`] that `tpu-auth` adds to the response.
+/// then gets the name from the [`RefusedAccount`] that `tpu-auth` adds to the response.
 async fn signed_in_account(visitor: &Visitor) -> Option<String> {
     let signed_in = visitor.peek().await.ok().flatten()?;
-    let user = signed_in.user();
-
-    let known_name = user.login.clone().or_else(|| user.full_name.clone());
-    Some(known_name.unwrap_or_else(|| user.user_id.to_string()))
+    Some(RefusedAccount::of(signed_in.user()).name)
 }

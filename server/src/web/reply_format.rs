@@ -1,8 +1,8 @@
 //! The choice between JSON, a page, and a page for a frame.
 
 use app::text::Language;
-use axum::http::{HeaderMap, Request};
-use tpu_auth::Asker;
+use axum::http::Request;
+use tpu_auth::{Asker, is_in_a_frame};
 
 use super::language;
 
@@ -14,9 +14,6 @@ const PROGRAM_PATHS: [&str; 5] = [
     "/auth/refresh",
     "/readyz",
 ];
-
-/// The values of `Sec-Fetch-Dest` with which a browser loads a page inside another page.
-const FRAME_DESTINATIONS: [&str; 4] = ["iframe", "frame", "embed", "object"];
 
 /// The form in which a client should be told about a failure.
 #[derive(Clone, Copy)]
@@ -57,11 +54,4 @@ impl ReplyFormat {
 fn is_route_for_programs(path: &str) -> bool {
     let has_prefix = |prefix: &&str| path.starts_with(prefix);
     PROGRAM_PATHS.contains(&path) || PROGRAM_PREFIXES.iter().any(has_prefix)
-}
-
-fn is_in_a_frame(headers: &HeaderMap) -> bool {
-    let Some(destination) = headers.get("sec-fetch-dest") else {
-        return false;
-    };
-    FRAME_DESTINATIONS.iter().any(|frame| destination == frame)
 }

@@ -67,6 +67,12 @@ impl Asker {
     }
 }
 
+/// Whether a browser is loading the response inside another page, such as in an `<iframe>`.
+pub fn is_in_a_frame(headers: &HeaderMap) -> bool {
+    let destination = text_of(headers, "sec-fetch-dest");
+    matches!(destination, Some("iframe" | "frame" | "embed" | "object"))
+}
+
 /// Whether a real browser has sent the request, and not a program that only asks for HTML.
 pub(super) fn is_browser(headers: &HeaderMap) -> bool {
     let has_fetch_metadata = headers

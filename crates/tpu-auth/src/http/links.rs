@@ -44,7 +44,7 @@ pub fn login_path(return_to: &str) -> String {
 
 /// Returns the `action` of the "Switch account" form. It logs the user out, and then starts a new
 /// sign-in that leads to `return_to`.
-pub(super) fn switch_account_path(return_to: &str) -> String {
+pub fn switch_account_path(return_to: &str) -> String {
     let return_to = utf8_percent_encode(return_to, PATH_IN_QUERY);
     format!("{LOGOUT_PATH}?{SWITCH_TO_PARAMETER}={return_to}")
 }

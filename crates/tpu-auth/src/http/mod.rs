@@ -32,11 +32,11 @@ mod error_response;
 mod links;
 mod refused_account;
 
-pub use asker::Asker;
+pub use asker::{Asker, is_in_a_frame};
 pub use auth::Auth;
 pub use callback::{Callback, CallbackError};
 pub use layer::{AuthLayer, AuthService};
-pub use links::login_path;
+pub use links::{login_path, switch_account_path};
 pub use refused_account::RefusedAccount;
 pub use signed_in::SignedIn;
 pub use visitor::Visitor;

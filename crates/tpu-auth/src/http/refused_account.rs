@@ -13,7 +13,8 @@ pub struct RefusedAccount {
 }
 
 impl RefusedAccount {
-    pub(super) fn of(user: &User) -> Self {
+    #[doc(hidden)]
+    pub fn of(user: &User) -> Self {
         let known_name = user.login.clone().or_else(|| user.full_name.clone());
         let name = known_name.unwrap_or_else(|| user.user_id.to_string());
         Self { name }

@@ -362,10 +362,7 @@ impl Visitor {
     }
 
     pub(super) fn is_in_a_frame(&self) -> bool {
-        matches!(
-            self.header("sec-fetch-dest"),
-            Some("iframe" | "frame" | "embed" | "object")
-        )
+        asker::is_in_a_frame(self.headers())
     }
 
     /// Whether a sign-in that starts now could finish. That needs a client that can fill in a form,
