@@ -57,9 +57,12 @@ impl Settings {
         let metrics_listen = source.parse("PORTAL_METRICS_LISTEN", parse_address);
         let log_filter = source.parse("RUST_LOG", parse_log_filter);
         let log_as_json = is_log_json(&mut source);
+        let mut auth = library_settings.auth;
+        auth.plain_error_pages = false;
+
         let settings = Self {
             provider: library_settings.provider,
-            auth: library_settings.auth,
+            auth,
             listen,
             metrics_listen,
             log_filter: log_filter.unwrap_or_else(|| Targets::new().with_default(Level::INFO)),

@@ -64,6 +64,9 @@ pub struct Config {
     pub landing_path: String,
     /// The source of the current time. Default: the system's clock.
     pub clock: Clock,
+    /// The portal turns this off, because it has error pages of its own. It is not public API.
+    #[doc(hidden)]
+    pub plain_error_pages: bool,
 }
 
 impl Config {
@@ -85,6 +88,7 @@ impl Config {
             api_paths: vec!["auth/user".into(), "student/info".into()],
             landing_path: "/".into(),
             clock: Clock::new(SystemTime::now),
+            plain_error_pages: true,
         }
     }
 

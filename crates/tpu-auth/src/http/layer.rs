@@ -95,7 +95,9 @@ fn complete_response(visitor: &Visitor, mut response: Response) -> Response {
     if let Some(account) = visitor.refused_account() {
         response.extensions_mut().insert(account);
     }
-    if !response.status().is_success() && visitor.asker() == Asker::Person {
+    let may_need_page =
+        visitor.auth().config().plain_error_pages && !response.status().is_success();
+    if may_need_page && visitor.asker() == Asker::Person {
         response = error_response::show_as_page(visitor, response);
     }
     visitor.write_response_headers(response.headers_mut());

@@ -47,6 +47,9 @@ pub(super) struct Failure {
 impl Provider {
     pub async fn exchange_code(&self, attempt: &Attempt, code: &Secret) -> Result<Tokens, Failure> {
         let client = self.client.for_one_call();
+        // Do not copy this call as a check of `state`: it compares the value with itself. The real
+        // check is in `http/callback.rs`, which builds an `Attempt` only if the browser has brought
+        // the cookie that belongs to this `state`.
         let result = client.exchange(attempt, &attempt.state, code).await;
         result.map_err(|error| Failure::of_call(error, &client))
     }
