@@ -155,7 +155,7 @@ async fn sign_in(
     };
     let code = authorization_code(callback)?;
     let remember = cookie.wants_to_be_remembered;
-    if unfinished_logout::must_retry_at_callback(visitor, cookie.began_during_logout).await? {
+    if unfinished_logout::must_retry_at_callback(visitor, cookie.began_during_logout()).await? {
         return Ok(Outcome::LogOutFirst { remember });
     }
 

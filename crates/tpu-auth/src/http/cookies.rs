@@ -9,6 +9,7 @@ use axum::http::{HeaderMap, header};
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use cookie::{Cookie, SameSite, time::Duration};
 
+use super::old_formats;
 use crate::{
     Config, Keys,
     clock::{Millis, SECOND, millis},
@@ -49,9 +50,6 @@ pub(super) struct SessionCookie<'a> {
 pub(super) struct Cookies {
     /// The name of the session cookie.
     pub session_name: String,
-    /// `session_name` without the `_PORT` ending that it has on plain http. A browser may hold a
-    /// cookie of this name from an older release, so we read it too.
-    portless_session_name: String,
     /// The name of the cookie that marks an unfinished logout.
     pub logout_name: String,
     /// The name of each state cookie begins with this.
@@ -67,7 +65,6 @@ impl Cookies {
         // host under tpu.ru could set a cookie that the browser then sends to us:
         // https://www.rfc-editor.org/rfc/rfc6265#section-8.6
         let prefix = if is_https { "__Host-" } else { "" };
-        let portless_session_name = format!("{prefix}tpu_session");
 
         // Plain http means a developer's machine, where several apps run on different ports.
         // Browsers share cookies between ports, so the port goes into the name:
@@ -78,8 +75,7 @@ impl Cookies {
         };
 
         Self {
-            session_name: format!("{portless_session_name}{suffix}"),
-            portless_session_name,
+            session_name: format!("{prefix}tpu_session{suffix}"),
             logout_name: format!("{prefix}tpu_logout{suffix}"),
             state_name_prefix: format!("{prefix}tpu_login_"),
             is_https,
@@ -89,11 +85,8 @@ impl Cookies {
 
     pub fn find_session(&self, headers: &HeaderMap) -> Option<SessionCookie<'_>> {
         let (name, value) = match find(headers, &self.session_name) {
-            Some(value) => (&self.session_name, value),
-            None => (
-                &self.portless_session_name,
-                find(headers, &self.portless_session_name)?,
-            ),
+            Some(value) => (self.session_name.as_str(), value),
+            None => old_formats::find_session_cookie(self, headers)?,
         };
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(value).ok()?;
         let id = SessionId(bytes.try_into().ok()?);

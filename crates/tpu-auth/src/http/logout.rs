@@ -13,7 +13,7 @@ use super::{
     Visitor,
     cookies::SessionCookie,
     links::{LOGGED_OUT_PATH, REMEMBER_PARAMETER, SWITCH_TO_PARAMETER},
-    login_path,
+    login_path, old_formats,
     unfinished_logout::{self, Stage},
 };
 use crate::Error;
@@ -33,7 +33,7 @@ pub(super) async fn log_out(visitor: &Visitor, next: Option<NextSignIn>) -> Resu
     if let Some(cookie) = visitor.session_cookie() {
         let has_ended = visitor.sessions().log_out(cookie.id.row_id()).await?;
         if has_ended {
-            remove_portless_cookie(visitor, cookie);
+            old_formats::remove_session_cookie(visitor, cookie);
         }
     }
     let cookies = visitor.cookies();
@@ -93,8 +93,8 @@ async fn is_our_ended_session(visitor: &Visitor, cookie: SessionCookie<'_>) -> R
     if visitor.sessions().was_ended_on_purpose(id).await? {
         return Ok(true);
     }
-    let has_our_name = cookie.name == visitor.cookies().session_name;
-    Ok(has_our_name && visitor.sessions().find(id).await?.is_none())
+    let is_ours = !old_formats::may_be_another_projects(visitor, cookie);
+    Ok(is_ours && visitor.sessions().find(id).await?.is_none())
 }
 
 /// Ends the session that a browser had before it signed in again.
@@ -104,18 +104,7 @@ pub(super) async fn end_replaced_session(visitor: &Visitor) -> Result<(), Error>
     };
     let has_ended = visitor.sessions().end_replaced(cookie.id.row_id()).await?;
     if has_ended {
-        remove_portless_cookie(visitor, cookie);
+        old_formats::remove_session_cookie(visitor, cookie);
     }
     Ok(())
-}
-
-/// Removes the cookie of an ended session, if it has the name without a port, which an older
-/// version of this crate used.
-///
-/// Another project on `localhost` may use that name too. So call this only if the cookie's session
-/// was in our database, which proves that the cookie is ours.
-fn remove_portless_cookie(visitor: &Visitor, cookie: SessionCookie<'_>) {
-    if cookie.name != visitor.cookies().session_name {
-        visitor.send_cookie(visitor.cookies().removal(cookie.name));
-    }
 }

@@ -22,6 +22,7 @@ mod studies;
 
 // Cookies.
 mod cookies;
+mod old_formats;
 mod pending;
 
 // What to believe about a request, and how to answer a failure.

@@ -9,8 +9,6 @@
 //! - The **`state`** is a random value, a dot, and `return_to`: the address of the page that the
 //!   user wanted. So that address comes back even if the cookie does not.
 //!
-//! Both formats must stay compatible: a sign-in that an earlier release began must still finish.
-//!
 //! [RFC 9700 §2.1]: https://www.rfc-editor.org/rfc/rfc9700#section-2.1
 
 use std::cmp::Reverse;
@@ -18,7 +16,7 @@ use std::cmp::Reverse;
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use tpu_oauth::{Attempt, Secret};
 
-use super::{Visitor, cookies};
+use super::{Visitor, cookies, old_formats};
 use crate::{
     clock::{HOUR, MINUTE, Millis},
     crypto::hash,
@@ -42,8 +40,7 @@ const RANDOM_CHARS: usize = 43;
 /// our encryption keys do not work.
 const RESTART_PREFIX: &str = "again-";
 /// The prefix of the state cookie's text if the user wants to be remembered. The start time follows
-/// it. An older release, which knows no prefix, reads `+123` as the number 123, and so can still
-/// finish the sign-in.
+/// it, and `+123` still parses as the number 123.
 const REMEMBER_PREFIX: &str = "+";
 /// The state cookie's last field, if the sign-in began while a logout was unfinished.
 const DURING_LOGOUT: &str = "during-logout";
@@ -72,11 +69,8 @@ pub(super) struct StateCookie {
     started_at: Millis,
     pub verifier: Secret,
     pub wants_to_be_remembered: bool,
-    /// Whether TPU may still have had the last user's session: see `unfinished_logout.rs`.
-    pub began_during_logout: bool,
-    /// The page that the user wanted, if an earlier release set the cookie. We put that page in the
-    /// `state`.
-    return_to: String,
+    /// [`DURING_LOGOUT`], or empty.
+    pub last_field: String,
 }
 
 impl ReturnedState {
@@ -88,6 +82,11 @@ impl ReturnedState {
 }
 
 impl StateCookie {
+    /// Whether TPU may still have had the last user's session: see `unfinished_logout.rs`.
+    pub fn began_during_logout(&self) -> bool {
+        self.last_field == DURING_LOGOUT
+    }
+
     pub fn has_expired(&self, now: Millis) -> bool {
         // The age can be a little negative, if another machine with a faster clock set the cookie.
         let age = now - self.started_at;
@@ -128,8 +127,7 @@ pub(super) fn set_state_cookie(
     };
     let now = visitor.sessions().now();
     let mark = if is_during_logout { DURING_LOGOUT } else { "" };
-    // The three fields are the start time, the verifier and the mark. Earlier releases put
-    // `return_to` in the last field.
+    // The three fields are the start time, the verifier and the mark.
     let text = format!("{prefix}{now} {} {mark}", attempt.verifier.expose());
 
     let name = cookie_name(visitor, &attempt.state);
@@ -145,7 +143,6 @@ pub(super) fn set_state_cookie(
 ///
 /// Returns `None` if the `state` does not have the shape of ours.
 pub(super) fn take_state(visitor: &Visitor, state: Secret) -> Option<ReturnedState> {
-    // The `state` of an earlier release has only its random part.
     let (first_part, sealed_return_to) = state
         .expose()
         .split_once('.')
@@ -164,8 +161,8 @@ pub(super) fn take_state(visitor: &Visitor, state: Secret) -> Option<ReturnedSta
         cookie = parse_cookie(visitor, &name, value);
     }
 
-    let return_to_in_cookie = cookie.as_ref().map(|cookie| cookie.return_to.clone());
-    let return_to = open(visitor, first_part, sealed_return_to).or(return_to_in_cookie);
+    let return_to = open(visitor, first_part, sealed_return_to)
+        .or_else(|| old_formats::return_to(cookie.as_ref()));
     Some(ReturnedState {
         value: state,
         return_to,
@@ -203,14 +200,13 @@ fn parse_cookie(visitor: &Visitor, name: &str, value: &str) -> Option<StateCooki
     let mut fields = text.splitn(3, ' ');
     let started_at = fields.next()?.parse().ok()?;
     let verifier = fields.next()?.into();
-    let last_field = fields.next()?;
+    let last_field = fields.next()?.into();
 
     Some(StateCookie {
         started_at,
         verifier,
         wants_to_be_remembered: text.starts_with(REMEMBER_PREFIX),
-        began_during_logout: last_field == DURING_LOGOUT,
-        return_to: last_field.into(),
+        last_field,
     })
 }
 

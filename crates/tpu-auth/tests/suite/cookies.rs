@@ -20,7 +20,7 @@ async fn is_lasting(app: &App, login: &str) -> bool {
     session.contains("Max-Age=604800")
 }
 
-async fn app_on_port(world: &World, port: u16) -> App {
+pub async fn app_on_port(world: &World, port: u16) -> App {
     let origin = format!("http://localhost:{port}").parse().unwrap();
     world
         .app_with(|config, _| config.origin = origin)
@@ -66,28 +66,6 @@ async fn two_projects_on_one_host_leave_each_other_alone() {
     assert_eq!(
         (apps[0].me(&browser).await, apps[1].me(&browser).await),
         (401, 200)
-    );
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn a_cookie_with_no_port_in_its_name_works_and_only_its_owner_removes_it() {
-    let (world, _, browser) = World::signed_in(Engine::Sqlite).await;
-    assert!(browser.cookie_header().starts_with("tpu_session="));
-    let other_world = World::new(Engine::Sqlite).await;
-    let (owner, other) = (
-        app_on_port(&world, 3000).await,
-        app_on_port(&other_world, 3001).await,
-    );
-    browser.get(&other.url("/auth/logged-out")).await;
-    browser.post(&other.url("/auth/logout")).await;
-    assert_eq!(owner.me(&browser).await, 200);
-    browser.post(&owner.url("/auth/logout")).await;
-    assert_eq!(
-        (
-            &*browser.cookie_header(),
-            world.database.count("sign_ins").await
-        ),
-        ("", 0)
     );
 }
 

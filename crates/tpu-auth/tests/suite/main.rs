@@ -19,6 +19,7 @@ mod logout;
 mod lost_replies;
 mod migrations;
 mod model;
+mod old_formats;
 mod outage;
 mod refresh;
 mod refusals;
