@@ -143,6 +143,7 @@ async fn the_key_file_is_private_and_losing_it_deletes_nothing() {
         !started && output.contains("Nothing was deleted"),
         "{output}"
     );
+    assert!(!key_file.exists());
 
     let portal = site.serve(&[("PORTAL_KEYS", key.trim())]).await;
     assert_eq!(portal.me(&browser).await, 200);

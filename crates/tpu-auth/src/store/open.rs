@@ -25,20 +25,14 @@ pub(crate) async fn open_to_serve(config: &Config) -> Result<Store, OpenError> {
         tracing::warn!(option, "this option of the database URL is not honoured");
     }
 
-    if let Location::Sqlite(path) = &location {
-        files::create_private(path)?;
-        if config.keys.is_none() {
-            key_file::create_if_missing(path)?;
-        }
+    match &location {
+        Location::Sqlite(path) => files::create_private(path)?,
+        Location::Postgres { .. } if config.keys.is_none() => return Err(keys_required()),
+        Location::Postgres { .. } => {}
     }
-    let Some(keys) = find_keys(config, &location)? else {
-        return Err(OpenError::Setting(
-            "with PostgreSQL, the keys must be given".into(),
-        ));
-    };
 
     tracing::info!("opening the database");
-    prepare_when_unlocked(&location, &keys)
+    let keys = prepare_when_unlocked(config, &location)
         .await
         .map_err(|error| files::explain_failure(&location, error))?;
     Ok(Store::new(location, Some(keys)))
@@ -77,10 +71,10 @@ pub(crate) async fn check_migrations(config: &Config) -> Result<(), OpenError> {
 }
 
 /// Repeats [`prepare`] while another program holds a lock that it needs.
-async fn prepare_when_unlocked(location: &Location, keys: &Keys) -> Result<(), OpenError> {
+async fn prepare_when_unlocked(config: &Config, location: &Location) -> Result<Keys, OpenError> {
     let mut locked_since: Option<Instant> = None;
     loop {
-        let error = match prepare(location, keys).await {
+        let error = match prepare(config, location).await {
             Err(error) if FailureKind::of(&error) == FailureKind::Locked => error,
             outcome => return outcome,
         };
@@ -100,10 +94,19 @@ async fn prepare_when_unlocked(location: &Location, keys: &Keys) -> Result<(), O
 }
 
 /// Migrates the database, encrypts its sessions with the newest key, and tests writing. It is safe
-/// to interrupt and to repeat.
-async fn prepare(location: &Location, keys: &Keys) -> Result<(), OpenError> {
+/// to interrupt and to repeat. Returns the keys.
+async fn prepare(config: &Config, location: &Location) -> Result<Keys, OpenError> {
     let mut connection = connect(location).await?;
     let schema = Schema::read(&mut connection).await?;
+
+    // This comes first, so that a start with a wrong or lost key changes nothing.
+    if schema.is_set_up() {
+        let ids_in_use = connection.run(key_rotation::SELECT_KEY_IDS, &[]).await;
+        let ids_in_use = ids_in_use.map_err(failure::of_statement)?;
+        key_rotation::check_keys(&ids_in_use, find_keys(config, location)?.as_ref())?;
+    }
+    let keys = find_or_create_keys(config, location)?;
+
     if location.is_sqlite() {
         // In this mode, reads do not wait for writes. A restored backup does not have it yet.
         let switched = connection.run::<()>("PRAGMA journal_mode = WAL", &[]).await;
@@ -115,9 +118,7 @@ async fn prepare(location: &Location, keys: &Keys) -> Result<(), OpenError> {
         migrated.map_err(failure::of_migration)?;
     }
 
-    let ids_in_use = connection.run(key_rotation::SELECT_KEY_IDS, &[]).await;
-    key_rotation::check_keys(&ids_in_use.map_err(failure::of_statement)?, Some(keys))?;
-    let resealed_rows = key_rotation::reseal_all(&mut connection, keys)
+    let resealed_rows = key_rotation::reseal_all(&mut connection, &keys)
         .await
         .map_err(failure::of_statement)?;
     connection.close().await;
@@ -130,7 +131,7 @@ async fn prepare(location: &Location, keys: &Keys) -> Result<(), OpenError> {
         trial.close().await;
         outcome?;
     }
-    Ok(())
+    Ok(keys)
 }
 
 async fn dry_run_migrations(location: &Location) -> Result<(), OpenError> {
@@ -196,6 +197,17 @@ fn find_keys(config: &Config, location: &Location) -> Result<Option<Keys>, OpenE
         Location::Sqlite(path) if config.keys.is_none() => key_file::read(path),
         _ => Ok(config.keys.clone()),
     }
+}
+
+fn find_or_create_keys(config: &Config, location: &Location) -> Result<Keys, OpenError> {
+    if let (Location::Sqlite(path), None) = (location, &config.keys) {
+        key_file::create_if_missing(path)?;
+    }
+    find_keys(config, location)?.ok_or_else(keys_required)
+}
+
+fn keys_required() -> OpenError {
+    OpenError::Setting("with PostgreSQL, the keys must be given".into())
 }
 
 fn is_missing_file(location: &Location) -> bool {
