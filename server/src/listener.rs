@@ -115,6 +115,7 @@ fn http_settings() -> http1::Builder {
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new());
     http.header_read_timeout(HEADER_TIMEOUT);
+    http.max_header_size(MAX_HEADER_BYTES);
     http.max_buf_size(MAX_HEADER_BYTES);
     // Our responses are small, so copying one into a single buffer is faster than writing it from
     // several buffers (`writev`).

@@ -203,6 +203,7 @@ async fn limits_give_a_clear_refusal() {
             format!("GET / HTTP/1.1\r\nX: {}", "x".repeat(64 * 1024 - 19)),
             "431",
         ),
+        (format!("{post}X: {}\r\n\r\n", "x".repeat(66_000)), "431"),
         (format!("{post}Content-Length: 20000\r\n\r\n"), "413"),
         (
             format!(
