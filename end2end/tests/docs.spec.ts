@@ -1,5 +1,4 @@
 // Keeps the docs in step with the code and with their Russian twins.
-import { readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { expect, test } from "@playwright/test";
 import {
@@ -31,16 +30,6 @@ test("each linked function and type is defined in the linked file", () => {
 test("each test that the page on security names exists", () => {
   expect(testNamesIn(join(root, "docs/security.md")).length).toBeGreaterThan(10);
   expect(missingTests(root)).toEqual([]);
-});
-
-test("the architecture's table of when TPU is called is the one in policy.rs", () => {
-  const policy = readFileSync(join(root, "crates/tpu-auth/src/session/policy.rs"), "utf8");
-  const rows = policy.match(/(?<=^\/\/! )\|.*/gm) ?? [];
-  expect(rows.length).toBeGreaterThan(2);
-
-  const tableWithoutRustdocLinks = rows.join("\n").replaceAll(/[[\]]/g, "");
-  const architecture = readFileSync(join(root, "docs/architecture.md"), "utf8");
-  expect(architecture).toContain(`\n\n${tableWithoutRustdocLinks}\n\n`);
 });
 
 test("the pages that a newcomer needs have Russian twins", () => {

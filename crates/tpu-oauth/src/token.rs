@@ -12,7 +12,7 @@ const ASSUMED_LIFETIME: Duration = Duration::from_secs(30 * 60);
 const SHORTEST_LIFETIME_SECONDS: f64 = 1.0;
 const LONGEST_LIFETIME_SECONDS: f64 = 365.0 * 24.0 * 3600.0;
 
-/// A refresh waits this many times longer than other calls. The server revokes the old tokens while
+/// A refresh waits this many times longer than other calls. TPU may revoke the old tokens while
 /// it handles the request, so even a late reply holds the only tokens that are still valid.
 const REFRESH_TIMEOUT_FACTOR: u32 = 3;
 

@@ -95,7 +95,7 @@ impl SignedIn {
 
     /// Returns an access token that has not expired, after a refresh if necessary.
     ///
-    /// Use the token only while this `SignedIn` exists, and do not store it. A refresh revokes the
+    /// Use the token only while this `SignedIn` exists, and do not store it. A refresh may revoke the
     /// token. While this `SignedIn` exists, this process delays the refresh, unless the token is
     /// about to expire.
     ///
@@ -263,7 +263,7 @@ impl SignedIn {
     async fn session_with_valid_token(&self) -> Result<Session, Error> {
         let sessions = self.auth.sessions();
         let id = self.session_id()?.row_id();
-        // A refresh revokes the old token. The guard marks the token as in use, so this process
+        // A refresh may revoke the token. The guard marks the token as in use, so this process
         // starts no early refresh (one made well before the token expires). We take the guard
         // first, so that no such refresh starts after we have read the token.
         self.token_guard.get_or_init(|| sessions.guard_token(id));

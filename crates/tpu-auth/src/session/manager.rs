@@ -17,8 +17,8 @@
 //! - TPU refuses its tokens. The `refresh` module decides that.
 //! - The user has too many sessions, and the store drops the one that was used longest ago.
 //!
-//! An outage at TPU does not end a session. The one exception is a refresh whose reply is lost: TPU
-//! has then revoked the old tokens, and we never get the new ones.
+//! An outage at TPU does not end a session, with a few exceptions, such as a refresh whose reply is
+//! lost. `docs/security.md` lists them, under "What cannot be promised".
 
 use std::{net::IpAddr, sync::Arc};
 
@@ -182,7 +182,7 @@ impl SessionManager {
         self.wait_for_new_token(id, reason).await
     }
 
-    /// Marks the session's access token as in use. A refresh revokes the old token, so a refresh
+    /// Marks the session's access token as in use. A refresh may revoke that token, so a refresh
     /// that is not urgent yet waits until every returned guard has been dropped.
     pub fn guard_token(&self, id: RowId) -> TokenGuard {
         self.token_guards.acquire(id)

@@ -2,14 +2,15 @@
 //!
 //! There are two kinds of call:
 //!
-//! - A **refresh** trades the refresh token for new tokens ([RFC 6749 §6]). TPU revokes both old
-//!   tokens at once, so a refresh token works only once.
+//! - A **refresh** trades the refresh token for new tokens ([RFC 6749 §6]). We infer that TPU
+//!   revokes both old tokens at once, so we use a refresh token only once.
 //! - A **recheck** asks TPU whether the access token still works, and updates the profile. This is
 //!   how we learn that a user has been blocked. A session that passes is *confirmed*.
 //!
 //! Only requests cause calls: no timer refreshes or rechecks an idle session. In this table,
 //! "interval" is [`Config::recheck_interval`], 5 minutes by default. A request "needs an identity"
-//! if it must know who its user is. Several rows can apply at once.
+//! if it must know who its user is, and "needs a token" if it calls TPU's REST API. When several
+//! rows apply, the strictest wins: 503 before waiting, and waiting before being served.
 //!
 //! | The request needs | The session | What happens |
 //! |---|---|---|
@@ -148,7 +149,7 @@ pub(super) fn for_token(session: &Session, has_task: bool, now: Millis) -> Token
         return TokenDecision::Serve;
     }
 
-    // A refresh that is in progress would revoke the token while the caller is using it.
+    // A refresh that is in progress would probably revoke the token while the caller is using it.
     let is_talking_to_tpu = has_task || session.is_leased();
     let may_be_refreshing = is_talking_to_tpu && may_refresh_early(&data.tokens, now);
     if is_usable && !may_be_refreshing {

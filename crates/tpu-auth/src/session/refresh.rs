@@ -1,7 +1,7 @@
 //! Refreshes or rechecks one session with TPU, and stores the result.
 //!
-//! TPU rotates refresh tokens ([RFC 9700 §4.14.2]): each one works once, and a second use is
-//! refused. Three things keep two refreshes from sending the same token:
+//! We infer that TPU rotates refresh tokens ([RFC 9700 §4.14.2]): each one works once, and a second
+//! use is refused. Three things keep two refreshes from sending the same token:
 //!
 //! 1. In one process, `single_flight` runs one task for each session, and requests share that task.
 //! 2. Between processes, the task first takes the session's *lease*: a lock in its database row.

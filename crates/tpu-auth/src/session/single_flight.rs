@@ -2,8 +2,8 @@
 //!
 //! Fifty requests may find the same token expired. The first starts a refresh, and the others wait
 //! for that same refresh. The task is spawned, so a client that disconnects cannot cancel it: TPU
-//! revokes the old tokens during a refresh, so an interrupted one would leave the session with no
-//! valid tokens.
+//! probably revokes the old tokens during a refresh, so an interrupted one would leave the session
+//! with no valid tokens.
 //!
 //! A task first waits for its turn, so that a crowd's tasks do not overload the database.
 

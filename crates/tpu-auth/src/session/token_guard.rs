@@ -1,6 +1,6 @@
 //! Tracks which access tokens the requests of this process are using.
 //!
-//! A refresh revokes the old access token at once. So an *early refresh*, which replaces a token
+//! A refresh may revoke the old access token at once. So an *early refresh*, which replaces a token
 //! well before it expires, waits until the last request that may be using the token has ended.
 
 use std::{
