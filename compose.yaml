@@ -1,8 +1,9 @@
 # docker compose up demo        the portal with its emulator; no account with TPU is needed
 # docker compose up -d portal   the real one, with its settings in .env
 #
-# Each service has a profile, so a bare `up` never starts the demo. With COMPOSE_PROFILES=live in
-# .env, as in .env.example, a bare `up` or `down` means the portal.
+# Each service has a profile, so a bare `docker compose up` does not start the demo. With
+# COMPOSE_PROFILES=live in .env, as in .env.example, a bare `up` or `down` means the portal.
+# podman-compose before 1.1 ignores profiles, and would start the demo: always name the service.
 
 x-portal: &portal
   build: .

@@ -89,7 +89,7 @@ test("the Compose file locks both services down and publishes on loopback only",
   writeFileSync(join(servers.folder, ".env"), "TPU_CLIENT_ID=demo\n");
   const plan = spawnSync(
     "podman-compose",
-    ["--dry-run", "--file", "compose.yaml", "up", "--no-build", "-d"],
+    ["--dry-run", "--file", "compose.yaml", "up", "--no-build", "-d", "demo", "portal"],
     {
       cwd: servers.folder,
       encoding: "utf8",
@@ -105,7 +105,7 @@ test("the Compose file locks both services down and publishes on loopback only",
   }
 });
 
-test("no Compose command starts the demo unless it names it, and none runs an old image", () => {
+test("each Compose service has a profile, and none runs an old image", () => {
   const options = { cwd: root, encoding: "utf8" } as const;
   const script = "import json, yaml; print(json.dumps(yaml.safe_load(open('compose.yaml'))))";
   const { services } = JSON.parse(execFileSync("/usr/bin/python3", ["-c", script], options));
