@@ -70,6 +70,7 @@ test.describe("the tutorial's code", () => {
     for (const file of [
       "src/main.rs",
       "src/admin.rs",
+      "src/group.rs",
       "end2end/playwright.config.ts",
       "end2end/tests/sign-in.spec.ts",
     ]) {
@@ -93,7 +94,7 @@ async function startWithTutorialSettings(servers: Servers): Promise<string> {
     throw new Error("The tutorial has no .env that names the emulator.");
   }
   const settings = envBlock.code
-    .replace(TUTORIAL_EMULATOR_URL, emulatorUrl)
+    .replaceAll(TUTORIAL_EMULATOR_URL, emulatorUrl)
     .replace(TUTORIAL_APP_URL, url);
   writeFileSync(join(servers.folder, ".env"), settings);
 
@@ -199,6 +200,13 @@ test("each step of the tutorial shows what it promises", async ({ page, servers,
   await click("The admin page");
   await submitFormAs("petrova");
   await expectPromised("Door code 7305");
+
+  await page.goto(app);
+  await click("Sign out");
+  await expectPromised("Sign in");
+  await click("Your group");
+  await submitFormAs("ivanov");
+  await expectPromised("Group 8К41");
 });
 
 test.describe("the tutorial's tests", () => {

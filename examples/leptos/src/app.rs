@@ -7,6 +7,7 @@ use leptos_router::{
 use tpu_leptos::{AuthProvider, GuardedRoute, LogoutForm, SignInLink, use_auth}; // sign-in
 
 use crate::admin::{AdminPage, Forbidden, is_admin};
+use crate::group::GroupPage;
 use crate::{plain_leptos::PlainLeptosRoutes, rooms::RoomRoutes};
 
 pub fn shell(options: LeptosOptions) -> impl IntoView {
@@ -46,6 +47,7 @@ pub fn App() -> impl IntoView {
                             allow=is_admin
                             forbidden=Forbidden
                         />
+                        <GuardedRoute path=path!("group") view=GroupPage />
                         <RoomRoutes />
                         <PlainLeptosRoutes />
                     </Routes>
@@ -67,6 +69,7 @@ fn HomePage() -> impl IntoView {
         </ShowLet> // sign-in
         <p><a href="/private">"The private page"</a></p>
         <p><a href="/admin">"The admin page"</a></p>
+        <p><a href="/group">"Your group"</a></p>
         <p><a href="/rooms">"Book a room"</a></p>
         <p><a href="/plain">"The same in plain Leptos"</a></p>
     }

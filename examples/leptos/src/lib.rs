@@ -1,5 +1,6 @@
 mod admin;
 pub mod app;
+mod group;
 mod plain_leptos;
 mod rooms;
 
