@@ -8,7 +8,7 @@ import {
   testNamesIn,
   undefinedItems,
 } from "../fixtures/docs-references";
-import { pairsIn, twinDifferences } from "../fixtures/docs-twins";
+import { twinDifferences, twins } from "../fixtures/docs-twins";
 import { filesIn } from "../fixtures/files";
 import { codeBlocksOf, linksOf } from "../fixtures/markdown";
 import { root } from "../fixtures/processes";
@@ -19,21 +19,21 @@ const pages = filesIn(root, /\.md$/);
 
 test("no link or anchor in any page is dead", () => {
   expect(pages.flatMap(linksOf).length).toBeGreaterThan(100);
-  expect(deadLinks(root)).toEqual([]);
+  expect(deadLinks()).toEqual([]);
 });
 
 test("each linked function and type is defined in the linked file", () => {
   expect(itemLinksOf(join(root, "docs/how-it-works.md")).length).toBeGreaterThan(10);
-  expect(undefinedItems(root)).toEqual([]);
+  expect(undefinedItems()).toEqual([]);
 });
 
 test("each test that the page on security names exists", () => {
   expect(testNamesIn(join(root, "docs/security.md")).length).toBeGreaterThan(10);
-  expect(missingTests(root)).toEqual([]);
+  expect(missingTests()).toEqual([]);
 });
 
 test("the pages that a newcomer needs have Russian twins", () => {
-  const russianFiles = pairsIn(root).map((pair) => relative(root, pair.russian));
+  const russianFiles = twins().map((pair) => relative(root, pair.russian));
   expect(russianFiles).toEqual(
     expect.arrayContaining([
       "README.ru.md",
@@ -48,7 +48,7 @@ test("the pages that a newcomer needs have Russian twins", () => {
 });
 
 test("each Russian page has the sections, code and links of its English twin", () => {
-  expect(twinDifferences(root)).toEqual([]);
+  expect(twinDifferences()).toEqual([]);
 });
 
 test("each diagram parses", async ({ page }) => {
