@@ -95,9 +95,9 @@ impl SignedIn {
 
     /// Returns an access token that has not expired, after a refresh if necessary.
     ///
-    /// Use the token only while this `SignedIn` exists, and do not store it. A refresh may revoke the
-    /// token. While this `SignedIn` exists, this process delays the refresh, unless the token is
-    /// about to expire.
+    /// Use the token only while this `SignedIn` exists, and do not store it. A refresh may revoke
+    /// the token. While this `SignedIn` exists, this process delays the refresh, unless the token
+    /// is about to expire.
     ///
     /// # Errors
     /// [`Error::SignedOut`] if the session has ended. Any other error means that TPU or the
