@@ -5,6 +5,9 @@
 //! One that changes something is called through `action.rs`.
 
 use leptos::prelude::*;
+/// The integration tests of every release import this name, and they must keep compiling.
+#[doc(hidden)]
+pub use tpu_leptos::ExchangeCode;
 use tpu_leptos::{AuthError, TimeLimitedClient};
 
 /// Returns the version of the server's assets, by which an open tab learns that it is out of date.

@@ -61,7 +61,7 @@ async fn every_reply_has_the_security_headers() {
 #[tokio::test(flavor = "multi_thread")]
 async fn every_server_function_refuses_another_origin() {
     let (_site, portal, browser) = Site::signed_in(&[]).await;
-    let callback = (tpu_leptos::ExchangeCode::PATH, Method::GET);
+    let callback = (app::functions::ExchangeCode::PATH, Method::GET);
     let functions: Vec<_> = server_fn_paths()
         .filter(|function| *function != callback)
         .collect();
