@@ -98,14 +98,18 @@ async fn prepare_when_unlocked(config: &Config, location: &Location) -> Result<K
 async fn prepare(config: &Config, location: &Location) -> Result<Keys, OpenError> {
     let mut connection = connect(location).await?;
     let schema = Schema::read(&mut connection).await?;
+    let existing_keys = find_keys(config, location)?;
 
-    // This comes first, so that a start with a wrong or lost key changes nothing.
+    // This check comes before any write, so that a start with a wrong or lost key changes nothing.
     if schema.is_set_up() {
         let ids_in_use = connection.run(key_rotation::SELECT_KEY_IDS, &[]).await;
         let ids_in_use = ids_in_use.map_err(failure::of_statement)?;
-        key_rotation::check_keys(&ids_in_use, find_keys(config, location)?.as_ref())?;
+        key_rotation::check_keys(&ids_in_use, existing_keys.as_ref())?;
     }
-    let keys = find_or_create_keys(config, location)?;
+    let keys = match existing_keys {
+        Some(keys) => keys,
+        None => create_keys(location)?,
+    };
 
     if location.is_sqlite() {
         // In this mode, reads do not wait for writes. A restored backup does not have it yet.
@@ -199,11 +203,13 @@ fn find_keys(config: &Config, location: &Location) -> Result<Option<Keys>, OpenE
     }
 }
 
-fn find_or_create_keys(config: &Config, location: &Location) -> Result<Keys, OpenError> {
-    if let (Location::Sqlite(path), None) = (location, &config.keys) {
-        key_file::create_if_missing(path)?;
-    }
-    find_keys(config, location)?.ok_or_else(keys_required)
+/// Creates SQLite's key file, and returns its keys. PostgreSQL has no such file.
+fn create_keys(location: &Location) -> Result<Keys, OpenError> {
+    let Location::Sqlite(path) = location else {
+        return Err(keys_required());
+    };
+    key_file::create_if_missing(path)?;
+    key_file::read(path)?.ok_or_else(keys_required)
 }
 
 fn keys_required() -> OpenError {
