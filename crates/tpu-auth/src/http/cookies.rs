@@ -86,7 +86,7 @@ impl Cookies {
     pub fn find_session(&self, headers: &HeaderMap) -> Option<SessionCookie<'_>> {
         let (name, value) = match find(headers, &self.session_name) {
             Some(value) => (self.session_name.as_str(), value),
-            None => old_formats::find_session_cookie(self, headers)?,
+            None => old_formats::find_portless_cookie(self, headers)?,
         };
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(value).ok()?;
         let id = SessionId(bytes.try_into().ok()?);

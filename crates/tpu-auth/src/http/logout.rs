@@ -33,7 +33,7 @@ pub(super) async fn log_out(visitor: &Visitor, next: Option<NextSignIn>) -> Resu
     if let Some(cookie) = visitor.session_cookie() {
         let has_ended = visitor.sessions().log_out(cookie.id.row_id()).await?;
         if has_ended {
-            old_formats::remove_session_cookie(visitor, cookie);
+            old_formats::remove_portless_cookie(visitor, cookie);
         }
     }
     let cookies = visitor.cookies();
@@ -93,8 +93,8 @@ async fn is_our_ended_session(visitor: &Visitor, cookie: SessionCookie<'_>) -> R
     if visitor.sessions().was_ended_on_purpose(id).await? {
         return Ok(true);
     }
-    let is_ours = !old_formats::may_be_another_projects(visitor, cookie);
-    Ok(is_ours && visitor.sessions().find(id).await?.is_none())
+    let has_our_name = !old_formats::is_portless(visitor, cookie);
+    Ok(has_our_name && visitor.sessions().find(id).await?.is_none())
 }
 
 /// Ends the session that a browser had before it signed in again.
@@ -104,7 +104,7 @@ pub(super) async fn end_replaced_session(visitor: &Visitor) -> Result<(), Error>
     };
     let has_ended = visitor.sessions().end_replaced(cookie.id.row_id()).await?;
     if has_ended {
-        old_formats::remove_session_cookie(visitor, cookie);
+        old_formats::remove_portless_cookie(visitor, cookie);
     }
     Ok(())
 }

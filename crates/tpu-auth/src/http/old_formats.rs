@@ -2,6 +2,9 @@
 //!
 //! - On plain http, the session cookie's name had no `_PORT` ending.
 //! - The `state` had only its random part, and `return_to` was the last field of the state cookie.
+//!
+//! An earlier release must read our state cookie too. It knows no prefix for "remember me", which
+//! is why that prefix is `+`: it reads the start time `+123` as the number 123.
 
 use axum::http::HeaderMap;
 
@@ -12,7 +15,7 @@ use super::{
 };
 
 /// Returns the name and value of a session cookie that has no port in its name.
-pub(super) fn find_session_cookie<'names, 'request>(
+pub(super) fn find_portless_cookie<'names, 'request>(
     names: &'names Cookies,
     headers: &'request HeaderMap,
 ) -> Option<(&'names str, &'request str)> {
@@ -25,17 +28,18 @@ pub(super) fn find_session_cookie<'names, 'request>(
 ///
 /// Another project on `localhost` may use that name too. So call this only if the cookie's session
 /// was in our database, which proves that the cookie is ours.
-pub(super) fn remove_session_cookie(visitor: &Visitor, cookie: SessionCookie<'_>) {
-    if may_be_another_projects(visitor, cookie) {
+pub(super) fn remove_portless_cookie(visitor: &Visitor, cookie: SessionCookie<'_>) {
+    if is_portless(visitor, cookie) {
         visitor.send_cookie(visitor.cookies().removal(cookie.name));
     }
 }
 
-pub(super) fn may_be_another_projects(visitor: &Visitor, cookie: SessionCookie<'_>) -> bool {
+/// Whether the cookie has the earlier name, which another project on `localhost` may use too.
+pub(super) fn is_portless(visitor: &Visitor, cookie: SessionCookie<'_>) -> bool {
     cookie.name != visitor.cookies().session_name
 }
 
 /// Returns the page that the user wanted, for a `state` that does not hold it.
-pub(super) fn return_to(cookie: Option<&StateCookie>) -> Option<String> {
-    Some(cookie?.last_field.clone())
+pub(super) fn return_to(cookie: &StateCookie) -> String {
+    cookie.last_field.clone()
 }

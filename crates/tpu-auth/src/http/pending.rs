@@ -162,7 +162,7 @@ pub(super) fn take_state(visitor: &Visitor, state: Secret) -> Option<ReturnedSta
     }
 
     let return_to = open(visitor, first_part, sealed_return_to)
-        .or_else(|| old_formats::return_to(cookie.as_ref()));
+        .or_else(|| cookie.as_ref().map(old_formats::return_to));
     Some(ReturnedState {
         value: state,
         return_to,
