@@ -148,8 +148,8 @@ impl Guard {
         let allow = self.allow;
         let access = Memo::new(move |_| check_access(auth, allow));
 
-        // Leptos would reuse the elements of one user's page for the next user, although they may
-        // hold the first user's input.
+        // We rebuild the page, or Leptos would reuse one user's elements for the next user. They
+        // may hold the first user's input, or their data as a browser's translator rewrote it.
         let mut has_had_user = false;
         let content = rebuild_on_change(move || {
             let access = access.get();

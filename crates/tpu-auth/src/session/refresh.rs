@@ -170,7 +170,7 @@ impl LeasedSession<'_> {
             Err(failure) => return Err(Problem::Outage(failure)),
         };
 
-        // The old tokens may no longer work, so the new ones are saved before anything else fails.
+        // The old tokens may no longer work, so we save the new ones before anything else can fail.
         // If the database is down, `save` keeps trying. `false` means that the row has changed.
         let data = self.session.data_mut();
         data.tokens = policy::schedule_tokens(&tokens, asked_at, self.provider.now());
