@@ -26,14 +26,35 @@ pub(crate) struct Call {
 pub(crate) async fn answer(
     state: &SharedState,
     call: Call,
-    handler: impl FnOnce(&mut EmulatorState) -> Response,
+    handler: impl FnOnce(&mut EmulatorState) -> Response + Send + 'static,
 ) -> Response {
     let fault = count_and_take_fault(&mut state.lock(), &call);
+    let Some(workers) = fault.workers() else {
+        return answer_with_delay(state, call, &fault, handler).await;
+    };
 
+    // The call has a task of its own, so it stays in the queue if its client disconnects.
+    let state = state.clone();
+    let queued_call = tokio::spawn(async move {
+        state.lock().join_queue(call.login.as_deref());
+        let _worker = workers.acquire().await;
+        let response = answer_with_delay(&state, call, &fault, handler).await;
+        state.lock().queue_length -= 1;
+        response
+    });
+    queued_call.await.expect("a handler does not panic")
+}
+
+async fn answer_with_delay(
+    state: &SharedState,
+    call: Call,
+    fault: &Fault,
+    handler: impl FnOnce(&mut EmulatorState) -> Response,
+) -> Response {
     if !fault.after_work {
         sleep_ms(fault.delay_ms).await;
     }
-    let mut response = handle(&mut state.lock(), &call, &fault, handler);
+    let mut response = handle(&mut state.lock(), &call, fault, handler);
     if fault.after_work {
         sleep_ms(fault.delay_ms).await;
     }

@@ -63,7 +63,10 @@ async fn open_form(
 ) -> Response {
     let login = state.lock().sso_login(&headers);
     let call = Call::new(Endpoint::Authorize, login);
-    answer(&state, call, |state| show_form(state, &request, &headers)).await
+    answer(&state, call, move |state| {
+        show_form(state, &request, &headers)
+    })
+    .await
 }
 
 async fn submit_form(
@@ -75,7 +78,7 @@ async fn submit_form(
     let login = form.login.trim();
     let is_known = state.lock().accounts.contains_key(login);
     let call = Call::new(Endpoint::Authorize, is_known.then(|| login.into()));
-    answer(&state, call, |state| sign_in(state, &request, &form)).await
+    answer(&state, call, move |state| sign_in(state, &request, &form)).await
 }
 
 /// Shows the login form. A browser that has signed in here before gets its code with no form,

@@ -106,7 +106,7 @@ async fn serve(
     handler: Handler,
 ) -> Response {
     let call = describe_call(&state.lock(), &request, endpoint);
-    let reply = answer(&state, call, |state| match handler(state, &request) {
+    let reply = answer(&state, call, move |state| match handler(state, &request) {
         Ok(body) => Json(body).into_response(),
         Err(error) => error.to_response(state.dialect),
     })

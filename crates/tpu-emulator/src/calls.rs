@@ -68,6 +68,10 @@ pub struct Calls {
     pub logout: u64,
     /// Refreshes with a refresh token that had been used already. A correct client makes none.
     pub spent_refresh: u64,
+    /// The most calls that were waiting or being served at once under [`Fault::at_a_time`].
+    ///
+    /// [`Fault::at_a_time`]: crate::Fault::at_a_time
+    pub longest_queue: u64,
 }
 
 impl Calls {
@@ -95,5 +99,6 @@ impl Calls {
         self.api += other.api;
         self.logout += other.logout;
         self.spent_refresh += other.spent_refresh;
+        self.longest_queue = self.longest_queue.max(other.longest_queue);
     }
 }

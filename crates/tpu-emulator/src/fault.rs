@@ -1,12 +1,17 @@
 //! Faults: the delays and failures that a test can inject into calls.
 
-use std::time::Duration;
+use std::{
+    num::NonZeroU16,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use axum::{
     http::{StatusCode, header},
     response::{Html, IntoResponse, Response},
 };
 use serde::Deserialize;
+use tokio::sync::Semaphore;
 
 use crate::Endpoint;
 
@@ -28,6 +33,9 @@ use crate::Endpoint;
 ///
 /// // Every call takes two seconds.
 /// let slow_server = Fault::delay(Duration::from_secs(2));
+///
+/// // A small server answers 40 calls a second, and the others wait in its queue.
+/// let small_server = Fault::delay(Duration::from_millis(50)).at_a_time(2);
 ///
 /// // A rate limiter lets ten calls a second through.
 /// let rate_limit = Fault::status(429).retry_after(1).beyond_per_second(10);
@@ -52,8 +60,12 @@ pub struct Fault {
     pub(crate) after_work: bool,
     retry_after: Option<u32>,
     beyond_per_second: Option<u32>,
+    at_a_time: Option<NonZeroU16>,
     #[serde(skip)]
     rate_window: RateWindow,
+    /// The workers of [`Fault::at_a_time`]. Every call's copy of the fault shares them.
+    #[serde(skip)]
+    workers: Arc<OnceLock<Arc<Semaphore>>>,
 }
 
 /// The calls in one second of the clock, for [`Fault::beyond_per_second`].
@@ -133,6 +145,25 @@ impl Fault {
     pub fn beyond_per_second(mut self, calls: u32) -> Self {
         self.beyond_per_second = Some(calls);
         self
+    }
+
+    /// Serves only this many calls at a time, as PHP-FPM does with its workers. The others wait in
+    /// a queue, and each is handled in its turn even if its client has given up.
+    ///
+    /// # Panics
+    /// If `calls` is 0.
+    #[must_use]
+    pub fn at_a_time(mut self, calls: u16) -> Self {
+        self.at_a_time = Some(NonZeroU16::new(calls).expect("a server needs at least one worker"));
+        self.workers = Arc::default();
+        self
+    }
+
+    /// Returns the workers that a call must wait for, if their number is limited.
+    pub(crate) fn workers(&self) -> Option<Arc<Semaphore>> {
+        let count = self.at_a_time?.get().into();
+        let workers = self.workers.get_or_init(|| Arc::new(Semaphore::new(count)));
+        Some(workers.clone())
     }
 
     /// Counts a call that this fault matches. Returns `true` if the fault applies to the call, and

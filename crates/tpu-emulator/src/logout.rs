@@ -35,7 +35,10 @@ async fn log_out(
 ) -> Response {
     let login = state.lock().sso_login(&headers);
     let call = Call::new(Endpoint::Logout, login);
-    answer(&state, call, |state| end_session(state, &headers, &request)).await
+    answer(&state, call, move |state| {
+        end_session(state, &headers, &request)
+    })
+    .await
 }
 
 /// Ends the browser's single-sign-on session, and sends it back to the app. Tokens stay valid.

@@ -39,6 +39,8 @@ pub(crate) struct EmulatorState {
     pub faults: Vec<Fault>,
     /// The counts of calls. Calls that belong to no account are under `None`.
     pub calls_by_login: HashMap<Option<String>, Calls>,
+    /// How many calls are waiting or being served under [`Fault::at_a_time`].
+    pub queue_length: u64,
     /// How far tests have moved the clock forward.
     pub clock_offset: Duration,
 
@@ -99,6 +101,7 @@ impl EmulatorState {
             used_states: HashSet::new(),
             faults: Vec::new(),
             calls_by_login: HashMap::new(),
+            queue_length: 0,
             clock_offset: Duration::ZERO,
             log,
         }
@@ -161,6 +164,14 @@ impl EmulatorState {
     pub fn calls_of(&mut self, login: Option<&str>) -> &mut Calls {
         let login = login.map(String::from);
         self.calls_by_login.entry(login).or_default()
+    }
+
+    /// Counts one more call in the queue of [`Fault::at_a_time`].
+    pub fn join_queue(&mut self, login: Option<&str>) {
+        self.queue_length += 1;
+        let length = self.queue_length;
+        let calls = self.calls_of(login);
+        calls.longest_queue = calls.longest_queue.max(length);
     }
 
     /// Returns the login of the browser's single-sign-on session, if it has one.

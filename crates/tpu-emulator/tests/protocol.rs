@@ -498,3 +498,27 @@ async fn each_switch_gives_its_reply() {
     assert_eq!(status_of("/user").await, 401);
     assert_eq!(refresh().await, (404, "Not Found".into()));
 }
+
+#[tokio::test]
+async fn a_call_in_the_queue_is_handled_after_its_client_has_given_up() {
+    let emulator = start_emulator().await;
+    let code = get_code(&authorize_url(&emulator), "kim").await;
+    emulator.inject(Fault::delay(Duration::from_millis(500)).at_a_time(1));
+    let wait_for_queue = async |length| {
+        let is_that_long = async || emulator.calls(None).longest_queue == length;
+        testkit::eventually("the queue grows", is_that_long).await;
+    };
+
+    let give_up_and_try_again = async {
+        wait_for_queue(1).await;
+        tokio::select! {
+            _ = exchange(&emulator, &code, &[]) => panic!("it did not have to wait"),
+            () = wait_for_queue(2) => {}
+        }
+        exchange(&emulator, &code, &[]).await
+    };
+    let user_url = emulator.url() + "/user";
+    let (_, second_try) = tokio::join!(get_with_token(&user_url, "any"), give_up_and_try_again);
+
+    assert_eq!(second_try.status, 400, "the first try has used up the code");
+}
