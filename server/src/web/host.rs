@@ -5,42 +5,25 @@
 //! sends the browser back to `PORTAL_URL`. So a sign-in that starts on another host cannot work:
 //! the callback would not get the cookie that was set at the start.
 
-use std::{
-    net::{IpAddr, SocketAddr},
-    sync::Arc,
-};
+use std::net::{IpAddr, SocketAddr};
 
 use axum::{
-    extract::{ConnectInfo, Request, State},
+    extract::{ConnectInfo, Request},
     http::{StatusCode, header, uri::Authority},
-    middleware::Next,
     response::{IntoResponse, Redirect, Response},
 };
 use tpu_auth::Config;
 use url::Url;
 
-use super::{AppState, reply_format::ReplyFormat};
+use super::reply_format::ReplyFormat;
 
 const X_FORWARDED_HOST: &str = "x-forwarded-host";
 
 /// The health checks. A load balancer may call them under any host name.
 const PROBES: [&str; 2] = ["/healthz", "/readyz"];
 
-/// Middleware that explains the mistake to someone who opens a page on another host.
-pub async fn check_host(
-    State(state): State<Arc<AppState>>,
-    request: Request,
-    next: Next,
-) -> Response {
-    if let Some(response) = answer_for_another_host(state.auth.config(), &request) {
-        return response;
-    }
-    next.run(request).await
-}
-
-/// Returns a redirect or an explanation if the host is wrong, and `None` if the request may
-/// continue.
-fn answer_for_another_host(config: &Config, request: &Request) -> Option<Response> {
+/// Explains the mistake to someone who opens a page on another host.
+pub fn answer_for_another_host(config: &Config, request: &Request) -> Option<Response> {
     if PROBES.contains(&request.uri().path()) {
         return None;
     }

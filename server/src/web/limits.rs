@@ -6,8 +6,7 @@ use axum::{
     body::{Body, HttpBody, to_bytes},
     extract::Request,
     http::{StatusCode, Uri},
-    middleware::Next,
-    response::Response,
+    response::{IntoResponse, Response},
 };
 use tokio::time::timeout;
 
@@ -27,12 +26,8 @@ const BODY_TOO_SLOW: Refusal = (
     "The body took longer than 10 seconds.",
 );
 
-/// Middleware that refuses a URL that is too long.
-pub async fn limit_url(request: Request, next: Next) -> Result<Response, Refusal> {
-    if is_url_too_long(request.uri()) {
-        return Err(URL_TOO_LONG);
-    }
-    Ok(next.run(request).await)
+pub fn refuse_long_url(uri: &Uri) -> Option<Response> {
+    is_url_too_long(uri).then(|| URL_TOO_LONG.into_response())
 }
 
 pub fn is_url_too_long(uri: &Uri) -> bool {
@@ -40,9 +35,9 @@ pub fn is_url_too_long(uri: &Uri) -> bool {
         .is_some_and(|target| target.as_str().len() > MAX_URL_BYTES)
 }
 
-/// Middleware that reads the whole body before the handler runs, and refuses one that is too large
-/// or too slow. Leptos would read a body of any size, for any length of time.
-pub async fn limit_body(request: Request, next: Next) -> Result<Response, Refusal> {
+/// Reads the whole body before the handler runs, and refuses one that is too large or too slow.
+/// Leptos would read a body of any size, for any length of time.
+pub async fn limit_body(request: Request) -> Result<Request, Refusal> {
     let (parts, body) = request.into_parts();
 
     // The body of a GET is ignored. When a forward-auth proxy asks `/auth/verify` whether to allow
@@ -53,7 +48,7 @@ pub async fn limit_body(request: Request, next: Next) -> Result<Response, Refusa
         read_body(body).await?
     };
 
-    Ok(next.run(Request::from_parts(parts, body)).await)
+    Ok(Request::from_parts(parts, body))
 }
 
 async fn read_body(body: Body) -> Result<Body, Refusal> {

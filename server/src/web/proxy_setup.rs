@@ -3,12 +3,11 @@
 //! Behind such a proxy, `PORTAL_URL` must be the URL of the protected app, because TPU sends the
 //! browser back to it. Otherwise a sign-in ends on the portal, which does not have the app's pages.
 
-use std::sync::{Arc, Once};
+use std::sync::Once;
 
 use axum::{
-    extract::{Request, State},
+    extract::Request,
     http::{StatusCode, uri::Authority},
-    middleware::Next,
     response::{IntoResponse, Response},
 };
 use url::Url;
@@ -19,26 +18,22 @@ use super::{
     reply_format::ReplyFormat,
 };
 
-/// Middleware that logs a warning if `PORTAL_URL` seems wrong. If it is certainly wrong, the
-/// visitor gets an explanation too.
-pub async fn check_portal_url(
-    State(state): State<Arc<AppState>>,
-    request: Request,
-    next: Next,
-) -> Response {
+/// Logs a warning if `PORTAL_URL` seems wrong. If it is certainly wrong, the visitor gets an
+/// explanation too.
+pub fn check_portal_url(state: &AppState, request: &Request) -> Option<Response> {
     let portal_url = &state.auth.config().origin;
 
-    if let Some(app_host) = app_that_starts_a_sign_in(&request)
+    if let Some(app_host) = app_that_starts_a_sign_in(request)
         && !is_same_address(&app_host, portal_url)
     {
         warn_once(portal_url, &app_host);
 
-        let wants_page = !ReplyFormat::of(&request).is_json();
-        if wants_page && is_certainly_wrong(&state, &app_host) {
-            return explanation(portal_url);
+        let wants_page = !ReplyFormat::of(request).is_json();
+        if wants_page && is_certainly_wrong(state, &app_host) {
+            return Some(explanation(portal_url));
         }
     }
-    next.run(request).await
+    None
 }
 
 /// The host of the app, if this request is a sign-in that a forward-auth proxy has started for it.

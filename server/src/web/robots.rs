@@ -3,7 +3,6 @@
 
 use axum::{
     extract::Request,
-    middleware::Next,
     response::{IntoResponse, Response},
 };
 
@@ -12,12 +11,9 @@ use super::X_AUTH_REQUEST_REDIRECT;
 const PATH: &str = "/robots.txt";
 const CONTENTS: &str = "User-agent: *\nDisallow: /auth/\n";
 
-/// Middleware that answers a request for `robots.txt`.
-pub async fn serve_robots_txt(request: Request, next: Next) -> Response {
-    if asks_for_robots_txt(&request) {
-        return CONTENTS.into_response();
-    }
-    next.run(request).await
+/// Answers a request for `robots.txt`.
+pub fn answer(request: &Request) -> Option<Response> {
+    asks_for_robots_txt(request).then(|| CONTENTS.into_response())
 }
 
 fn asks_for_robots_txt(request: &Request) -> bool {

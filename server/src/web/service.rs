@@ -6,8 +6,9 @@ use std::{any::Any, convert::Infallible, net::SocketAddr, panic::AssertUnwindSaf
 use axum::{
     Router,
     body::Body,
-    extract::{ConnectInfo, Request},
-    middleware::{from_fn, from_fn_with_state},
+    extract::{ConnectInfo, Request, State},
+    http::HeaderValue,
+    middleware::{Next, from_fn_with_state},
     response::{IntoResponse, Response},
 };
 use futures_util::FutureExt;
@@ -38,17 +39,31 @@ fn with_middleware(state: &Arc<AppState>, routes: Router) -> BoxedService {
         .layer(headers::security_headers(state.is_https()))
         .layer(from_fn_with_state(state.clone(), failure::handle_failures))
         .layer(CatchPanicLayer::custom(response_for_panic))
-        // Each layer below may answer the request itself, without calling the routes.
-        .layer(from_fn(limits::limit_url))
-        .layer(from_fn_with_state(
-            state.clone(),
-            proxy_setup::check_portal_url,
-        ))
-        .layer(from_fn_with_state(state.clone(), host::check_host))
-        .layer(from_fn(robots::serve_robots_txt))
-        .layer(from_fn(limits::limit_body))
+        .layer(from_fn_with_state(state.clone(), check_request))
         .service(routes);
     BoxCloneSyncService::new(service)
+}
+
+/// Middleware with the checks that may answer a request themselves, without calling the routes.
+///
+/// They share one layer, because each layer keeps about a kilobyte for every waiting request.
+async fn check_request(
+    State(state): State<Arc<AppState>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let own_answer = limits::refuse_long_url(request.uri())
+        .or_else(|| proxy_setup::check_portal_url(&state, &request))
+        .or_else(|| host::answer_for_another_host(state.auth.config(), &request))
+        .or_else(|| robots::answer(&request));
+    if let Some(response) = own_answer {
+        return response;
+    }
+
+    match limits::limit_body(request).await {
+        Ok(request) => next.run(request).await,
+        Err(refusal) => refusal.into_response(),
+    }
 }
 
 /// Answers every request that the listener receives.
@@ -82,6 +97,7 @@ impl Service {
             return self.identity_fast_path(request).await;
         }
 
+        copy_head(&mut request);
         let Ok(response) = self.routes.clone().oneshot(request.map(Body::new)).await;
         response
     }
@@ -115,6 +131,21 @@ impl Service {
 /// which refuses it.
 fn is_identity_check<B>(request: &Request<B>) -> bool {
     IDENTITY_CHECKS.contains(&request.uri().path()) && !limits::is_url_too_long(request.uri())
+}
+
+/// Gives the request its own copy of its URL and headers, which point into hyper's read buffer.
+///
+/// hyper keeps reading, to notice a client that disconnects. While that buffer is in use, it takes a
+/// second one of 8 KiB for this, which is a fifth of the memory of a request that has to wait.
+fn copy_head<B>(request: &mut Request<B>) {
+    if let Ok(uri) = request.uri().to_string().parse() {
+        *request.uri_mut() = uri;
+    }
+    for value in request.headers_mut().values_mut() {
+        if let Ok(copy) = HeaderValue::from_bytes(value.as_bytes()) {
+            *value = copy;
+        }
+    }
 }
 
 /// Turns a panic into an ordinary internal error. Rust has already printed the panic's message.
