@@ -50,8 +50,10 @@ async fn list(admin: &Admin, user: Option<&str>) -> Result<()> {
 
     let devices = admin.list(user_id).await?;
     output::line("USER_ID\tLOGIN\tFIRST_SEEN\tLAST_SEEN\tADDRESS\tDEVICE");
-    for device in &devices {
-        output::line(table_row(device));
+    // Each call of `line` is a system call, so it gets many rows at once.
+    for chunk in devices.chunks(1_000) {
+        let rows: Vec<String> = chunk.iter().map(table_row).collect();
+        output::line(rows.join("\n"));
     }
     Ok(())
 }
