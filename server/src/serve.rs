@@ -1,18 +1,13 @@
 //! The `serve` command: the portal's start, its run and its shutdown.
 
-use std::{net::SocketAddr, pin::pin, time::Duration};
+use std::{net::SocketAddr, pin::pin};
 
-use anyhow::{Context, Result};
-use tokio::{net::TcpListener, time::timeout};
+use anyhow::{Context, Result, ensure};
+use tokio::net::TcpListener;
 use tpu_auth::{Auth, SetupError, stop_signal};
 use tpu_oauth::Client;
 
 use crate::{listener, observe, output, settings::Settings, web};
-
-/// How long a shutdown waits for token refreshes that are still calling TPU or saving their tokens.
-/// An interrupted refresh loses the new tokens. TPU has probably revoked the old ones by then, so
-/// the user is signed out.
-const REFRESH_GRACE: Duration = Duration::from_secs(70);
 
 /// Runs the portal until a stop signal comes.
 ///
@@ -41,9 +36,8 @@ pub async fn serve(settings: Settings, demo_welcome: Option<String>) -> Result<(
     announce(&settings, socket.local_addr()?, demo_welcome);
     listener::run(socket, service, &settings.auth.trusted_proxies, stop).await;
 
-    timeout(REFRESH_GRACE, auth.shutdown())
-        .await
-        .context("stopped before every refresh was saved")?;
+    auth.shutdown().await;
+    ensure!(auth.is_idle(), "stopped before every refresh was saved");
     tracing::info!("stopped");
     Ok(())
 }

@@ -1,6 +1,9 @@
 //! The settings of an app's sessions, and the simple rules that follow directly from them.
 
-use std::time::{Duration, SystemTime};
+use std::{
+    num::NonZeroU16,
+    time::{Duration, SystemTime},
+};
 
 use ipnet::IpNet;
 use tpu_oauth::{Secret, Url, User};
@@ -45,6 +48,9 @@ pub struct Config {
     /// If TPU has not confirmed a session for this long, its requests get 503 until TPU does.
     /// Default: 24 hours.
     pub max_unconfirmed: Duration,
+    /// How many calls to TPU this process may have in flight to refresh or recheck sessions. Sign-ins
+    /// get as many again, and the REST API twice as many. Further calls wait. Default: 64.
+    pub max_tpu_calls: NonZeroU16,
     /// Whether the session cookie is kept after the browser closes. Default: [`Remember::Ask`].
     pub remember: Remember,
     /// Whether handlers can extract a `tower_sessions::Session` for the app's own data. That data
@@ -80,6 +86,7 @@ impl Config {
             max_session_age: Duration::from_secs(7 * 24 * 3600),
             recheck_interval: Duration::from_secs(5 * 60),
             max_unconfirmed: Duration::from_secs(24 * 3600),
+            max_tpu_calls: NonZeroU16::new(64).expect("a valid constant"),
             remember: Remember::Ask,
             app_sessions: false,
             allow: Vec::new(),

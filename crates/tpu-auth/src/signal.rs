@@ -1,6 +1,15 @@
 //! The signals that ask a program to stop.
 
-use std::io;
+use std::{io, process, sync::LazyLock, thread, time::Duration};
+
+use tokio_util::sync::CancellationToken;
+
+/// How long a program may go on after a stop signal. It allows 30 seconds for requests, and then the
+/// whole time of [`Auth::shutdown`](crate::Auth::shutdown).
+const STOP_TIMEOUT: Duration = Duration::from_secs(105);
+
+/// Cancelled by a stop signal. A signal concerns the whole process, so every `Auth` watches this.
+pub(crate) static STOP: LazyLock<CancellationToken> = LazyLock::new(CancellationToken::new);
 
 /// Returns a future that ends when the program is asked to stop. Give it to axum's
 /// `with_graceful_shutdown`, and call [`Auth::shutdown`](crate::Auth::shutdown) afterwards.
@@ -11,7 +20,12 @@ use std::io;
 /// | Windows | Ctrl-C; Ctrl-Break, which `cargo leptos watch` sends; the closing of the console; and the system's shutdown |
 ///
 /// The handlers are installed by this call, so a signal that comes before the first poll is not
-/// lost. From then on, these signals no longer kill the process.
+/// lost. From then on, these signals no longer kill the process at once.
+///
+/// After a signal, requests that are waiting to call TPU get 503, so a crowd does not delay the
+/// stop. If the process is still running 105 seconds later, for example because a client keeps a
+/// response open, it exits with the code 1. A second signal changes nothing, because it could cut
+/// off a refresh and sign that user out.
 ///
 /// # Errors
 /// If a handler cannot be installed.
@@ -19,7 +33,18 @@ use std::io;
 /// # Panics
 /// Outside a Tokio runtime.
 pub fn stop_signal() -> io::Result<impl Future<Output = ()> + Send + 'static> {
-    system::stop_signal()
+    let signal = system::stop_signal()?;
+    Ok(async {
+        signal.await;
+        STOP.cancel();
+        thread::spawn(exit_when_overdue);
+    })
+}
+
+fn exit_when_overdue() {
+    thread::sleep(STOP_TIMEOUT);
+    tracing::error!("the stop has taken too long; exiting");
+    process::exit(1);
 }
 
 #[cfg(unix)]

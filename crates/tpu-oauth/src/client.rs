@@ -5,6 +5,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use tokio::sync::OwnedSemaphorePermit;
 use url::Url;
 
 use crate::{Config, Error, TokenMethod, check_url, transport::Transport};
@@ -100,6 +101,18 @@ impl Client {
     pub fn for_one_call(&self) -> Client {
         let mut client = self.clone();
         client.transport.retry_after = Arc::default();
+        client
+    }
+
+    /// A clone whose calls keep `permit` until TPU has answered. Use it to limit the calls in flight.
+    ///
+    /// TPU goes on working on a call that has timed out, or whose future you have dropped. So such a
+    /// call keeps the permit too, for up to six times [`Config::timeout`]. Between calls, the clone
+    /// does not keep the permit.
+    #[must_use]
+    pub fn with_permit(&self, permit: &Arc<OwnedSemaphorePermit>) -> Client {
+        let mut client = self.clone();
+        client.transport.permit = Arc::downgrade(permit);
         client
     }
 

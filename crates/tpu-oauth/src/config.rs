@@ -32,7 +32,7 @@ pub struct Config {
     /// Whether to use PKCE ([RFC 7636](https://www.rfc-editor.org/rfc/rfc7636)), which makes a
     /// stolen code useless. Default: yes.
     pub pkce: bool,
-    /// The time limit of one request. A refresh gets three times as long. Default: 10 s.
+    /// The time limit of one request. A refresh gets six times as long. Default: 10 s.
     pub timeout: Duration,
     /// The base URL of the REST API. Default: `https://api.tpu.ru/v2`.
     pub api_url: Url,

@@ -4,17 +4,15 @@ use std::{sync::atomic::Ordering::Relaxed, time::Duration};
 
 use serde_json::Value;
 
-use crate::{Attempt, Cause, Client, Error, Secret, json, reply::Credential};
+use crate::{
+    Attempt, Cause, Client, Error, Secret, json, reply::Credential, transport::LONGEST_CALL_FACTOR,
+};
 
 /// The lifetime of an access token whose reply states none. TPU's documentation gives two different
 /// lifetimes, and this is the shorter one.
 const ASSUMED_LIFETIME: Duration = Duration::from_secs(30 * 60);
 const SHORTEST_LIFETIME_SECONDS: f64 = 1.0;
 const LONGEST_LIFETIME_SECONDS: f64 = 365.0 * 24.0 * 3600.0;
-
-/// A refresh waits this many times longer than other calls. TPU may revoke the old tokens while
-/// it handles the request, so even a late reply holds the only tokens that are still valid.
-const REFRESH_TIMEOUT_FACTOR: u32 = 3;
 
 /// The tokens that TPU issues
 /// ([RFC 6749, section 5.1](https://www.rfc-editor.org/rfc/rfc6749#section-5.1)).
@@ -119,7 +117,9 @@ impl Client {
         credential: Credential,
     ) -> Result<Tokens, Error> {
         let timeout = match credential {
-            Credential::RefreshToken => self.config.timeout.saturating_mul(REFRESH_TIMEOUT_FACTOR),
+            // A refresh waits as long as TPU may work on it. TPU may revoke the old tokens
+            // meanwhile, so even a late reply holds the only tokens that are still valid.
+            Credential::RefreshToken => self.config.timeout.saturating_mul(LONGEST_CALL_FACTOR),
             _ => self.config.timeout,
         };
         let reply = self.call_token_endpoint(parameters, timeout).await?;

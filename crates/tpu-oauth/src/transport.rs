@@ -2,20 +2,25 @@
 //! its errors or its log line.
 
 use std::{
-    sync::Arc,
+    sync::{Arc, Weak},
     time::{Duration, SystemTime},
 };
 
 use parking_lot::Mutex;
 use reqwest::{
-    ClientBuilder, Method, RequestBuilder, Response,
+    ClientBuilder, Method, Request, RequestBuilder, Response,
     header::{self, HeaderMap},
     redirect,
 };
 use serde_json::Value;
+use tokio::{sync::OwnedSemaphorePermit, time::timeout};
 use url::Url;
 
 use crate::{Cause, Error, network, proxy, reply::Reply, retry_after, shape};
+
+/// TPU may go on working on a call for this many times the usual time limit. By default that makes a
+/// minute, which is as long as a gateway such as nginx waits.
+pub(crate) const LONGEST_CALL_FACTOR: u32 = 6;
 
 const MAX_REPLY_BYTES: usize = 256 * 1024;
 /// PHP sends these bytes before the JSON if one of its source files begins with them.
@@ -27,8 +32,11 @@ pub(crate) struct Transport {
     /// The client for plain `http`, which goes to loopback only. It never uses a proxy, because
     /// without TLS the proxy could read the client secret and the tokens.
     loopback_client: reqwest::Client,
+    timeout: Duration,
     /// The `Retry-After` of the latest error reply.
     pub retry_after: Arc<Mutex<Option<Duration>>>,
+    /// What each call keeps until its reply has come: see `Client::with_permit`.
+    pub permit: Weak<OwnedSemaphorePermit>,
 }
 
 impl Transport {
@@ -56,7 +64,9 @@ impl Transport {
         Ok(Self {
             https_client,
             loopback_client,
+            timeout,
             retry_after: Arc::default(),
+            permit: Weak::new(),
         })
     }
 
@@ -80,8 +90,10 @@ impl Transport {
         // The log gets the path alone, because the query may hold a secret.
         let path = request.url().path().to_owned();
 
-        let mut response = client.execute(request).await.map_err(network_error)?;
-        let body = read_body(&mut response).await?;
+        let (response, body) = match self.permit.upgrade() {
+            Some(permit) => self.call_with_permit(client, request, permit).await?,
+            None => call(client, request).await?,
+        };
         let reply = Reply {
             status: response.status().as_u16(),
             json: parse_json(&body),
@@ -90,6 +102,28 @@ impl Transport {
         self.record_retry_after(&reply, response.headers());
         tracing::debug!("{method} {path} -> {}", describe(&reply, &body));
         Ok(reply)
+    }
+
+    /// Runs a call in a task of its own, which keeps `permit` until the reply has come. That may be
+    /// after our caller has left, and after the call's time limit.
+    async fn call_with_permit(
+        &self,
+        client: reqwest::Client,
+        mut request: Request,
+        permit: Arc<OwnedSemaphorePermit>,
+    ) -> Result<(Response, Vec<u8>), Error> {
+        let longest_call = self.timeout.saturating_mul(LONGEST_CALL_FACTOR);
+        let time_limit = request.timeout_mut().replace(longest_call);
+
+        let task = tokio::spawn(async move {
+            let result = call(client, request).await;
+            drop(permit);
+            result
+        });
+        let joined = timeout(time_limit.unwrap_or(self.timeout), task).await;
+        let joined = joined.map_err(|_elapsed| Error::Unavailable(Cause::Timeout))?;
+        // A task fails only if it panics or the runtime shuts down.
+        joined.map_err(|_| Error::Unavailable(Cause::Connection))?
     }
 
     /// The time in the `Date` header of the reply to a GET.
@@ -128,7 +162,9 @@ fn client_builder(timeout: Duration) -> ClientBuilder {
         .timeout(timeout)
 }
 
-async fn read_body(response: &mut Response) -> Result<Vec<u8>, Error> {
+/// Sends the request, and reads the body of its reply.
+async fn call(client: reqwest::Client, request: Request) -> Result<(Response, Vec<u8>), Error> {
+    let mut response = client.execute(request).await.map_err(network_error)?;
     let mut body = Vec::new();
 
     while let Some(chunk) = response.chunk().await.map_err(network_error)? {
@@ -138,7 +174,7 @@ async fn read_body(response: &mut Response) -> Result<Vec<u8>, Error> {
         body.extend_from_slice(&chunk);
     }
 
-    Ok(body)
+    Ok((response, body))
 }
 
 /// Reads the body as JSON, whatever its `Content-Type`: PHP sends `text/html` by default.

@@ -32,6 +32,26 @@ async fn a_server_function_is_finished_for_a_client_that_has_left() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn an_abandoned_page_gives_up_its_place_in_the_queue_for_the_provider() {
+    // The REST API gets twice this many permits.
+    let settings = [
+        ("PORTAL_MAX_TPU_CALLS", "1"),
+        ("TPU_API_KEY", "demo-api-key"),
+        ("TPU_TIMEOUT", "1m"),
+    ];
+    let (site, portal, browser) = Site::signed_in(&settings).await;
+    let slow = Fault::delay(10 * CLIENT_PATIENCE).at(Endpoint::Api);
+    site.provider.inject(slow.times(2));
+    let url = portal.url("/profile?studies");
+
+    join_all((0..10).map(|_| browser.abandon(Method::GET, &url, 2 * CLIENT_PATIENCE))).await;
+
+    // This page is the last in the queue, so every call before it has been made when it comes.
+    assert_eq!(browser.get(&url).await.status, 200);
+    assert_eq!(site.provider.calls(None).api, 2 + 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn the_log_says_that_the_database_is_locked() {
     let (site, portal, browser) = Site::signed_in(&[]).await;
     let _lock = site.database.lock().await;

@@ -1,8 +1,9 @@
 //! A database that can be read but not written, and options in its URL that have no effect.
 
-use std::process::Command;
+use std::{process::Command, time::Duration};
 
 use testkit::{Browser, Cluster, Engine, eventually};
+use tpu_emulator::{Endpoint, Fault};
 
 use crate::site::{Portal, Site, assert_shows};
 
@@ -40,6 +41,29 @@ async fn on_a_full_disk_readiness_fails_no_later_than_sign_ins() {
     limit_file_size(&portal, "unlimited");
     assert_eq!(readiness(&portal).await, 200);
     portal.sign_in("kim").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_disk_that_fills_during_a_refresh_gives_503_and_loses_nothing() {
+    let site = Site::new(Engine::Sqlite).await;
+    let portal = Portal::start(site.command_after("trap '' XFSZ", "serve", &[])).await;
+    let refreshing = portal.sign_in("ivanov").await;
+    let leaving = portal.sign_in("kim").await;
+    let slow = Fault::delay(Duration::from_secs(1)).at(Endpoint::Refresh);
+    site.provider.inject(slow.after_work().times(1));
+
+    let fill_for_a_while = async {
+        eventually("it starts", async || site.provider.calls(None).refresh == 1).await;
+        limit_file_size(&portal, "20000");
+        let logout = leaving.post(&portal.url("/auth/logout")).await;
+        assert_eq!((logout.status, portal.me(&leaving).await), (503, 200));
+        tokio::time::sleep(Duration::from_secs(2)).await;
+        limit_file_size(&portal, "unlimited");
+    };
+    let (status, ()) = tokio::join!(portal.renew(&refreshing), fill_for_a_while);
+
+    assert_eq!((status, portal.renew(&refreshing).await), (200, 200));
+    assert_eq!(site.provider.calls(None).spent_refresh, 0);
 }
 
 #[tokio::test(flavor = "multi_thread")]

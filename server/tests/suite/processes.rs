@@ -8,12 +8,14 @@ use reqwest::Method;
 use testkit::{Browser, Engine, eventually, on_both_databases};
 use tpu_emulator::{Account, Endpoint, Fault};
 
-use crate::site::Site;
+use crate::site::{Portal, Site};
 
 on_both_databases!(
     processes_share_one_refresh_and_every_logout,
     another_process_takes_over_from_a_killed_one,
     sigterm_finishes_requests_and_refreshes,
+    sigterm_drops_the_crowd_that_has_not_called_the_provider,
+    two_processes_keep_a_small_providers_queue_short,
     completed_sign_ins_survive_kill_9_under_load,
 );
 
@@ -92,6 +94,67 @@ async fn sigterm_finishes_requests_and_refreshes(engine: Engine) {
     let portal = site.serve(&[]).await;
     assert_eq!(portal.renew(&waiting).await, 200);
     assert_eq!(portal.renew(&gone).await, 200);
+}
+
+async fn sign_in_a_crowd(site: &Site, portal: &Portal, people: i64) -> Vec<Browser> {
+    let sign_in = async |user_id| {
+        let login = format!("student{user_id}");
+        site.provider
+            .put_account(Account::new(user_id, &login, "A B"));
+        portal.sign_in(&login).await
+    };
+    join_all((1..=people).map(sign_in)).await
+}
+
+async fn sigterm_drops_the_crowd_that_has_not_called_the_provider(engine: Engine) {
+    let site = Site::new(engine).await;
+    let mut portal = site.serve(&[("PORTAL_MAX_TPU_CALLS", "4")]).await;
+    let crowd = sign_in_a_crowd(&site, &portal, 30).await;
+    let slow = Fault::delay(Duration::from_secs(4)).at(Endpoint::Refresh);
+    site.provider.inject(slow.after_work());
+
+    let stop = async {
+        let have_started = async || site.provider.calls(None).refresh >= 4;
+        eventually("the first refreshes start", have_started).await;
+        // Meanwhile the other requests arrive.
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        portal.signal("TERM");
+    };
+    let renewals = join_all(crowd.iter().map(|browser| portal.renew(browser)));
+    let (mut statuses, ()) = tokio::join!(renewals, stop);
+
+    statuses.sort_unstable();
+    assert_eq!(statuses, [&[200; 4][..], &[503; 26]].concat());
+    assert!(portal.process.wait().await.success());
+    assert_eq!(site.provider.calls(None).refresh, 4);
+
+    site.provider.recover(None);
+    let portal = site.serve(&[]).await;
+    for browser in &crowd {
+        assert_eq!(portal.renew(browser).await, 200);
+    }
+}
+
+async fn two_processes_keep_a_small_providers_queue_short(engine: Engine) {
+    let site = Site::new(engine).await;
+    let settings = [("PORTAL_MAX_TPU_CALLS", "4"), ("TPU_TIMEOUT", "50s")];
+    let portals = join_all([site.serve(&settings), site.serve(&settings)]).await;
+    let crowd = sign_in_a_crowd(&site, &portals[0], 40).await;
+    let small_server = Fault::delay(Duration::from_millis(50)).at_a_time(2);
+    site.provider.inject(small_server);
+
+    // Everyone has a tab on each process.
+    let tabs = crowd
+        .iter()
+        .flat_map(|browser| portals.iter().map(|portal| portal.renew(browser)));
+    let (statuses, newcomer) = tokio::join!(join_all(tabs), portals[1].sign_in("kim"));
+
+    assert_eq!(statuses, [200; 80]);
+    assert_eq!(portals[0].me(&newcomer).await, 200);
+    let calls = site.provider.calls(None);
+    assert_eq!(calls.spent_refresh, 0);
+    // The newcomer makes up to two calls at once.
+    assert!(calls.longest_queue <= 2 * 4 + 2, "{calls:?}");
 }
 
 async fn completed_sign_ins_survive_kill_9_under_load(engine: Engine) {

@@ -47,7 +47,7 @@ async fn a_start_that_waits_for_a_lock_says_so_blocks_nobody_and_can_be_stopped(
     let undo_a_migration = "
         ALTER TABLE sign_ins RENAME COLUMN is_remembered TO was_remembered;
         ALTER TABLE sign_ins RENAME COLUMN app_data TO old_app_data;
-        DELETE FROM _sqlx_additions";
+        DELETE FROM _tpu_auth_migrations WHERE version > 1";
     site.database.execute(undo_a_migration).await;
     let as_pg_dump_does = match engine {
         Engine::Sqlite => "BEGIN IMMEDIATE",

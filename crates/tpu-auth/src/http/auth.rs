@@ -114,7 +114,11 @@ impl Auth {
         self.sessions().is_ready().await
     }
 
-    /// Waits for the refreshes and writes that are in progress, and closes the database.
+    /// Waits for the refreshes that have called TPU and for the writes, and closes the database.
+    /// Refreshes that are still waiting to call TPU are dropped, which loses nothing.
+    ///
+    /// This usually takes a moment. If TPU or the database does not answer, it logs an error and
+    /// returns after 70 seconds.
     ///
     /// Call it once your server has stopped. If the process ends in the middle of a refresh, TPU
     /// has revoked the old tokens and the new ones are lost, so that user has to sign in again.
@@ -122,7 +126,8 @@ impl Auth {
         self.sessions().close().await;
     }
 
-    /// Whether no refresh or recheck is in progress. Our tests wait for this. It is not public API.
+    /// Whether no refresh or recheck is in progress. The portal and our tests ask this. It is not
+    /// public API.
     #[doc(hidden)]
     pub fn is_idle(&self) -> bool {
         self.sessions().is_idle()

@@ -28,6 +28,7 @@ use super::{
     links::CALLBACK_PATH,
     login,
     logout::{self, NextSignIn},
+    old_formats,
     pending::{self, ReturnedState, SignInKind},
     unfinished_logout::{self, Stage},
 };
@@ -195,11 +196,15 @@ async fn create_session(
     // The id is always new, so an id that an attacker has planted in the browser (session fixation)
     // never becomes valid. If the browser had a session already, that one ends.
     let id = SessionId::random();
-    visitor
+    let old_cookie = visitor.session_cookie();
+    let replaced = old_cookie.map(|cookie| cookie.id.row_id());
+    let has_replaced = visitor
         .sessions()
-        .create(id.row_id(), data, is_remembered)
+        .create(id.row_id(), data, is_remembered, replaced)
         .await?;
-    logout::end_replaced_session(visitor).await?;
+    if has_replaced && let Some(cookie) = old_cookie {
+        old_formats::remove_portless_cookie(visitor, cookie);
+    }
     unfinished_logout::end(visitor);
 
     let cookies = visitor.cookies();

@@ -77,7 +77,10 @@ where
         let handler = self.inner.call(request);
 
         Box::pin(async move {
+            let abandon_on_drop = visitor.abandoned().drop_guard_ref();
             let mut response = handler.await?;
+            abandon_on_drop.disarm();
+
             if let Some(app_session) = app_session {
                 // `Box::pin` keeps this rarely used future on the heap, so every request's future
                 // stays small.

@@ -96,15 +96,3 @@ async fn is_our_ended_session(visitor: &Visitor, cookie: SessionCookie<'_>) -> R
     let has_our_name = !old_formats::is_portless(visitor, cookie);
     Ok(has_our_name && visitor.sessions().find(id).await?.is_none())
 }
-
-/// Ends the session that a browser had before it signed in again.
-pub(super) async fn end_replaced_session(visitor: &Visitor) -> Result<(), Error> {
-    let Some(cookie) = visitor.session_cookie() else {
-        return Ok(());
-    };
-    let has_ended = visitor.sessions().end_replaced(cookie.id.row_id()).await?;
-    if has_ended {
-        old_formats::remove_portless_cookie(visitor, cookie);
-    }
-    Ok(())
-}

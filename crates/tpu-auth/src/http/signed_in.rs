@@ -10,7 +10,7 @@ use axum::{
 use hex::FromHex;
 use tpu_oauth::{Client, Secret, Study, TokenInfo, User};
 
-use super::{Auth, Visitor, cookies::SessionId};
+use super::{Visitor, cookies::SessionId};
 use crate::{
     Device, Error,
     event::Event,
@@ -50,7 +50,7 @@ use crate::{
 #[derive(Clone)]
 #[doc(alias = "CurrentUser", alias = "AuthSession")]
 pub struct SignedIn {
-    auth: Auth,
+    visitor: Visitor,
     credential: Credential,
     /// Set when this request may use the access token. Until it is dropped, this process starts no
     /// early refresh (one made well before the token expires), which would revoke the token.
@@ -121,7 +121,7 @@ impl SignedIn {
     pub async fn renew(&self) -> Result<Self, Error> {
         let id = self.session_id()?;
         let session = self
-            .auth
+            .visitor
             .sessions()
             .refresh(id.row_id(), self.session()?)
             .await?;
@@ -129,7 +129,7 @@ impl SignedIn {
             session,
             token_guard: None,
         };
-        Ok(Self::with_session(&self.auth, id, resolved))
+        Ok(Self::with_session(&self.visitor, id, resolved))
     }
 
     /// Asks TPU's REST API what the user studies.
@@ -143,6 +143,9 @@ impl SignedIn {
 
     /// Runs `call` with a valid access token. If TPU refuses the token and a new one could help,
     /// this refreshes it and runs `call` once more.
+    ///
+    /// Each run counts as one call against [`Config::max_tpu_calls`](crate::Config::max_tpu_calls),
+    /// and may have to wait for that. So do your other work outside `call`.
     ///
     /// ```
     /// # async fn example(signed_in: tpu_auth::SignedIn) -> Result<(), tpu_auth::Error> {
@@ -162,15 +165,17 @@ impl SignedIn {
     where
         Call: Future<Output = Result<T, tpu_oauth::Error>>,
     {
-        let sessions = self.auth.sessions();
+        let sessions = self.visitor.sessions();
         let id = self.session_id()?.row_id();
-        let call_with = |session: &Session| call(sessions.client().clone(), session.access_token());
+        let call_with = |token: Secret| {
+            sessions.call_rest_api(self.visitor.abandoned(), |client| call(client, token))
+        };
 
         let session = self.session_with_valid_token().await?;
-        let result = match call_with(&session).await {
+        let result = match call_with(session.access_token()).await? {
             Err(tpu_oauth::Error::Rejected(_)) => {
                 let refreshed = sessions.replace_token_refused_by_api(id, &session).await?;
-                call_with(&refreshed).await
+                call_with(refreshed.access_token()).await?
             }
             first_result => first_result,
         };
@@ -189,7 +194,7 @@ impl SignedIn {
     #[doc(alias = "sessions")]
     pub async fn devices(&self) -> Result<Vec<Device>, Error> {
         let current = self.session_id()?.row_id();
-        self.auth
+        self.visitor
             .sessions()
             .list(self.user().user_id, current)
             .await
@@ -205,7 +210,7 @@ impl SignedIn {
         let id = RowId::from_hex(id).map_err(|_| Error::NotFound)?;
         let user_id = self.user().user_id;
 
-        let count = self.auth.sessions().end_own(user_id, id).await?;
+        let count = self.visitor.sessions().end_own(user_id, id).await?;
         tracing::info!(user_id, count, "ended sign-ins");
         if count == 0 {
             Err(Error::NotFound)
@@ -222,14 +227,18 @@ impl SignedIn {
         let current = self.session_id()?.row_id();
         let user_id = self.user().user_id;
 
-        let count = self.auth.sessions().end_others(user_id, current).await?;
+        let count = self.visitor.sessions().end_others(user_id, current).await?;
         tracing::info!(user_id, count, "ended sign-ins");
         Ok(count)
     }
 
-    pub(super) fn with_session(auth: &Auth, id: SessionId, resolved: ResolvedSession) -> Self {
+    pub(super) fn with_session(
+        visitor: &Visitor,
+        id: SessionId,
+        resolved: ResolvedSession,
+    ) -> Self {
         Self {
-            auth: auth.clone(),
+            visitor: visitor.clone(),
             credential: Credential::Cookie {
                 id,
                 session: resolved.session,
@@ -238,9 +247,13 @@ impl SignedIn {
         }
     }
 
-    pub(super) fn with_bearer_token(auth: &Auth, token: Secret, owner: Arc<TokenOwner>) -> Self {
+    pub(super) fn with_bearer_token(
+        visitor: &Visitor,
+        token: Secret,
+        owner: Arc<TokenOwner>,
+    ) -> Self {
         Self {
-            auth: auth.clone(),
+            visitor: visitor.clone(),
             credential: Credential::Bearer { token, owner },
             token_guard: OnceLock::new(),
         }
@@ -261,7 +274,7 @@ impl SignedIn {
     }
 
     async fn session_with_valid_token(&self) -> Result<Session, Error> {
-        let sessions = self.auth.sessions();
+        let sessions = self.visitor.sessions();
         let id = self.session_id()?.row_id();
         // A refresh may revoke the token. The guard marks the token as in use, so this process
         // starts no early refresh (one made well before the token expires). We take the guard

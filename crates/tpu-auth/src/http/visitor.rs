@@ -15,6 +15,7 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
 };
 use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
 use tpu_oauth::{Secret, Url, User};
 
 use super::{
@@ -66,6 +67,8 @@ struct RequestContext {
 
     // The rest is collected while the request is handled.
     cookies_to_send: Mutex<Vec<String>>,
+    /// Cancelled if the server drops the request, because its client has disconnected.
+    abandoned: CancellationToken,
     /// Whether the response depends on who the user is, and so must not be cached.
     is_personal: AtomicBool,
     rejection: OnceLock<Error>,
@@ -243,7 +246,7 @@ impl Visitor {
         if app_data.is_some() {
             *self.0.prefetched_app_data.lock() = app_data;
         }
-        Ok(Some(SignedIn::with_session(self.auth(), id, resolved)))
+        Ok(Some(SignedIn::with_session(self, id, resolved)))
     }
 
     async fn find_user_by_bearer_token(&self, token: Secret) -> Result<Option<SignedIn>, Error> {
@@ -251,7 +254,7 @@ impl Visitor {
             .sessions()
             .check_bearer_token(&token, self.address())
             .await?;
-        Ok(owner.map(|owner| SignedIn::with_bearer_token(self.auth(), token, owner)))
+        Ok(owner.map(|owner| SignedIn::with_bearer_token(self, token, owner)))
     }
 
     fn bearer_token(&self) -> Option<Secret> {
@@ -312,6 +315,7 @@ impl Visitor {
             headers: request.headers().clone(),
             peer: connection.map(|ConnectInfo(peer)| peer.ip()),
             cookies_to_send: Mutex::default(),
+            abandoned: CancellationToken::new(),
             is_personal: AtomicBool::new(false),
             rejection: OnceLock::new(),
             refused_account: OnceLock::new(),
@@ -329,6 +333,10 @@ impl Visitor {
 
     pub(super) fn cookies(&self) -> &Cookies {
         self.auth().cookies()
+    }
+
+    pub(super) fn abandoned(&self) -> &CancellationToken {
+        &self.0.abandoned
     }
 
     pub(super) fn method(&self) -> &Method {

@@ -2,7 +2,7 @@
 //!
 //! Activity restarts a session's idle timeout. A write for every request would be far too slow.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use parking_lot::Mutex;
 
@@ -10,7 +10,7 @@ use super::policy;
 use crate::{
     Config, Error,
     clock::{MINUTE, Millis, millis},
-    store::{RowId, Session, Store},
+    store::{RowId, Store},
 };
 
 /// How many sessions one SQL statement updates. The statement locks their rows, and a logout must
@@ -20,63 +20,33 @@ const MAX_RECORDING_INTERVAL: Millis = MINUTE;
 
 /// The latest activity of each session that is not in the database yet.
 #[derive(Default)]
-pub(super) struct ActivityBuffer(Mutex<HashMap<RowId, Activity>>);
-
-#[derive(Clone, Copy)]
-struct Activity {
-    seen_at: Millis,
-    /// Decides the order in which the buffer is written.
-    session_created_at: Millis,
-}
+pub(super) struct ActivityBuffer(Mutex<BTreeMap<RowId, Millis>>);
 
 impl ActivityBuffer {
-    pub fn record(&self, id: RowId, session: &Session, now: Millis) {
-        let activity = Activity {
-            seen_at: now,
-            session_created_at: session.created_at,
-        };
-        self.0.lock().insert(id, activity);
+    pub fn record(&self, id: RowId, now: Millis) {
+        self.0.lock().insert(id, now);
     }
 
     pub fn get(&self, id: RowId) -> Option<Millis> {
-        self.0.lock().get(&id).map(|activity| activity.seen_at)
+        self.0.lock().get(&id).copied()
     }
 
     /// Writes the buffer to the database. What cannot be written stays for the next flush.
     pub async fn flush(&self, store: &Store) -> Result<(), Error> {
-        for batch in self.oldest_sessions_first().chunks(BATCH_SIZE) {
+        let entries = Vec::from_iter(self.0.lock().clone());
+        for batch in entries.chunks(BATCH_SIZE) {
             store.write_activity(batch).await?;
 
             let mut buffer = self.0.lock();
             for (id, written) in batch {
                 // If the user was active again during the write, the newer time stays in the buffer
                 // for the next flush.
-                let latest = buffer.get(id).map(|activity| activity.seen_at);
-                if latest == Some(*written) {
+                if buffer.get(id) == Some(written) {
                     buffer.remove(id);
                 }
             }
         }
         Ok(())
-    }
-
-    /// Returns the id and `seen_at` of each session in the buffer.
-    ///
-    /// The database stores rows roughly in the order in which they were created. In that same
-    /// order, the rows of a batch lie close together, so the batch changes fewer pages on disk.
-    fn oldest_sessions_first(&self) -> Vec<(RowId, Millis)> {
-        let mut entries: Vec<(RowId, Activity)> = self
-            .0
-            .lock()
-            .iter()
-            .map(|(id, activity)| (*id, *activity))
-            .collect();
-        entries.sort_unstable_by_key(|(_, activity)| activity.session_created_at);
-
-        entries
-            .into_iter()
-            .map(|(id, activity)| (id, activity.seen_at))
-            .collect()
     }
 }
 
@@ -107,22 +77,8 @@ mod tests {
     use super::*;
     use crate::{
         clock::{HOUR, SECOND},
-        session::samples::{NOW, config, session},
+        session::samples::config,
     };
-
-    #[test]
-    fn the_latest_activity_is_written_in_the_order_of_creation() {
-        let buffer = ActivityBuffer::default();
-        let mut session = session(0, 0, |_| {});
-        for (id, created_at, seen_at) in [(1, 30, 1), (2, 10, 2), (3, 20, 3), (2, 10, NOW)] {
-            session.created_at = created_at;
-            buffer.record([id; 16], &session, seen_at);
-        }
-        assert_eq!(
-            buffer.oldest_sessions_first(),
-            [([2; 16], NOW), ([3; 16], 3), ([1; 16], 1)]
-        );
-    }
 
     #[test]
     fn activity_is_recorded_often_enough_for_the_idle_timeout_and_the_recheck() {

@@ -5,7 +5,7 @@ use std::{cmp::Reverse, net::IpAddr, time::SystemTime};
 use crate::{
     Config, Error, OpenError,
     clock::system_time,
-    store::{self, Issuer, ListedSession, Location, RowId, Store},
+    store::{self, Issuer, ListedSession, Location, RowId, Selection, Store},
 };
 
 /// One session in a list, such as a page of "your devices". It holds nothing secret.
@@ -54,7 +54,8 @@ pub struct Admin {
 impl Admin {
     /// Opens the database, or returns `None` if no app has set it up yet.
     ///
-    /// It creates and migrates nothing, and needs neither TPU nor the right keys.
+    /// It creates and migrates nothing, and needs neither TPU nor the right keys. Only ending
+    /// sessions adds a table that is missing.
     ///
     /// # Errors
     /// If the database cannot be reached or is from a newer release, or the key file is broken.
@@ -76,7 +77,10 @@ impl Admin {
     /// # Errors
     /// [`Error::StoreUnavailable`] if the database fails.
     pub async fn revoke(&self, user_id: i64) -> Result<u64, Error> {
-        self.store.end_user_sessions(user_id, None).await
+        self.prepare_to_revoke().await?;
+        let kept = None;
+        let selection = Selection::OfUser { user_id, kept };
+        self.store.end_sessions(selection, |_| {}).await
     }
 
     /// Ends everyone's sessions, and returns how many there were.
@@ -84,7 +88,17 @@ impl Admin {
     /// # Errors
     /// [`Error::StoreUnavailable`] if the database fails.
     pub async fn revoke_all(&self) -> Result<u64, Error> {
+        self.prepare_to_revoke().await?;
         self.store.end_all_sessions().await
+    }
+
+    /// An ended session needs its record, and a database that no app of this release has opened may
+    /// lack the table for it.
+    async fn prepare_to_revoke(&self) -> Result<(), Error> {
+        self.store.add_missing_tables().await.map_err(|error| {
+            tracing::error!(?error, "the store failed: it could not be migrated");
+            Error::StoreUnavailable
+        })
     }
 
     /// Returns the names of the options in the database URL that have no effect.

@@ -3,11 +3,13 @@
 
 use std::{net::IpAddr, sync::Arc};
 
+use tokio::time::timeout;
 use tpu_oauth::{Secret, TokenInfo, User};
 
 use super::{
     cache::{Cache, Lookup},
     ip_limiter::IpLimiter,
+    permits::Permit,
     policy::Priority,
     provider::{Failure, Provider},
 };
@@ -93,9 +95,14 @@ impl BearerChecker {
         if !may_call {
             return Err(Error::ProviderUnavailable);
         }
-        let _permit = self.limiter.acquire(address).await?;
+        let wait_for_permits = async {
+            let address_permit = self.limiter.acquire(address).await?;
+            Ok((address_permit, self.provider.permits().for_sign_in().await?))
+        };
+        let permits = timeout(self.provider.client().config().timeout, wait_for_permits).await;
+        let (_address_permit, permit) = permits.map_err(|_elapsed| Error::Busy)??;
 
-        match self.ask_tpu(token).await {
+        match self.ask_tpu(&permit, token).await {
             Ok(owner) => {
                 self.accepted.fill(key, owner.clone(), accepted_miss);
                 Ok(Some(owner))
@@ -118,7 +125,7 @@ impl BearerChecker {
 
     /// Returns [`Error::SignedOut`] if the token is invalid, or is not a user's token for a client
     /// in `bearer_clients`.
-    async fn ask_tpu(&self, token: &Secret) -> Result<Arc<TokenOwner>, Error> {
+    async fn ask_tpu(&self, permit: &Permit, token: &Secret) -> Result<Arc<TokenOwner>, Error> {
         let report = |failure: Failure| {
             self.provider.record_failure(None, failure);
             Error::of_provider(failure.error, Error::SignedOut)
@@ -131,7 +138,7 @@ impl BearerChecker {
         // Every app that a user signs in to gets a token of theirs. If we did not check which app
         // the token was issued to, any of those apps could sign in here as that user:
         // https://www.rfc-editor.org/rfc/rfc6749#section-10.16
-        let token_info = self.provider.check_token(token).await.map_err(report)?;
+        let token_info = permit.check_token(token).await.map_err(report)?;
         let client_id = token_info.client_id.as_ref();
         let is_listed_client = client_id.is_some_and(|id| self.config.bearer_clients.contains(id));
         let is_personal = token_info.kind.as_deref() == Some("personal");
@@ -139,7 +146,7 @@ impl BearerChecker {
             return Err(refuse(token_info.user_id));
         }
 
-        let user = self.provider.user(token).await.map_err(report)?;
+        let user = permit.user(token).await.map_err(report)?;
         if token_info.user_id.is_some_and(|id| id != user.user_id) {
             return Err(refuse(token_info.user_id));
         }

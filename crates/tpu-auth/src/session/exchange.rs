@@ -2,9 +2,11 @@
 
 use std::net::IpAddr;
 
+use tokio::time::timeout;
 use tpu_oauth::{Attempt, Secret};
 
 use super::{
+    ip_limiter::MAX_WAIT,
     policy,
     provider::{Failure, Provider},
 };
@@ -28,19 +30,23 @@ pub(super) async fn exchange_code(
         Error::of_provider(failure.error, Error::LinkExpired)
     };
 
+    let permit = timeout(MAX_WAIT, provider.permits().for_sign_in()).await;
+    let permit = permit.map_err(|_elapsed| Error::ProviderUnavailable)??;
+
     let asked_at = provider.now();
     let tokens = provider
-        .retry_if_rate_limited(|| provider.exchange_code(attempt, code))
+        .retry_if_rate_limited(|| permit.exchange_code(attempt, code))
         .await
         .map_err(report)?;
 
     let access_token = &tokens.access_token;
-    let (user, token_info) = tokio::join!(
-        provider.retry_if_rate_limited(|| provider.user(access_token)),
-        provider.check_token(access_token),
-    );
+    let ask_whose_it_is = || async {
+        let (user, token_info) = permit.user_and_token_info(access_token).await;
+        Ok((user?, token_info))
+    };
+    let answers = provider.retry_if_rate_limited(ask_whose_it_is).await;
     // TPU has only just issued this token, so if it refuses the token, the fault is TPU's.
-    let user = user.map_err(|failure| report(failure.into_outage()))?;
+    let (user, token_info) = answers.map_err(|failure| report(failure.into_outage()))?;
     provider.record_success();
 
     // The profile from `/user` is enough to sign in, so a failure of `/check-token` is only

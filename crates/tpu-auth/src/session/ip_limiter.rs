@@ -1,4 +1,5 @@
-//! Limits how many calls to TPU one IP address can cause at the same time.
+//! Limits how many sign-ins one IP address can run at the same time, so that it cannot fill the
+//! queue for TPU by itself.
 
 use std::{
     hash::{BuildHasher, RandomState},
@@ -15,7 +16,9 @@ use crate::Error;
 
 const BUCKETS: usize = 256;
 const PERMITS_PER_BUCKET: usize = 64;
-const MAX_WAIT: Duration = Duration::from_secs(30);
+/// How long a sign-in waits in a queue. It is long, because a refusal would only send the person to
+/// the end of the same queue.
+pub(super) const MAX_WAIT: Duration = Duration::from_secs(120);
 
 /// Limits how many requests from one IP address run at the same time.
 ///

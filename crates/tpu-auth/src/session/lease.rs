@@ -9,7 +9,7 @@ use std::{convert::Infallible, time::Duration};
 
 use tokio::time::{Instant, sleep};
 
-use super::{repository::Repository, turns::Turn};
+use super::repository::Repository;
 use crate::{
     Error,
     store::{RowId, Session},
@@ -21,18 +21,15 @@ const HOLDER_TIMEOUT: Duration = Duration::from_secs(5);
 const MIN_POLL_INTERVAL: Duration = Duration::from_millis(50);
 const MAX_POLL_INTERVAL: Duration = Duration::from_millis(500);
 
-/// Waits for the session's lease, takes it, and returns the session. It gives up `turn` after its
-/// first try, so that the next session's task can start.
+/// Waits for the session's lease, takes it, and returns the session.
 ///
 /// Returns `None`, without the lease, as soon as the session has ended or `is_needed` returns
 /// `false`.
 pub(super) async fn acquire(
     repository: &Repository,
     id: RowId,
-    turn: Turn<'_>,
     is_needed: impl Fn(&Session) -> bool,
 ) -> Result<Option<Session>, Error> {
-    let mut turn = Some(turn);
     let started_at = Instant::now();
     let mut previous: Option<Session> = None;
     let mut unchanged_since = started_at;
@@ -68,9 +65,6 @@ pub(super) async fn acquire(
             return Ok(Some(session));
         }
 
-        // Another process is working on this session. Other sessions need not wait for that.
-        drop(turn.take());
-
         if repository.is_closing() {
             return Err(Error::StoreUnavailable);
         }
@@ -102,10 +96,10 @@ async fn take_over(
 
     // The old holder's heartbeats also stop if it cannot reach the database. It may then be alive,
     // with new tokens that it has not saved yet. So we wait for one more heartbeat interval: if the
-    // row changes in that time, the old holder is alive.
+    // row changes in that time, the old holder is alive. We find that out with a write, because a
+    // read would not wait for the old holder's commit on a slow disk.
     sleep(HEARTBEAT_INTERVAL).await;
-    let stored = repository.store().get_session(id).await?;
-    Ok(stored.is_some_and(|stored| is_unchanged(session, &stored)))
+    repository.store().take_lease(id, session).await
 }
 
 /// Whether there has been no save and no heartbeat between two reads of a session.

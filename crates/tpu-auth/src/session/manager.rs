@@ -20,18 +20,18 @@
 //! An outage at TPU does not end a session, with a few exceptions, such as a refresh whose reply is
 //! lost. `docs/security.md` lists them, under "What cannot be promised".
 
-use std::{net::IpAddr, sync::Arc};
+use std::{net::IpAddr, sync::Arc, time::Duration};
 
 use tokio::{
     sync::SemaphorePermit,
-    time::{Instant, timeout_at},
+    time::{Instant, sleep, timeout, timeout_at},
 };
+use tokio_util::sync::CancellationToken;
 use tpu_oauth::{Attempt, Client, Secret};
 
 use super::{
     admin::{self, Device, Viewer},
     bearer::{BearerChecker, TokenOwner},
-    coalescer::Coalescer,
     exchange,
     ip_limiter::IpLimiter,
     maintenance,
@@ -41,15 +41,19 @@ use super::{
     repository::Repository,
     single_flight::SingleFlight,
     token_guard::{TokenGuard, TokenGuards},
-    turns::Turns,
 };
 use crate::{
     Config, Error, Keys, OpenError,
     clock::Millis,
     crypto::Hash,
     event::Event,
-    store::{self, RowId, Session, SessionData},
+    signal,
+    store::{self, RowId, Selection, Session, SessionData},
 };
+
+/// How long a shutdown may take. By default, a refresh waits up to a minute for TPU, and then its
+/// tokens must be saved.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(70);
 
 /// The sessions of one app in one process.
 ///
@@ -62,7 +66,8 @@ pub(crate) struct SessionManager {
     token_guards: Arc<TokenGuards>,
     bearer_checker: BearerChecker,
     callback_limiter: IpLimiter,
-    readiness_checks: Coalescer,
+    /// Cancelled by a stop signal, or by [`SessionManager::close`].
+    stop: CancellationToken,
 }
 
 /// A session that a request may be served from.
@@ -180,6 +185,26 @@ impl SessionManager {
     ) -> Result<Session, Error> {
         let reason = Reason::RefusedByApi(seen.data.refresh_count);
         self.wait_for_new_token(id, reason).await
+    }
+
+    /// Waits for a permit, and then runs one call to TPU's REST API.
+    ///
+    /// The wait ends if the request is `abandoned`. Leptos finishes such a page, and its call would
+    /// otherwise keep a place in the queue for nobody.
+    pub async fn call_rest_api<Call: Future>(
+        &self,
+        abandoned: &CancellationToken,
+        call: impl FnOnce(Client) -> Call,
+    ) -> Result<Call::Output, Error> {
+        let wait_limit = self.client().config().timeout;
+        let permit = tokio::select! {
+            biased;
+            permit = self.provider.permits().for_rest_api() => permit?,
+            () = abandoned.cancelled() => return Err(Error::ProviderUnavailable),
+            () = sleep(wait_limit) => return Err(Error::ProviderUnavailable),
+        };
+        // `Box::pin` allocates this large future only now, so a waiting request takes little memory.
+        Ok(Box::pin(call(permit.client())).await)
     }
 
     /// Marks the session's access token as in use. A refresh may revoke that token, so a refresh
@@ -302,40 +327,39 @@ impl SessionManager {
         exchange::exchange_code(&self.provider, attempt, code, user_agent, address).await
     }
 
-    /// Stores a new session. `is_remembered` says whether its cookie is kept after the browser
-    /// closes.
+    /// Stores a new session, and ends the one that it replaces. Returns whether that one existed.
+    ///
+    /// `is_remembered` says whether the new session's cookie is kept after the browser closes.
     pub async fn create(
         &self,
         id: RowId,
         data: SessionData,
         is_remembered: bool,
-    ) -> Result<(), Error> {
+        replaced: Option<RowId>,
+    ) -> Result<bool, Error> {
         let session = Session::new(data, is_remembered, self.now());
-        self.repository.store().insert_session(id, &session).await
+        self.repository.insert(id, &session, replaced).await
     }
 }
 
-/// Changing and ending sessions. The repository runs each change in a task of its own, so it is
-/// completed even if the user closes the window. Only the app's own data is written directly.
+/// Changing and ending sessions. A session is ended even if the user closes the window meanwhile.
 impl SessionManager {
     /// Ends a session because its user logs out. Returns whether the session existed.
     pub async fn log_out(&self, id: RowId) -> Result<bool, Error> {
         self.repository.log_out(id).await
     }
 
-    /// Ends a session because a new one takes its place. Returns whether the session existed.
-    pub async fn end_replaced(&self, id: RowId) -> Result<bool, Error> {
-        self.repository.delete(id).await
-    }
-
     /// Ends a session if it belongs to this user. Returns how many were ended: 0 or 1.
     pub async fn end_own(&self, user_id: i64, id: RowId) -> Result<u64, Error> {
-        self.repository.end_own(user_id, id).await
+        self.repository.end(Selection::Own { user_id, id }).await
     }
 
     /// Ends all of a user's sessions except `kept`. Returns how many were ended.
     pub async fn end_others(&self, user_id: i64, kept: RowId) -> Result<u64, Error> {
-        self.repository.end_others(user_id, kept).await
+        let kept = Some(kept);
+        self.repository
+            .end(Selection::OfUser { user_id, kept })
+            .await
     }
 
     /// Whether a session was ended by a logout, from another device, or by an administrator.
@@ -379,18 +403,18 @@ impl SessionManager {
         let store = store::open_to_serve(&config).await?;
         let config = Arc::new(config);
 
-        let turns = Turns::new(store.write_connections());
-        let provider = Arc::new(Provider::new(client, config.clock.clone()));
+        let stop = signal::STOP.child_token();
+        let provider = Arc::new(Provider::new(client, &config, stop.clone()));
         let repository = Arc::new(Repository::new(store, config.clone(), provider.issuer()));
         let refresher = Refresher::new(repository.clone(), provider.clone(), config.clone());
-        let single_flight = Arc::new(SingleFlight::new(refresher, provider.clone(), turns));
+        let single_flight = Arc::new(SingleFlight::new(refresher, provider.clone()));
         maintenance::start(&repository, &config);
 
         Ok(Self {
             token_guards: Arc::new(TokenGuards::new(single_flight.clone())),
             bearer_checker: BearerChecker::new(provider.clone(), config.clone()),
             callback_limiter: IpLimiter::new(),
-            readiness_checks: Coalescer::default(),
+            stop,
             config,
             repository,
             provider,
@@ -398,28 +422,27 @@ impl SessionManager {
         })
     }
 
-    /// Finishes the refreshes and writes that are in progress, and closes the database.
+    /// Drops the work that has not called TPU, saves the work that has, and closes the database.
     pub async fn close(&self) {
-        let finish_writes = async {
-            // The store logs a failure, and nothing more can be done about it now.
-            let _ = self.repository.flush_activity().await;
-            self.repository.finish_writes().await;
+        self.stop.cancel();
+        self.repository.begin_closing();
+
+        let finish = async {
+            // The store logs a failed flush, and nothing more can be done about it now.
+            let _ = tokio::join!(
+                self.single_flight.finish(),
+                self.repository.flush_activity()
+            );
+            self.repository.store().close().await;
         };
-        tokio::join!(self.single_flight.finish(), finish_writes);
-        self.repository.store().close().await;
+        if timeout(SHUTDOWN_TIMEOUT, finish).await.is_err() {
+            tracing::error!("gave up waiting for TPU or the database; some changes are not saved");
+        }
     }
 
     /// Whether a new session could be stored right now.
     pub async fn is_ready(&self) -> bool {
-        let check = async {
-            let result = self.repository.store().check_writable().await;
-            if let Err(error) = &result {
-                tracing::error!(%error, "not ready: a sign-in could not be stored");
-            }
-            result.is_ok()
-        };
-        // The check writes to the database, and anyone can ask for it.
-        self.readiness_checks.run(check).await
+        self.repository.store().is_ready().await
     }
 
     /// Whether no refresh or recheck is in progress.
@@ -431,7 +454,7 @@ impl SessionManager {
         &self.config
     }
 
-    /// The OAuth client, for building TPU's URLs and for calls to its REST API.
+    /// The OAuth client, for its settings and for building TPU's URLs. A call needs a permit.
     pub fn client(&self) -> &Client {
         self.provider.client()
     }

@@ -21,8 +21,9 @@ mod lease;
 mod maintenance;
 mod provider;
 
-// The store behind its cache, and the circuit breaker, which pauses calls to a failing TPU.
+// The store behind its cache, and what holds calls to TPU back.
 mod circuit_breaker;
+mod permits;
 mod repository;
 
 // Parts that use none of the groups above.
@@ -30,10 +31,8 @@ mod activity;
 mod admin;
 mod cache;
 mod clock_skew;
-mod coalescer;
 mod ip_limiter;
 mod policy;
-mod turns;
 
 #[cfg(test)]
 mod samples;

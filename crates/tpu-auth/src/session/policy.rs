@@ -30,6 +30,9 @@
 //! Three more things cause a refresh: the user or the app asks for one; a recheck finds the access
 //! token refused; or TPU's REST API (a second server, which has the data about studies) refuses it.
 //!
+//! A refresh is followed by a recheck of the new token. In a crowd, that recheck is left to a later
+//! request: see [`may_recheck_later`].
+//!
 //! Two kinds of pause overrule the table. Where it says to call TPU, no call is then made:
 //!
 //! - After a failed call, that one session is in its **backoff**. Only a refresh that the user or
@@ -198,7 +201,7 @@ fn bucket_level(data: &SessionData, now: Millis) -> Millis {
 
 // How long a request waits, and how much its call matters.
 
-/// How much a call matters, from least to most. A routine call gets its turn after the others.
+/// How much a call matters, from least to most. A routine call gets its permit after the others.
 /// While TPU is failing, the circuit breaker also prefers a higher priority.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Priority {
@@ -327,6 +330,19 @@ pub(super) fn first_call(reason: Reason, data: &SessionData, now: Millis) -> Cal
     } else {
         Call::Recheck
     }
+}
+
+/// Whether the recheck that follows a refresh may be left to a later request, if other sessions are
+/// waiting to call TPU. The refresh itself has shown that TPU has not revoked the session.
+pub(super) fn may_recheck_later(
+    reason: Reason,
+    session: &Session,
+    config: &Config,
+    now: Millis,
+) -> bool {
+    let is_only_expiry = matches!(reason, Reason::Scheduled | Reason::TokenExpiring(_));
+    let has_failed = session.data.failures > 0;
+    is_only_expiry && !has_failed && !is_unconfirmed(session, config, now)
 }
 
 /// Whether to refresh although the recheck has accepted the access token.

@@ -1,14 +1,16 @@
 //! The calls that sessions make to TPU (the OAuth *provider*), and what they show of its health.
 
 use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
 use tpu_oauth::{Attempt, Cause, Client, Secret, TokenInfo, Tokens, User};
 
 use super::{
     circuit_breaker::{self, CircuitBreaker},
+    permits::{Permit, Permits},
     policy::{MAX_RETRY_AFTER, MIN_BACKOFF, Priority},
 };
 use crate::{
-    Clock,
+    Clock, Config,
     clock::{Millis, SECOND, duration, millis},
     store::Issuer,
 };
@@ -20,6 +22,7 @@ const MAX_RATE_LIMIT_WAIT: Millis = 3 * SECOND;
 
 pub(super) struct Provider {
     client: Client,
+    permits: Permits,
     clock: Clock,
     circuit_breaker: CircuitBreaker,
     /// The access token that TPU accepted most recently, from any session in this process.
@@ -42,11 +45,10 @@ pub(super) struct Failure {
     pub retry_after: Millis,
 }
 
-/// The calls to TPU. A `Client` remembers the `Retry-After` of its latest error reply. So each call
-/// uses a copy from `for_one_call`, and cannot read the `Retry-After` of another call.
-impl Provider {
+/// The calls to TPU. Make one at a time with each permit.
+impl Permit {
     pub async fn exchange_code(&self, attempt: &Attempt, code: &Secret) -> Result<Tokens, Failure> {
-        let client = self.client.for_one_call();
+        let client = self.client();
         // Do not copy this call as a check of `state`: it compares the value with itself. The real
         // check is in `http/callback.rs`, which builds an `Attempt` only if the browser has brought
         // the cookie that belongs to this `state`.
@@ -55,23 +57,40 @@ impl Provider {
     }
 
     pub async fn refresh(&self, refresh_token: &Secret) -> Result<Tokens, Failure> {
-        let client = self.client.for_one_call();
+        let client = self.client();
         let result = client.refresh(refresh_token).await;
         result.map_err(|error| Failure::of_call(error, &client))
     }
 
     pub async fn user(&self, access_token: &Secret) -> Result<User, Failure> {
-        let client = self.client.for_one_call();
+        let client = self.client();
         let result = client.user(access_token).await;
         result.map_err(|error| Failure::of_call(error, &client))
     }
 
     pub async fn check_token(&self, access_token: &Secret) -> Result<TokenInfo, Failure> {
-        let client = self.client.for_one_call();
+        let client = self.client();
         let result = client.check_token(access_token).await;
         result.map_err(|error| Failure::of_call(error, &client))
     }
 
+    /// Calls `/user` and `/check-token`: both at once if there is a spare permit, and otherwise one
+    /// after the other.
+    pub async fn user_and_token_info(
+        &self,
+        access_token: &Secret,
+    ) -> (Result<User, Failure>, Result<TokenInfo, Failure>) {
+        if let Some(spare) = self.spare() {
+            return tokio::join!(self.user(access_token), spare.check_token(access_token));
+        }
+        match self.user(access_token).await {
+            Ok(user) => (Ok(user), self.check_token(access_token).await),
+            Err(failure) => (Err(failure), Err(failure)),
+        }
+    }
+}
+
+impl Provider {
     /// Repeats `call` after HTTP 429 ([RFC 6585 §4]), if TPU asks for only a short wait.
     ///
     /// This is safe for a code exchange too, because a call that gets 429 does not use up the
@@ -152,7 +171,7 @@ impl Provider {
     }
 
     /// Whether TPU has accepted some session's token after `time`, and accepts it again right now.
-    pub async fn accepts_token_confirmed_after(&self, time: Millis) -> bool {
+    pub async fn accepts_token_confirmed_after(&self, permit: &Permit, time: Millis) -> bool {
         let last_confirmed = self.last_confirmed.lock().clone();
         let Some(ConfirmedToken {
             token,
@@ -165,15 +184,18 @@ impl Provider {
         if !is_after {
             return false;
         }
-        tokio::try_join!(self.check_token(&token), self.user(&token)).is_ok()
+        let (user, token_info) = permit.user_and_token_info(&token).await;
+        user.is_ok() && token_info.is_ok()
     }
 }
 
 impl Provider {
-    pub fn new(client: Client, clock: Clock) -> Self {
+    /// `stop` ends every wait for a permit.
+    pub fn new(client: Client, config: &Config, stop: CancellationToken) -> Self {
         Self {
+            permits: Permits::new(client.clone(), config.max_tpu_calls.get().into(), stop),
             client,
-            clock,
+            clock: config.clock.clone(),
             circuit_breaker: CircuitBreaker::default(),
             last_confirmed: Mutex::default(),
         }
@@ -187,6 +209,10 @@ impl Provider {
             provider_url: config.oauth_url.as_str().trim_end_matches('/').into(),
             client_id: config.client_id.clone(),
         }
+    }
+
+    pub fn permits(&self) -> &Permits {
+        &self.permits
     }
 
     pub fn client(&self) -> &Client {

@@ -28,10 +28,10 @@ use tpu_oauth::Cause;
 
 use super::{
     lease,
+    permits::Permit,
     policy::{self, Call, Reason},
     provider::{Failure, Provider},
     repository::Repository,
-    turns::Turn,
 };
 use crate::{
     Config, Error,
@@ -57,9 +57,12 @@ impl Refresher {
 
     /// Takes the session's lease, and makes the calls that `reason` needs.
     ///
+    /// The permit comes before the lease, so that no lease is held by a task that is waiting for a
+    /// permit.
+    ///
     /// `Ok` means that no call or write has failed. The session may have ended, so read it again.
-    pub async fn run(&self, id: RowId, reason: Reason, turn: Turn<'_>) -> Result<(), Error> {
-        let outcome = self.run_under_lease(id, reason, turn).await;
+    pub async fn run(&self, id: RowId, reason: Reason, permit: Permit) -> Result<(), Error> {
+        let outcome = self.run_under_lease(id, reason, permit).await;
         // This task or another process has changed the session, so the cached copy is out of date.
         self.repository.remove_from_cache(id);
         outcome
@@ -69,25 +72,27 @@ impl Refresher {
         &self,
         id: RowId,
         reason: Reason,
-        turn: Turn<'_>,
+        permit: Permit,
     ) -> Result<(), Error> {
         let is_needed = |session: &Session| {
             policy::is_still_needed(reason, session, &self.config, self.provider.now())
         };
-        let Some(session) = lease::acquire(&self.repository, id, turn, is_needed).await? else {
+        let Some(session) = lease::acquire(&self.repository, id, is_needed).await? else {
             return Ok(());
         };
 
         let leased = LeasedSession {
             repository: &self.repository,
             provider: &self.provider,
+            config: &self.config,
             id,
+            reason,
             session,
         };
         // The heartbeat tells other processes that we are still working. If we crash, it stops, and
         // another process can take the lease. `send_heartbeats` loops until `update` has finished.
         tokio::select! {
-            outcome = leased.update(reason) => outcome,
+            outcome = leased.update(permit) => outcome,
             never = lease::send_heartbeats(&self.repository, id) => match never {},
         }
     }
@@ -97,7 +102,9 @@ impl Refresher {
 struct LeasedSession<'a> {
     repository: &'a Repository,
     provider: &'a Provider,
+    config: &'a Config,
     id: RowId,
+    reason: Reason,
     session: Session,
 }
 
@@ -123,16 +130,22 @@ enum Problem {
 
 impl LeasedSession<'_> {
     /// Calls TPU, and then keeps or ends the session according to the answer.
-    async fn update(mut self, reason: Reason) -> Result<(), Error> {
+    async fn update(mut self, permit: Permit) -> Result<(), Error> {
         let now = self.provider.now();
-        if matches!(reason, Reason::Requested(_)) {
+        if matches!(self.reason, Reason::Requested(_)) {
             policy::count_requested_refresh(self.session.data_mut(), now);
         }
 
-        let result = match policy::first_call(reason, &self.session.data, now) {
-            Call::Refresh => self.refresh(Trigger::Usual).await,
-            Call::Recheck => self.recheck(reason).await,
+        let result = match policy::first_call(self.reason, &self.session.data, now) {
+            Call::Refresh => self.refresh(&permit, Trigger::Usual).await,
+            Call::Recheck => self.recheck(&permit).await,
         };
+        if let Err(Problem::Outage(failure)) = result {
+            // The circuit breaker must know of this before the next task gets the permit.
+            self.provider
+                .record_failure(Some(self.session.user_id()), failure);
+        }
+        drop(permit);
 
         match result {
             Ok(()) => {
@@ -141,8 +154,6 @@ impl LeasedSession<'_> {
             }
             Err(Problem::Outage(failure)) => {
                 self.start_backoff(failure);
-                self.provider
-                    .record_failure(Some(self.session.user_id()), failure);
                 self.save_and_release_lease().await;
                 Err(Error::of_provider(
                     failure.error,
@@ -156,7 +167,7 @@ impl LeasedSession<'_> {
     }
 
     /// Trades the refresh token for new tokens, saves them, and confirms that they work.
-    async fn refresh(&mut self, trigger: Trigger) -> Result<(), Problem> {
+    async fn refresh(&mut self, permit: &Permit, trigger: Trigger) -> Result<(), Problem> {
         let Some(refresh_token) = self.session.refresh_token() else {
             return Err(Problem::Revoked(tpu_oauth::Error::Rejected(
                 Cause::DeadToken,
@@ -164,43 +175,53 @@ impl LeasedSession<'_> {
         };
 
         let asked_at = self.provider.now();
-        let tokens = match self.provider.refresh(&refresh_token).await {
+        let tokens = match permit.refresh(&refresh_token).await {
             Ok(tokens) => tokens,
             Err(failure) if failure.is_rejection() => return Err(Problem::Revoked(failure.error)),
             Err(failure) => return Err(Problem::Outage(failure)),
         };
+        tracing::info!(user_id = self.session.user_id(), "token refreshed");
+        Event::Refresh.count();
 
-        // The old tokens may no longer work, so we save the new ones before anything else can fail.
-        // If the database is down, `save` keeps trying. `false` means that the row has changed.
         let data = self.session.data_mut();
         data.tokens = policy::schedule_tokens(&tokens, asked_at, self.provider.now());
         data.tokens.is_result_of_api_refusal = trigger == Trigger::ApiRefusal;
         data.refresh_count += 1;
         data.token_info = None;
+
+        // In a crowd, another session's token matters more than a recheck of this one. `update`
+        // saves the tokens next, and a later request starts the recheck when it is due.
+        let may_wait =
+            policy::may_recheck_later(self.reason, &self.session, self.config, self.provider.now());
+        if may_wait && permit.spare().is_none() {
+            self.provider.record_success();
+            return Ok(());
+        }
+
+        // The old tokens may no longer work, so we save the new ones before anything else can fail.
+        // If the database is down, `save` keeps trying. `false` means that the row has changed.
         let is_saved = self.repository.save(self.id, &mut self.session).await;
         if !is_saved {
             return Err(Problem::SessionChanged);
         }
-        tracing::info!(user_id = self.session.user_id(), "token refreshed");
-        Event::Refresh.count();
 
-        match self.confirm_access_token().await {
+        match self.confirm_access_token(permit).await {
             Ok(()) => Ok(()),
             Err(failure) if failure.is_rejection() => {
-                Err(self.judge_refused_new_token(failure).await)
+                Err(self.judge_refused_new_token(permit, failure).await)
             }
             Err(failure) => Err(Problem::Outage(failure)),
         }
     }
 
     /// Asks TPU whether the access token still works, and refreshes it if it does not.
-    async fn recheck(&mut self, reason: Reason) -> Result<(), Problem> {
-        let result = self.confirm_access_token().await;
+    async fn recheck(&mut self, permit: &Permit) -> Result<(), Problem> {
+        let result = self.confirm_access_token(permit).await;
         let data = &self.session.data;
 
         match result {
-            Ok(()) if policy::should_refresh_accepted_token(reason, data) => {
-                self.refresh(Trigger::ApiRefusal).await
+            Ok(()) if policy::should_refresh_accepted_token(self.reason, data) => {
+                self.refresh(permit, Trigger::ApiRefusal).await
             }
             Ok(()) => Ok(()),
             Err(failure) if failure.is_rejection() => {
@@ -210,7 +231,7 @@ impl LeasedSession<'_> {
                     last_confirmed_at,
                     self.provider.now(),
                 ) {
-                    self.refresh(Trigger::Usual).await
+                    self.refresh(permit, Trigger::Usual).await
                 } else {
                     Err(Problem::Outage(failure.into_outage()))
                 }
@@ -224,14 +245,11 @@ impl LeasedSession<'_> {
     ///
     /// `/user` returns the profile, and `/check-token` describes the token itself. Either endpoint
     /// can refuse the token. An answer from `/user` alone is enough to confirm it.
-    async fn confirm_access_token(&mut self) -> Result<(), Failure> {
+    async fn confirm_access_token(&mut self, permit: &Permit) -> Result<(), Failure> {
         let user_id = self.session.user_id();
         let token = self.session.access_token();
         let asked_at = self.provider.now();
-        let (token_info, user) = tokio::join!(
-            self.provider.check_token(&token),
-            self.provider.user(&token)
-        );
+        let (user, token_info) = permit.user_and_token_info(&token).await;
 
         if let Err(failure) = token_info
             && failure.is_rejection()
@@ -276,7 +294,7 @@ impl LeasedSession<'_> {
     /// TPU may have blocked this user. But a fault of its own looks the same, and would affect
     /// every user. So the session ends only at the second such refusal in a row, and only if TPU
     /// has accepted another session's token between the two, and still accepts that token now.
-    async fn judge_refused_new_token(&mut self, refusal: Failure) -> Problem {
+    async fn judge_refused_new_token(&mut self, permit: &Permit, refusal: Failure) -> Problem {
         let outage = Problem::Outage(refusal.into_outage());
         let now = self.provider.now();
         // If TPU was so slow that the new token has expired already, the refusal proves nothing.
@@ -293,7 +311,7 @@ impl LeasedSession<'_> {
         // This sends TPU the last token that it has accepted, which `record_confirmed_token` kept.
         let accepts_others = self
             .provider
-            .accepts_token_confirmed_after(previous_refusal)
+            .accepts_token_confirmed_after(permit, previous_refusal)
             .await;
         if accepts_others {
             Problem::Revoked(refusal.error)

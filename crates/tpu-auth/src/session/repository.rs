@@ -1,25 +1,26 @@
-//! Reads sessions from the store through a short-lived cache. Its writes finish even if their
-//! request is cancelled.
+//! Reads sessions from the store through a short-lived cache, and keeps that cache true when they
+//! change.
 
-use std::{sync::Arc, time::Duration};
-
-use tokio::{
-    sync::oneshot,
-    time::{Instant, sleep, timeout},
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Duration,
 };
-use tokio_util::task::TaskTracker;
+
+use tokio::time::{sleep, timeout};
 
 use super::{
     activity::{self, ActivityBuffer},
     cache::{Cache, Lookup},
     clock_skew,
-    coalescer::Coalescer,
 };
 use crate::{
     Config, Error,
     clock::Millis,
     event::Event,
-    store::{Issuer, RowId, Session, Store},
+    store::{Issuer, RowId, Selection, Session, Store},
 };
 
 /// How long a session is cached. This is also the longest that a logout takes to reach the other
@@ -33,22 +34,13 @@ const CACHE_CAPACITY: usize = 1_024;
 const ACTIVITY_WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 const SAVE_RETRY_INTERVAL: Duration = Duration::from_millis(250);
 
-/// How long a write is retried once its client has disconnected, and so cannot be told of a
-/// failure.
-const ABANDONED_WRITE_TIMEOUT: Duration = Duration::from_secs(60);
-const ABANDONED_WRITE_RETRY_INTERVAL: Duration = Duration::from_secs(1);
-/// A write such as a logout normally runs in a task of its own. Beyond this many such tasks, it
-/// runs inside its request, and is cancelled if the client disconnects.
-const MAX_SPAWNED_WRITES: usize = 4_096;
-
 pub(super) struct Repository {
     store: Store,
     config: Arc<Config>,
     issuer: Issuer,
     cache: Cache<Session>,
     activity: ActivityBuffer,
-    activity_flushes: Coalescer,
-    spawned_writes: TaskTracker,
+    is_closing: AtomicBool,
 }
 
 /// Reading.
@@ -110,28 +102,26 @@ impl Repository {
 /// Activity and tokens.
 impl Repository {
     /// Notes that the session's user is active, which restarts its idle timeout.
-    pub async fn record_activity(self: &Arc<Self>, id: RowId, session: &Session, now: Millis) {
+    pub async fn record_activity(&self, id: RowId, session: &Session, now: Millis) {
         let idle_time = now - session.seen_at;
         if !activity::is_worth_recording(idle_time, &self.config) {
             return;
         }
-        self.activity.record(id, session, now);
+        self.activity.record(id, now);
         self.cache.update(id, |cached| cached.seen_at = now);
 
         if activity::must_be_written_now(idle_time, &self.config) {
-            // The flush has a task of its own, because others share it, and our time limit must not
-            // cancel it. If it fails, the entry stays in the buffer for the next flush.
-            let repository = self.clone();
-            let flush = tokio::spawn(async move { repository.flush_activity().await });
-            let _ = timeout(ACTIVITY_WRITE_TIMEOUT, flush).await;
+            // If this write fails or takes too long, the next flush of the buffer makes up for it.
+            // `Box::pin` keeps this rarely used future on the heap.
+            let activity = [(id, now)];
+            let write = Box::pin(self.store.write_activity(&activity));
+            let _ = timeout(ACTIVITY_WRITE_TIMEOUT, write).await;
         }
     }
 
-    /// Writes the buffered activity. A crowd that returns at once shares a few such writes.
+    /// Writes the buffered activity.
     pub async fn flush_activity(&self) -> Result<(), Error> {
-        let flush = async { self.activity.flush(&self.store).await.is_ok() };
-        let is_written = self.activity_flushes.run(flush).await;
-        is_written.then_some(()).ok_or(Error::StoreUnavailable)
+        self.activity.flush(&self.store).await
     }
 
     /// Saves a session whose lease (the lock on its row) we hold. Returns `false` if the stored one
@@ -157,111 +147,49 @@ impl Repository {
     }
 }
 
-/// Changes that a user has asked for. Each is completed even if the user closes the window.
+/// Changes that a user has asked for.
 impl Repository {
-    /// Ends a session and logs the logout. Returns whether the session existed.
-    pub async fn log_out(self: &Arc<Self>, id: RowId) -> Result<bool, Error> {
-        self.write_to_completion(Changed::One(id), move |repository| async move {
-            let Some(user_id) = repository.store.end_session(id).await? else {
-                return Ok(false);
-            };
-            // This is logged inside the write, because its request may be gone by now.
-            tracing::info!(user_id, "logged out");
-            Event::Logout.count();
-            Ok(true)
-        })
-        .await
-    }
-
-    /// Deletes a session. Returns whether it existed.
-    pub async fn delete(self: &Arc<Self>, id: RowId) -> Result<bool, Error> {
-        self.write_to_completion(Changed::One(id), move |repository| async move {
-            repository.store.delete_session(id).await
-        })
-        .await
-    }
-
-    pub async fn end_own(self: &Arc<Self>, user_id: i64, id: RowId) -> Result<u64, Error> {
-        self.write_to_completion(Changed::One(id), move |repository| async move {
-            repository.store.end_own_session(user_id, id).await
-        })
-        .await
-    }
-
-    pub async fn end_others(self: &Arc<Self>, user_id: i64, kept: RowId) -> Result<u64, Error> {
-        self.write_to_completion(Changed::Many, move |repository| async move {
-            repository
-                .store
-                .end_user_sessions(user_id, Some(kept))
-                .await
-        })
-        .await
-    }
-
-    pub async fn set_remembered(
-        self: &Arc<Self>,
+    /// Stores a new session, and deletes the one that it replaces. Returns whether that one existed.
+    pub async fn insert(
+        &self,
         id: RowId,
-        is_remembered: bool,
+        session: &Session,
+        replaced: Option<RowId>,
     ) -> Result<bool, Error> {
-        self.write_to_completion(Changed::One(id), move |repository| async move {
-            repository.store.set_remembered(id, is_remembered).await
-        })
-        .await
+        let has_replaced = self.store.insert_session(id, session, replaced).await?;
+        if let Some(replaced) = replaced {
+            self.cache.remove(replaced);
+        }
+        Ok(has_replaced)
     }
 
-    /// Runs `write` in a task of its own, because the server drops a request whose client has
-    /// disconnected.
-    ///
-    /// A caller who is still waiting gets the first result. If the caller is gone, a failed write
-    /// is retried.
-    async fn write_to_completion<T, Write>(
-        self: &Arc<Self>,
-        changed: Changed,
-        write: impl Fn(Arc<Self>) -> Write + Send + 'static,
-    ) -> Result<T, Error>
-    where
-        T: Send + 'static,
-        Write: Future<Output = Result<T, Error>> + Send,
-    {
+    /// Ends a session and logs the logout, even if the user closes the window meanwhile. Returns
+    /// whether the session existed.
+    pub async fn log_out(self: &Arc<Self>, id: RowId) -> Result<bool, Error> {
         let repository = self.clone();
-        let started_at = Instant::now();
-        let (sender, receiver) = oneshot::channel();
-
-        let task = async move {
-            loop {
-                let result = write(repository.clone()).await;
-                match changed {
-                    Changed::One(id) => repository.cache.remove(id),
-                    Changed::Many => repository.cache.clear(),
-                }
-
-                let has_caller_left = sender.is_closed();
-                let may_retry = has_caller_left && started_at.elapsed() <= ABANDONED_WRITE_TIMEOUT;
-                if result.is_ok() || !may_retry {
-                    // Sending fails only if the caller has left.
-                    let _ = sender.send(result);
-                    return;
-                }
-                sleep(ABANDONED_WRITE_RETRY_INTERVAL).await;
+        let after_commit = move |users: &[i64]| {
+            repository.cache.remove(id);
+            if let Some(user_id) = users.first() {
+                tracing::info!(user_id, "logged out");
+                Event::Logout.count();
             }
         };
-
-        if self.spawned_writes.len() < MAX_SPAWNED_WRITES {
-            self.spawned_writes.spawn(task);
-        } else {
-            // The box keeps the write's future out of the caller's. Otherwise futures nest so deeply
-            // that an app which logs out would have to raise the compiler's `recursion_limit`.
-            Box::pin(task).await;
-        }
-        receiver.await.unwrap_or(Err(Error::StoreUnavailable))
+        let count = self.store.end_sessions(Selection::One(id), after_commit);
+        Ok(count.await? > 0)
     }
-}
 
-/// Which cached sessions a write makes out of date.
-#[derive(Clone, Copy)]
-enum Changed {
-    One(RowId),
-    Many,
+    /// Ends sessions, even if the user closes the window meanwhile. Returns how many were ended.
+    pub async fn end(self: &Arc<Self>, selection: Selection) -> Result<u64, Error> {
+        let repository = self.clone();
+        let after_commit = move |_: &[i64]| repository.cache.clear();
+        self.store.end_sessions(selection, after_commit).await
+    }
+
+    pub async fn set_remembered(&self, id: RowId, is_remembered: bool) -> Result<bool, Error> {
+        let session_exists = self.store.set_remembered(id, is_remembered).await?;
+        self.cache.remove(id);
+        Ok(session_exists)
+    }
 }
 
 /// Starting and stopping.
@@ -273,19 +201,17 @@ impl Repository {
             issuer,
             cache: Cache::new(CACHE_CAPACITY, CACHE_LIFETIME),
             activity: ActivityBuffer::default(),
-            activity_flushes: Coalescer::default(),
-            spawned_writes: TaskTracker::new(),
+            is_closing: AtomicBool::new(false),
         }
     }
 
-    /// Begins the shutdown, and waits for the writes that are in progress.
-    pub async fn finish_writes(&self) {
-        self.spawned_writes.close();
-        self.spawned_writes.wait().await;
+    /// Tells the timers, and the tasks that are waiting for a lease, to give up.
+    pub fn begin_closing(&self) {
+        self.is_closing.store(true, Relaxed);
     }
 
     pub fn is_closing(&self) -> bool {
-        self.spawned_writes.is_closed()
+        self.is_closing.load(Relaxed)
     }
 
     /// The store itself, for statements that do not concern the cache.

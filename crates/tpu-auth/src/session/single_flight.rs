@@ -5,7 +5,7 @@
 //! probably revokes the old tokens during a refresh, so an interrupted one would leave the session
 //! with no valid tokens.
 //!
-//! A task first waits for its turn, so that a crowd's tasks do not overload the database.
+//! A task first waits for a permit, so that a crowd's tasks do not overload TPU.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -17,18 +17,16 @@ use super::{
     policy::{Priority, Reason},
     provider::Provider,
     refresh::Refresher,
-    turns::Turns,
 };
 use crate::{Error, store::RowId};
 
-/// With this many tasks running, another starts only if a request waits for it. So TPU is not
-/// overloaded when many sessions need a recheck at once.
-const MAX_BACKGROUND_TASKS: usize = 128;
+/// With this many tasks running, another starts only if a request waits for it. So the queue for
+/// permits takes little memory when many sessions need a recheck at once.
+const MAX_BACKGROUND_TASKS: usize = 1_024;
 
 pub(super) struct SingleFlight {
     refresher: Refresher,
     provider: Arc<Provider>,
-    turns: Turns,
     running: Mutex<HashMap<RowId, Task>>,
     tracker: TaskTracker,
 }
@@ -47,11 +45,10 @@ pub(super) struct Task {
 }
 
 impl SingleFlight {
-    pub fn new(refresher: Refresher, provider: Arc<Provider>, turns: Turns) -> Self {
+    pub fn new(refresher: Refresher, provider: Arc<Provider>) -> Self {
         Self {
             refresher,
             provider,
-            turns,
             running: Mutex::default(),
             tracker: TaskTracker::new(),
         }
@@ -59,7 +56,8 @@ impl SingleFlight {
 
     /// Returns the session's running task, or starts one.
     ///
-    /// Returns `None` if there is no task and the circuit breaker allows no call to TPU now.
+    /// Returns `None` if there is no task, and the circuit breaker allows no call to TPU now or
+    /// the app is shutting down.
     pub fn start_or_join(
         self: &Arc<Self>,
         id: RowId,
@@ -74,7 +72,7 @@ impl SingleFlight {
     /// later request tries again.
     pub fn start_in_background(self: &Arc<Self>, id: RowId, reason: Reason) {
         let has_room = self.tracker.len() < MAX_BACKGROUND_TASKS;
-        if has_room && !self.tracker.is_closed() {
+        if has_room {
             let is_in_background = true;
             self.find_or_spawn(id, reason, Priority::Routine, is_in_background);
         }
@@ -88,9 +86,8 @@ impl SingleFlight {
         self.running.lock().is_empty()
     }
 
-    /// Waits for the tasks that have had their turn or that a request needs, and drops the others.
+    /// Waits for the running tasks, and starts no new ones.
     pub async fn finish(&self) {
-        self.turns.drop_routine_tasks();
         self.tracker.close();
         self.tracker.wait().await;
     }
@@ -111,6 +108,9 @@ impl SingleFlight {
             return Some(task.clone());
         }
 
+        if self.tracker.is_closed() {
+            return None;
+        }
         let was_tpu_healthy = self.provider.is_healthy();
         let may_call = self.provider.try_start_call(priority);
         if !may_call {
@@ -131,7 +131,7 @@ impl SingleFlight {
         let single_flight = self.clone();
         self.tracker.spawn(async move {
             let outcome = single_flight
-                .run_in_turn(id, reason, latest_priority, was_tpu_healthy)
+                .run_with_permit(id, reason, latest_priority, was_tpu_healthy)
                 .await;
             single_flight.running.lock().remove(&id);
             sender.send_replace(Some(outcome));
@@ -139,15 +139,14 @@ impl SingleFlight {
         Some(task)
     }
 
-    async fn run_in_turn(
+    async fn run_with_permit(
         &self,
         id: RowId,
         reason: Reason,
         mut priority: watch::Receiver<Priority>,
         was_tpu_healthy: bool,
     ) -> Result<(), Error> {
-        let turn = self.turns.wait(&mut priority).await;
-        let turn = turn.ok_or(Error::StoreUnavailable)?;
+        let permit = self.provider.permits().for_session(&mut priority).await?;
 
         // TPU may have begun to fail during the wait, so we ask the circuit breaker again. If TPU
         // was failing before, the breaker has already chosen this task as one of its few calls.
@@ -158,7 +157,7 @@ impl SingleFlight {
         }
 
         // `Box::pin` allocates this large future only now, so a waiting task takes little memory.
-        Box::pin(self.refresher.run(id, reason, turn)).await
+        Box::pin(self.refresher.run(id, reason, permit)).await
     }
 }
 

@@ -184,6 +184,11 @@ fn read_auth_config(source: &mut Source) -> Config {
     }
     source.set("PORTAL_REMEMBER", &mut config.remember, remember);
 
+    source.set("PORTAL_MAX_TPU_CALLS", &mut config.max_tpu_calls, |text| {
+        text.parse()
+            .map_err(|_| "expected a number from 1 to 65535")
+    });
+
     // Which users, clients, proxies and REST paths are allowed.
     source.set("PORTAL_ALLOW", &mut config.allow, values::list);
     source.set(

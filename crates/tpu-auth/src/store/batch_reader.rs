@@ -14,8 +14,8 @@ use tokio::{
 
 use super::{
     RowId,
-    connection::{CONNECT_TIMEOUT, Param::Text, STATEMENT_TIMEOUT},
-    pool::Pool,
+    connection::{CONNECT_TIMEOUT, Connection, Param::Text, STATEMENT_TIMEOUT},
+    pool::{Pool, Work, report_failure},
 };
 use crate::{Error, clock::Millis};
 
@@ -134,26 +134,44 @@ async fn read_batch(pool: &Pool, sql: &'static str, batch: Vec<Read>) {
         return;
     }
 
-    let ids = serde_json::Value::from_iter(waiting.keys().map(String::as_str)).to_string();
-
-    // A caller gets its row as soon as the row arrives. The server can then answer that request
-    // while the database is still reading the other rows.
-    let send_row = |row: SessionRow| {
-        let replies = waiting.remove(&row.id).unwrap_or_default();
-        // `repeat_n` clones the row only if more than one caller wants it.
-        for (row, reply) in repeat_n(row, replies.len()).zip(replies) {
-            let _ = reply.send(Ok(Some(row)));
-        }
+    let select = Select {
+        sql,
+        waiting: &mut waiting,
     };
-    let result = pool.run_and_map(sql, &[Text(&ids)], send_row).await;
+    let result = pool.try_run(select).await.map_err(report_failure);
 
     // If the statement has succeeded, the ids that are left have no row.
-    let answer_for_the_rest = match result {
-        Ok(_) => Ok(None),
-        Err(error) => Err(error),
-    };
+    let answer_for_the_rest = result.map(|()| None);
     for reply in waiting.into_values().flatten() {
         let _ = reply.send(answer_for_the_rest.clone());
+    }
+}
+
+/// The statement of one batch.
+struct Select<'a> {
+    sql: &'static str,
+    /// The callers who have no reply yet, by the id that they want.
+    waiting: &'a mut HashMap<String, Vec<ReplySender>>,
+}
+
+impl Work<()> for Select<'_> {
+    async fn run(&mut self, connection: &mut Connection, is_retry: bool) -> sqlx::Result<()> {
+        let ids = serde_json::Value::from_iter(self.waiting.keys().map(String::as_str));
+        let params = [Text(ids.to_string())];
+
+        // A caller gets its row as soon as the row arrives. The server can then answer that request
+        // while the database is still reading the other rows.
+        let send_row = |row: SessionRow| {
+            let replies = self.waiting.remove(&row.id).unwrap_or_default();
+            // `repeat_n` clones the row only if more than one caller wants it.
+            for (row, reply) in repeat_n(row, replies.len()).zip(replies) {
+                let _ = reply.send(Ok(Some(row)));
+            }
+        };
+        connection
+            .run_and_map(self.sql, &params, is_retry, send_row)
+            .await?;
+        Ok(())
     }
 }
 

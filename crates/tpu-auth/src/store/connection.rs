@@ -12,8 +12,8 @@ use tokio::time::timeout;
 use super::Location;
 
 /// After this long, the database itself cancels a statement, or stops waiting for a lock.
-const DATABASE_TIMEOUT: Duration = Duration::from_secs(3);
-/// How long we wait for a statement's reply. A working database answers or cancels within
+pub(super) const DATABASE_TIMEOUT: Duration = Duration::from_secs(3);
+/// How long we wait for a reply of PostgreSQL. A working database answers or cancels within
 /// `DATABASE_TIMEOUT`, so a connection that is silent for this long must be dead.
 pub(super) const STATEMENT_TIMEOUT: Duration = Duration::from_secs(4);
 pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(9);
@@ -35,14 +35,14 @@ pub(super) enum Connection {
 }
 
 /// A parameter of a statement.
-#[derive(Clone, Copy)]
-pub(super) enum Param<'a> {
-    Text(&'a str),
+#[derive(Clone)]
+pub(super) enum Param {
+    Text(String),
     Number(i64),
-    Bytes(&'a [u8]),
+    Bytes(Vec<u8>),
     Flag(bool),
     /// A boolean that the pool fills in: `false` on the first try, and `true` if it repeats the
-    /// statement after an error. The first try may have committed, with only its reply lost.
+    /// statement on a new connection. The first try may have committed, with only its reply lost.
     IsRetry,
 }
 
@@ -78,12 +78,22 @@ impl Connection {
         }
     }
 
+    pub fn is_sqlite(&self) -> bool {
+        matches!(self, Self::Sqlite(_))
+    }
+
+    /// Runs one or more statements that have no parameters.
+    pub async fn execute(&mut self, sql: &'static str) -> sqlx::Result<()> {
+        self.run::<()>(sql, &[]).await?;
+        Ok(())
+    }
+
     /// Runs a statement, and returns its rows. Without parameters, `sql` may hold several
     /// statements.
     pub async fn run<T: FromAnyRow>(
         &mut self,
         sql: &'static str,
-        params: &[Param<'_>],
+        params: &[Param],
     ) -> sqlx::Result<Vec<T>> {
         let is_retry = false;
         self.run_and_map(sql, params, is_retry, identity).await
@@ -96,7 +106,7 @@ impl Connection {
     pub async fn run_and_map<T: FromAnyRow, Output: Send + Unpin>(
         &mut self,
         sql: &'static str,
-        params: &[Param<'_>],
+        params: &[Param],
         is_retry: bool,
         mut on_row: impl FnMut(T) -> Output + Send,
     ) -> sqlx::Result<Vec<Output>> {
@@ -113,7 +123,7 @@ impl Connection {
 
                 let mut query = sqlx::query(sql);
                 for param in params {
-                    query = match *param {
+                    query = match param {
                         Param::Text(text) => query.bind(text),
                         Param::Number(number) => query.bind(number),
                         Param::Bytes(bytes) => query.bind(bytes),
@@ -136,21 +146,28 @@ impl Connection {
     ///
     /// PostgreSQL must cancel a statement before we stop waiting for it. A server process that is
     /// waiting for a lock does not notice that we have disconnected, so such processes would
-    /// accumulate.
-    ///
-    /// SQLite has no queue for its write lock. A waiting writer polls, at pauses that grow to 100
-    /// ms, and so may lose to a busy process for seconds. We let it wait for only 2 ms, and the pool
-    /// then tries again.
-    pub async fn set_time_limits(&mut self) -> sqlx::Result<bool> {
-        let Self::Postgres(connection) = self else {
-            self.run::<()>("PRAGMA busy_timeout = 2", &[]).await?;
-            return Ok(false);
+    /// accumulate. It must also end a transaction whose connection has gone silent, or that
+    /// transaction would keep its locks.
+    pub async fn set_time_limits(&mut self, sqlite_lock_timeout: Duration) -> sqlx::Result<bool> {
+        let connection = match self {
+            Self::Postgres(connection) => connection,
+            Self::Sqlite(connection) => {
+                let sql = format!("PRAGMA busy_timeout = {}", sqlite_lock_timeout.as_millis());
+                sqlx::raw_sql(AssertSqlSafe(sql))
+                    .execute(connection)
+                    .await?;
+                return Ok(false);
+            }
         };
 
         // We use `SET`, because PgBouncer (a connection pooler for PostgreSQL) refuses
         // `statement_timeout` as an option of the connection.
         let limit = DATABASE_TIMEOUT.as_millis();
-        let sql = format!("SET statement_timeout = {limit}; SHOW transaction_read_only");
+        let sql = format!(
+            "SET statement_timeout = {limit};
+             SET idle_in_transaction_session_timeout = {limit};
+             SHOW transaction_read_only"
+        );
         let rows = sqlx::raw_sql(AssertSqlSafe(sql))
             .fetch_all(connection)
             .await?;
@@ -191,6 +208,11 @@ pub(super) fn is_deadlock(error: &sqlx::Error) -> bool {
     error_code(error) == DEADLOCK_DETECTED
 }
 
+/// Whether another connection's lock has made the database refuse a write, which changed nothing.
+pub(super) fn has_lost_a_lock(error: &sqlx::Error) -> bool {
+    is_sqlite_locked(error) || is_deadlock(error)
+}
+
 /// Whether the database cancelled the statement because it took too long, usually waiting for a
 /// lock.
 pub(super) fn is_busy(error: &sqlx::Error) -> bool {
@@ -215,7 +237,7 @@ async fn a_row_is_passed_on_before_its_statement_has_ended() {
     let on_row = |row| received.push(row);
     let is_retry = false;
     let result = connection
-        .run_and_map(sql, &[Param::Text(&numbers)], is_retry, on_row)
+        .run_and_map(sql, &[Param::Text(numbers)], is_retry, on_row)
         .await;
 
     assert!(result.is_err());

@@ -5,111 +5,140 @@
 
 use super::{
     RowId, Store,
-    connection::Param::{self, Number, Text},
-    pool, schema,
+    connection::Param::{Number, Text},
     sessions::MAX_SESSIONS_PER_USER,
+    transaction::Statement,
 };
 use crate::{Error, clock::Millis};
 
-/// The two statements that end some sessions. Both take the same parameters.
-struct Ending {
-    record: &'static str,
-    delete: &'static str,
+/// How many sessions one job ends at most. Other writes can run between two jobs. Each job
+/// rewrites most pages of the indexes, so small batches would make a large table very slow.
+const BATCH_SIZE: i64 = 5_000;
+
+/// Which sessions to end.
+#[derive(Clone, Copy)]
+pub(crate) enum Selection {
+    One(RowId),
+    /// One session, but only if it belongs to this user.
+    Own {
+        user_id: i64,
+        id: RowId,
+    },
+    /// All of a user's sessions, except `kept`.
+    OfUser {
+        user_id: i64,
+        kept: Option<RowId>,
+    },
+    /// The next batch of everyone's sessions.
+    Batch,
 }
 
-/// Builds an [`Ending`] for the rows of `sign_ins` that match a condition.
+/// Builds the SQL that ends the sessions which match a condition. It returns their users.
+///
+/// In PostgreSQL, two statements may see different rows even in one transaction. So a single
+/// statement deletes the rows, and records exactly those. `FOR UPDATE` makes it pass over a row that
+/// someone else has just deleted, so a batch is empty only if no session is left.
 macro_rules! ending_where {
-    ($condition:literal) => {
-        Ending {
-            record: concat!(
-                "INSERT INTO ended_sign_ins (id, user_id, seen_at)
-                 SELECT id, user_id, seen_at FROM sign_ins WHERE ",
+    ($is_sqlite:expr, $condition:literal) => {
+        if $is_sqlite {
+            vec![
+                concat!(
+                    "INSERT OR IGNORE INTO ended_sign_ins (id, user_id, seen_at)
+                     SELECT id, user_id, seen_at FROM sign_ins WHERE ",
+                    $condition
+                ),
+                concat!(
+                    "DELETE FROM sign_ins WHERE id IN (SELECT id FROM sign_ins WHERE ",
+                    $condition,
+                    ") RETURNING user_id"
+                ),
+            ]
+        } else {
+            vec![concat!(
+                "WITH ended AS (
+                     DELETE FROM sign_ins WHERE id = ANY (ARRAY(SELECT id FROM sign_ins WHERE ",
                 $condition,
-                " ON CONFLICT DO NOTHING"
-            ),
-            delete: concat!(
-                "DELETE FROM sign_ins WHERE ",
-                $condition,
-                " RETURNING user_id"
-            ),
+                " FOR UPDATE)) RETURNING id, user_id, seen_at
+                 ), recorded AS (
+                     INSERT INTO ended_sign_ins (id, user_id, seen_at) SELECT * FROM ended
+                     ON CONFLICT DO NOTHING
+                 )
+                 SELECT user_id FROM ended"
+            )]
         }
     };
 }
 
 /// Ending sessions.
 impl Store {
-    /// Returns the id of the session's user, or `None` if there was no such session.
-    pub async fn end_session(&self, id: RowId) -> Result<Option<i64>, Error> {
-        let params = [Text(&hex::encode(id))];
-        let owners = self.end(ending_where!("id = $1"), &params).await?;
-        Ok(owners.first().copied())
+    /// Deletes the sessions and records them, in one job. Returns how many were ended.
+    ///
+    /// The job is finished even if this future is dropped. `after_commit` gets the user of each
+    /// session that was ended.
+    pub async fn end_sessions(
+        &self,
+        selection: Selection,
+        after_commit: impl FnOnce(&[i64]) + Send + Sync + 'static,
+    ) -> Result<u64, Error> {
+        let is_sqlite = self.location.is_sqlite();
+        let (sql, params) = match selection {
+            Selection::One(id) => (
+                ending_where!(is_sqlite, "id = $1"),
+                vec![Text(hex::encode(id))],
+            ),
+            Selection::Own { user_id, id } => (
+                ending_where!(is_sqlite, "user_id = $1 AND id = $2"),
+                vec![Number(user_id), Text(hex::encode(id))],
+            ),
+            Selection::OfUser { user_id, kept } => (
+                ending_where!(is_sqlite, "user_id = $1 AND id <> $2"),
+                vec![
+                    Number(user_id),
+                    Text(kept.map(hex::encode).unwrap_or_default()),
+                ],
+            ),
+            Selection::Batch => (
+                ending_where!(is_sqlite, "TRUE ORDER BY created_at, id LIMIT $1"),
+                vec![Number(BATCH_SIZE)],
+            ),
+        };
+
+        let statements = sql
+            .into_iter()
+            .map(|sql| Statement::new(sql, params.clone()))
+            .collect();
+        let users = self.writer.write_and_finish(statements, after_commit);
+        Ok(users.await?.len() as u64)
     }
 
-    /// Ends a session only if it belongs to this user. Returns how many were ended.
-    pub async fn end_own_session(&self, user_id: i64, id: RowId) -> Result<u64, Error> {
-        let ending = ending_where!("user_id = $1 AND id = $2");
-        let params = [Number(user_id), Text(&hex::encode(id))];
-        let owners = self.end(ending, &params).await?;
-        Ok(owners.len() as u64)
-    }
-
-    /// Ends all of a user's sessions except `kept`. Returns how many were ended.
-    pub async fn end_user_sessions(&self, user_id: i64, kept: Option<RowId>) -> Result<u64, Error> {
-        let ending = ending_where!("user_id = $1 AND id <> $2");
-        let kept = kept.map(hex::encode).unwrap_or_default();
-        let owners = self.end(ending, &[Number(user_id), Text(&kept)]).await?;
-        Ok(owners.len() as u64)
-    }
-
-    /// Ends all sessions in small batches, so that other writes can run between them. Returns how
-    /// many were ended.
+    /// Ends everyone's sessions, and returns how many there were.
     pub async fn end_all_sessions(&self) -> Result<u64, Error> {
         let mut total = 0;
         loop {
-            let batch =
-                ending_where!("id IN (SELECT id FROM sign_ins ORDER BY created_at, id LIMIT $1)");
-            let owners = self.end(batch, &[Number(500)]).await?;
-            if owners.is_empty() {
-                return Ok(total);
+            match self.end_sessions(Selection::Batch, |_| {}).await? {
+                0 => return Ok(total),
+                count => total += count,
             }
-            total += owners.len() as u64;
         }
-    }
-
-    /// Returns the user of each session that was ended. The records are written first, so a failure
-    /// between the two statements cannot end a session without its record.
-    async fn end(&self, ending: Ending, params: &[Param<'_>]) -> Result<Vec<i64>, Error> {
-        match self.writes.try_run::<()>(ending.record, params).await {
-            Ok(_) => {}
-            // `Admin` migrates nothing, so it may work on the database of an earlier release.
-            Err(error) if schema::is_missing_table(&error) => {}
-            Err(error) => return Err(pool::report_failure(error)),
-        }
-
-        let rows: Vec<(i64,)> = self.writes.run(ending.delete, params).await?;
-        Ok(rows.into_iter().map(|(user_id,)| user_id).collect())
     }
 }
 
 /// The records.
 impl Store {
     pub async fn was_ended_on_purpose(&self, id: RowId) -> Result<bool, Error> {
-        // A session that still has its row was recorded, but the database then failed to delete it.
-        let sql = "SELECT 1 FROM ended_sign_ins
-                   WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM sign_ins WHERE id = $1)";
-        let rows: Vec<()> = self.reads.run(sql, &[Text(&hex::encode(id))]).await?;
+        let sql = "SELECT 1 FROM ended_sign_ins WHERE id = $1";
+        let rows: Vec<()> = self.reads.run(sql, &[Text(hex::encode(id))]).await?;
         Ok(!rows.is_empty())
     }
 
     /// Keeps only as many of a user's records as the user may have sessions. Every record comes
     /// from a sign-in, so a call at each sign-in bounds the table.
-    pub(super) async fn delete_surplus_records(&self, user_id: i64) -> Result<(), Error> {
+    pub(super) fn delete_surplus_records(&self, user_id: i64) {
         let sql = "DELETE FROM ended_sign_ins WHERE id IN (
                        SELECT id FROM ended_sign_ins WHERE user_id = $1
                        ORDER BY seen_at DESC LIMIT 1000 OFFSET $2)";
-        self.write(sql, &[Number(user_id), Number(MAX_SESSIONS_PER_USER)])
-            .await?;
-        Ok(())
+        let params = [Number(user_id), Number(MAX_SESSIONS_PER_USER)];
+        self.writer.clean_up(Statement::new(sql, params), |_| {});
     }
 
     /// Deletes the records of the sessions that were last active before `time`.
@@ -117,7 +146,7 @@ impl Store {
         // After `end_all_sessions` there may be very many. The next call deletes more of them.
         let sql = "DELETE FROM ended_sign_ins WHERE id IN (
                        SELECT id FROM ended_sign_ins WHERE seen_at < $1 LIMIT 5000)";
-        self.write(sql, &[Number(time)]).await?;
+        self.write(sql, [Number(time)]).await?;
         Ok(())
     }
 }

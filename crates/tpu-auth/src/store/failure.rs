@@ -3,8 +3,6 @@
 //! sqlx repeats the database's message in each error of its chain, and adds a line number from
 //! PostgreSQL's own source code.
 
-use sqlx::migrate::MigrateError;
-
 use super::connection::{error_code, is_sqlite_locked};
 use crate::OpenError;
 
@@ -50,13 +48,4 @@ pub(super) fn of_statement(error: sqlx::Error) -> OpenError {
         None => error.to_string(),
     };
     OpenError::database(Failure { message, kind })
-}
-
-pub(super) fn of_migration(error: MigrateError) -> OpenError {
-    match error {
-        MigrateError::Execute(error) | MigrateError::ExecuteMigration(error, _) => {
-            of_statement(error)
-        }
-        other => OpenError::database(other),
-    }
 }

@@ -1,7 +1,7 @@
 //! The store: sessions in SQLite or PostgreSQL. It never calls TPU.
 //!
-//! Every statement commits by itself, so a connection that breaks leaves no lock behind. Every
-//! statement is also safe to run twice, because the pool repeats it after such a break.
+//! Every change goes through the `writer`. Every statement is safe to run twice, because the pool
+//! repeats it if its connection breaks.
 
 // The statements, in one module for each table, and the checks that the database works.
 mod ended_sessions;
@@ -25,26 +25,36 @@ mod schema;
 mod batch_reader;
 mod connection;
 mod pool;
+mod transaction;
+mod writer;
 
 use std::sync::Arc;
 
+pub(crate) use ended_sessions::Selection;
 pub(crate) use failure::FailureKind;
 pub(crate) use location::Location;
 pub(crate) use open::{check_migrations, open_to_inspect, open_to_serve};
 pub(crate) use record::{Issuer, RowId, Session, SessionData, TokenSet};
 pub(crate) use sessions::ListedSession;
 
-use self::{batch_reader::BatchReader, connection::Param, pool::Pool};
+use self::{
+    batch_reader::BatchReader,
+    connection::{DATABASE_TIMEOUT, Param},
+    health::ReadinessCheck,
+    pool::Pool,
+    transaction::Statement,
+    writer::Writer,
+};
 use crate::{Error, Keys};
 
 pub(crate) struct Store {
     location: Arc<Location>,
     /// Reads have their own connections, so that slow writes do not delay every request.
     reads: Pool,
-    writes: Pool,
     batch_reader: BatchReader,
-    /// The keys that encrypt sessions. They may be missing only after [`open_to_inspect`], and in
-    /// the temporary store with which `open_to_serve` tests writing.
+    writer: Writer,
+    readiness_check: ReadinessCheck,
+    /// The keys that encrypt sessions. They may be missing only after [`open_to_inspect`].
     keys: Option<Keys>,
 }
 
@@ -52,16 +62,14 @@ impl Store {
     fn new(location: Location, keys: Option<Keys>) -> Self {
         let location = Arc::new(location);
         let is_sqlite = location.is_sqlite();
-        // SQLite allows one writer at a time. A queue for one connection is fairer than several
-        // connections that poll for the lock.
-        let write_connections = if is_sqlite { 1 } else { 7 };
         let read_connections = if is_sqlite { 2 } else { 3 };
 
-        let reads = Pool::new(&location, read_connections);
+        let reads = Pool::new(&location, read_connections, DATABASE_TIMEOUT);
         Self {
             batch_reader: BatchReader::start(reads.clone(), is_sqlite),
             reads,
-            writes: Pool::new(&location, write_connections),
+            writer: Writer::start(&location),
+            readiness_check: ReadinessCheck::default(),
             location,
             keys,
         }
@@ -73,20 +81,20 @@ impl Store {
             .expect("a store that reads or writes sessions has keys")
     }
 
-    /// How many writes can run at once.
-    pub fn write_connections(&self) -> usize {
-        self.writes.max_size()
-    }
-
+    /// Finishes the writes that are waiting, and closes the connections.
     pub async fn close(&self) {
+        self.writer.close().await;
         self.reads.close().await;
-        self.writes.close().await;
     }
 
-    /// Runs a statement on a write connection, and counts the rows that it returns. To count the
-    /// rows that a statement changes, end it with `RETURNING 1`.
-    async fn write(&self, sql: &'static str, params: &[Param<'_>]) -> Result<u64, Error> {
-        let rows: Vec<()> = self.writes.run(sql, params).await?;
-        Ok(rows.len() as u64)
+    /// Runs a job of one statement, and counts the rows that it returns. To count the sessions that
+    /// a statement changes, end it with `RETURNING user_id`.
+    async fn write(
+        &self,
+        sql: &'static str,
+        params: impl Into<Vec<Param>>,
+    ) -> Result<usize, Error> {
+        let rows = self.writer.write([Statement::new(sql, params)]).await?;
+        Ok(rows.len())
     }
 }

@@ -8,8 +8,8 @@ use super::{
     Location, Store,
     connection::{Connection, Param, error_code},
     failure::{self, FailureKind},
-    files, key_file, key_rotation,
-    schema::Schema,
+    files, health, key_file, key_rotation,
+    schema::{self, Schema},
 };
 use crate::{Config, Keys, OpenError};
 
@@ -70,6 +70,18 @@ pub(crate) async fn check_migrations(config: &Config) -> Result<(), OpenError> {
         .map_err(|error| files::explain_failure(&location, error))
 }
 
+impl Store {
+    /// Migrates the database if it lacks a table, as it may after [`open_to_inspect`].
+    pub async fn add_missing_tables(&self) -> Result<(), OpenError> {
+        let mut connection = connect(&self.location).await?;
+        if !Schema::read(&mut connection).await?.has_latest_tables() {
+            schema::migrate(&mut connection).await?;
+        }
+        connection.close().await;
+        Ok(())
+    }
+}
+
 /// Repeats [`prepare`] while another program holds a lock that it needs.
 async fn prepare_when_unlocked(config: &Config, location: &Location) -> Result<Keys, OpenError> {
     let mut locked_since: Option<Instant> = None;
@@ -113,13 +125,12 @@ async fn prepare(config: &Config, location: &Location) -> Result<Keys, OpenError
 
     if location.is_sqlite() {
         // In this mode, reads do not wait for writes. A restored backup does not have it yet.
-        let switched = connection.run::<()>("PRAGMA journal_mode = WAL", &[]).await;
+        let switched = connection.execute("PRAGMA journal_mode = WAL").await;
         switched.map_err(failure::of_statement)?;
     }
     if !schema.is_up_to_date() {
         tracing::info!("migrating the database");
-        let migrated = schema.migrate(&mut connection).await;
-        migrated.map_err(failure::of_migration)?;
+        schema::migrate(&mut connection).await?;
     }
 
     let resealed_rows = key_rotation::reseal_all(&mut connection, &keys)
@@ -130,10 +141,7 @@ async fn prepare(config: &Config, location: &Location) -> Result<Keys, OpenError
     // If rows were encrypted again with a new key, writing has just worked. Otherwise we test
     // writing before any user needs it.
     if resealed_rows == 0 {
-        let trial = Store::new(location.clone(), None);
-        let outcome = trial.try_writing().await;
-        trial.close().await;
-        outcome?;
+        health::try_writing(location).await?;
     }
     Ok(keys)
 }
@@ -142,8 +150,7 @@ async fn dry_run_migrations(location: &Location) -> Result<(), OpenError> {
     let mut connection = connect(location).await?;
     let schema = Schema::read(&mut connection).await?;
     if !schema.is_up_to_date() {
-        let tried = schema.migrate_and_roll_back(&mut connection).await;
-        tried.map_err(failure::of_migration)?;
+        schema::migrate_and_roll_back(&mut connection).await?;
     }
     connection.close().await;
     Ok(())
@@ -157,9 +164,7 @@ async fn connect(location: &Location) -> Result<Connection, OpenError> {
         refuse_transaction_pooling(&mut connection, location).await?;
         // While `ALTER TABLE` waits for its lock, PostgreSQL makes every other statement on that
         // table wait too. So we give up soon, and the running replicas hardly notice.
-        let limited = connection
-            .run::<()>("SET lock_timeout = '200ms'", &[])
-            .await;
+        let limited = connection.execute("SET lock_timeout = '200ms'").await;
         limited.map_err(failure::of_statement)?;
     }
     Ok(connection)

@@ -6,7 +6,6 @@
 //! answer fill that pool permanently.
 
 use std::{
-    convert::identity,
     io,
     sync::{
         Arc,
@@ -19,22 +18,16 @@ use deadpool::{
     Runtime,
     managed::{self, Metrics, Object, PoolError, RecycleError, RecycleResult},
 };
-use tokio::{
-    runtime::Handle,
-    time::{Instant, timeout},
-};
+use tokio::{runtime::Handle, time::timeout};
 
 use super::{
     Location,
     connection::{
         CONNECT_TIMEOUT, Connection, FromAnyRow, Param, STATEMENT_TIMEOUT, error_code, is_busy,
-        is_deadlock, is_sqlite_locked,
     },
 };
 use crate::{Error, event::Event};
 
-/// How long a statement is repeated while other writers are in its way.
-const CONTENTION_TIMEOUT: Duration = Duration::from_secs(6);
 const CONNECTION_LIFETIME: Duration = Duration::from_secs(30 * 60);
 /// A connection to a read-only server (a standby) is replaced soon. During a failover, the same
 /// address will shortly lead to a server that accepts writes, but only for new connections.
@@ -43,9 +36,32 @@ const READ_ONLY_CONNECTION_LIFETIME: Duration = Duration::from_secs(5);
 #[derive(Clone)]
 pub(super) struct Pool(managed::Pool<Connector>);
 
+/// Something to do on one connection. It must be safe to do twice.
+pub(super) trait Work<T>: Send {
+    /// `is_retry` is true if an earlier try may have committed: see [`Param::IsRetry`].
+    fn run(
+        &mut self,
+        connection: &mut Connection,
+        is_retry: bool,
+    ) -> impl Future<Output = sqlx::Result<T>> + Send;
+}
+
+/// A statement that only reads.
+pub(super) struct Query<'a> {
+    pub sql: &'static str,
+    pub params: &'a [Param],
+}
+
+impl<T: FromAnyRow> Work<Vec<T>> for Query<'_> {
+    async fn run(&mut self, connection: &mut Connection, _: bool) -> sqlx::Result<Vec<T>> {
+        connection.run(self.sql, self.params).await
+    }
+}
+
 /// Opens connections for deadpool, and tells it which ones may be used again.
 struct Connector {
     location: Arc<Location>,
+    sqlite_lock_timeout: Duration,
     /// A counter that grows when a connection breaks. A connection is reused only if the counter
     /// has not grown since it was opened.
     generation: AtomicU64,
@@ -69,9 +85,11 @@ pub(super) fn report_failure(error: sqlx::Error) -> Error {
 }
 
 impl Pool {
-    pub fn new(location: &Arc<Location>, size: usize) -> Self {
+    /// `sqlite_lock_timeout` is how long a statement waits for another connection's lock in SQLite.
+    pub fn new(location: &Arc<Location>, size: usize, sqlite_lock_timeout: Duration) -> Self {
         let connector = Connector {
             location: location.clone(),
+            sqlite_lock_timeout,
             generation: AtomicU64::new(0),
         };
         let pool = managed::Pool::builder(connector)
@@ -84,38 +102,25 @@ impl Pool {
         Self(pool)
     }
 
-    /// Runs a statement, which must be safe to run twice. A failure is logged and counted.
+    /// Runs a query, and returns its rows. A failure is logged and counted.
     pub async fn run<T: FromAnyRow>(
         &self,
         sql: &'static str,
-        params: &[Param<'_>],
+        params: &[Param],
     ) -> Result<Vec<T>, Error> {
-        self.run_and_map(sql, params, identity).await
+        self.try_run(Query { sql, params })
+            .await
+            .map_err(report_failure)
     }
 
-    /// Like [`Pool::run`], but passes each row to `on_row`, as [`Connection::run_and_map`] does. If
-    /// the statement is repeated, `on_row` may get the same row again.
-    pub async fn run_and_map<T: FromAnyRow, Output: Send + Unpin>(
-        &self,
-        sql: &'static str,
-        params: &[Param<'_>],
-        on_row: impl FnMut(T) -> Output + Send,
-    ) -> Result<Vec<Output>, Error> {
-        let result = self.run_with_retry(sql, params, on_row).await;
-        result.map_err(report_failure)
-    }
-
-    /// Like [`Pool::run`], but returns the database's own error, and logs nothing.
-    pub async fn try_run<T: FromAnyRow>(
-        &self,
-        sql: &'static str,
-        params: &[Param<'_>],
-    ) -> sqlx::Result<Vec<T>> {
-        self.run_with_retry(sql, params, identity).await
-    }
-
-    pub fn max_size(&self) -> usize {
-        self.0.status().max_size
+    /// Runs `work`, and repeats it once after a timeout or a broken connection. It returns the
+    /// database's own error, and logs nothing.
+    pub async fn try_run<T>(&self, mut work: impl Work<T>) -> sqlx::Result<T> {
+        match self.run_once(&mut work, false).await {
+            Err(error) if is_connection_error(&error) => self.run_once(&mut work, true).await,
+            Err(error) if is_busy(&error) => self.run_once(&mut work, false).await,
+            result => result,
+        }
     }
 
     pub async fn close(&self) {
@@ -126,41 +131,7 @@ impl Pool {
         }
     }
 
-    /// Runs a statement, and repeats it after a clash of locks, a timeout or a broken connection.
-    async fn run_with_retry<T: FromAnyRow, Output: Send + Unpin>(
-        &self,
-        sql: &'static str,
-        params: &[Param<'_>],
-        mut on_row: impl FnMut(T) -> Output + Send,
-    ) -> sqlx::Result<Vec<Output>> {
-        let started_at = Instant::now();
-        let mut is_retry = false;
-        loop {
-            let error = match self.run_once(sql, params, is_retry, &mut on_row).await {
-                Ok(rows) => return Ok(rows),
-                Err(error) => error,
-            };
-            // A statement that lost a lock to another writer had no effect, so running it again does
-            // not use up the single retry that `is_retry` tracks.
-            let has_lost_a_lock = is_deadlock(&error) || is_sqlite_locked(&error);
-            if has_lost_a_lock && started_at.elapsed() < CONTENTION_TIMEOUT {
-                continue;
-            }
-            let may_succeed_again = is_busy(&error) || is_connection_error(&error);
-            if is_retry || !may_succeed_again {
-                return Err(error);
-            }
-            is_retry = true;
-        }
-    }
-
-    async fn run_once<T: FromAnyRow, Output: Send + Unpin>(
-        &self,
-        sql: &'static str,
-        params: &[Param<'_>],
-        is_retry: bool,
-        on_row: impl FnMut(T) -> Output + Send,
-    ) -> sqlx::Result<Vec<Output>> {
+    async fn run_once<T>(&self, work: &mut impl Work<T>, is_retry: bool) -> sqlx::Result<T> {
         let pooled = self.0.get().await.map_err(|error| match error {
             PoolError::Backend(error) => error,
             PoolError::Timeout(_) => sqlx::Error::PoolTimedOut,
@@ -170,12 +141,13 @@ impl Pool {
 
         let mut guard = CancelGuard(None);
         let connection = &mut guard.0.insert(pooled).connection;
-        let result = timeout(
-            STATEMENT_TIMEOUT,
-            connection.run_and_map(sql, params, is_retry, on_row),
-        )
-        .await;
-        let result = result.unwrap_or_else(|elapsed| Err(sqlx::Error::Io(elapsed.into())));
+        // SQLite has no network that could go silent, and a slow disk is no failure.
+        let result = if connection.is_sqlite() {
+            work.run(connection, is_retry).await
+        } else {
+            let result = timeout(STATEMENT_TIMEOUT, work.run(connection, is_retry)).await;
+            result.unwrap_or_else(|elapsed| Err(sqlx::Error::Io(elapsed.into())))
+        };
         let pooled = guard.0.take().expect("the connection was inserted above");
 
         // Dropping `pooled` returns the connection to the pool. That is safe after a success, and
@@ -224,7 +196,8 @@ impl managed::Manager for Connector {
         let generation = self.generation.load(Relaxed);
         let mut connection = Connection::open(&self.location).await?;
 
-        let set_up = timeout(STATEMENT_TIMEOUT, connection.set_time_limits()).await;
+        let set_up = connection.set_time_limits(self.sqlite_lock_timeout);
+        let set_up = timeout(STATEMENT_TIMEOUT, set_up).await;
         let is_read_only = set_up.map_err(io::Error::from)??;
         let lifetime = if is_read_only {
             READ_ONLY_CONNECTION_LIFETIME
@@ -255,9 +228,9 @@ impl managed::Manager for Connector {
 /// Whether the statement might succeed on a new connection.
 fn is_connection_error(error: &sqlx::Error) -> bool {
     use sqlx::Error::{Io, Protocol, Tls};
-    // PostgreSQL's codes for a broken connection, a server that is ending it, and a read-only
-    // server.
-    let code_prefixes = ["08", "57P", "25006"];
+    // PostgreSQL's codes for a broken connection, a server that is ending it, a transaction that
+    // was silent for too long, and a read-only server.
+    let code_prefixes = ["08", "57P", "25P03", "25006"];
 
     let code = error_code(error);
     matches!(error, Io(_) | Tls(_) | Protocol(_))

@@ -1,188 +1,228 @@
 //! The migrations, which create the tables and bring them up to date.
-
-use sqlx::{
-    Connection as _, SqlSafeStr,
-    migrate::{Migrate, MigrateError, Migration, MigrationType, Migrator},
-};
+//!
+//! The table `_tpu_auth_migrations` has a row for each migration that has run. sqlx's own table is
+//! left to an app that shares the database.
 
 use super::{
-    connection::{Connection, error_code},
+    connection::{
+        Connection,
+        Param::{Number, Text},
+    },
     failure,
 };
 use crate::OpenError;
 
 /// One migration, written for each database. A migration that has been released never changes.
-struct Scripts {
+struct Migration {
     sqlite: &'static str,
     postgres: &'static str,
 }
 
-/// The migrations that an earlier release cannot work with. A release refuses to open a database
-/// that has more of these migrations than the release knows.
-const FORMATS: &[Scripts] = &[Scripts {
-    sqlite: include_str!("../../migrations/1_sqlite.sql"),
-    postgres: include_str!("../../migrations/1_postgres.sql"),
-}];
-
-/// The migrations that an earlier release can ignore. They are recorded in a table of their own,
-/// which that release does not read, so it still starts.
-const ADDITIONS: &[Scripts] = &[
-    Scripts {
-        sqlite: include_str!("../../migrations/addition_1_sqlite.sql"),
-        postgres: include_str!("../../migrations/addition_1_postgres.sql"),
+/// A database's *version* is the number of these that have run.
+const MIGRATIONS: &[Migration] = &[
+    Migration {
+        sqlite: include_str!("../../migrations/1_sqlite.sql"),
+        postgres: include_str!("../../migrations/1_postgres.sql"),
     },
-    Scripts {
-        sqlite: include_str!("../../migrations/addition_2_sqlite.sql"),
-        postgres: include_str!("../../migrations/addition_2_postgres.sql"),
+    Migration {
+        sqlite: include_str!("../../migrations/2_sqlite.sql"),
+        postgres: include_str!("../../migrations/2_postgres.sql"),
+    },
+    Migration {
+        sqlite: include_str!("../../migrations/3_sqlite.sql"),
+        postgres: include_str!("../../migrations/3_postgres.sql"),
     },
 ];
+const LATEST_VERSION: i64 = MIGRATIONS.len() as i64;
 
-/// The table that records [`FORMATS`]. sqlx's default table is left to the app's own migrations.
-const FORMATS_TABLE: &str = "_tpu_auth_migrations";
-/// A database that 0.1.1 or earlier has created keeps this table instead, so that those releases
-/// can still open it.
-const OLD_FORMATS_TABLE: &str = "_sqlx_migrations";
-
-/// PostgreSQL's error code for a table that does not exist.
-const UNDEFINED_TABLE: &str = "42P01";
+/// Begins a transaction with a lock that only one process can hold. The number is our name for it.
+const BEGIN_IN_POSTGRES: &str = "BEGIN; SELECT pg_advisory_xact_lock(7470756175746801)";
 
 /// How far a database has been migrated.
 pub(super) struct Schema {
-    formats_table: &'static str,
-    formats: i64,
-    additions: i64,
+    version: i64,
+    /// The tables in which a 0.1 release has recorded that version, if one has.
+    old_records: Option<OldRecords>,
+}
+
+/// A 0.1 release records migration 1 in one of these tables, and the later ones in
+/// `_sqlx_additions`.
+#[derive(Clone, Copy, PartialEq)]
+enum OldRecords {
+    /// `_tpu_auth_migrations`, with the columns of sqlx.
+    OwnTable,
+    /// `_sqlx_migrations`, where an app may have rows too.
+    SqlxTable,
 }
 
 impl Schema {
     /// Only reads, so it needs no right to create tables. Fails if a newer release has migrated
     /// the database.
     pub async fn read(connection: &mut Connection) -> Result<Self, OpenError> {
-        let formats = "SELECT COALESCE(MAX(version), 0) FROM _tpu_auth_migrations";
-        let additions = "SELECT COALESCE(MAX(version), 0) FROM _sqlx_additions";
-        let mut schema = Self {
-            formats_table: FORMATS_TABLE,
-            formats: select_number(connection, formats).await?.unwrap_or(0),
-            additions: select_number(connection, additions).await?.unwrap_or(0),
+        // This takes several queries, and another process must not migrate between them.
+        let begin = if connection.is_sqlite() {
+            "BEGIN"
+        } else {
+            BEGIN_IN_POSTGRES
         };
-
-        if schema.formats == 0 {
-            schema.formats = old_format(connection).await?;
-            if schema.is_set_up() {
-                schema.formats_table = OLD_FORMATS_TABLE;
-            }
-        }
-        if schema.formats > FORMATS.len() as i64 {
-            return Err(OpenError::NewerSchema(schema.formats));
-        }
+        let schema = Self::begin_and_read(connection, begin).await?;
+        let ended = connection.execute("COMMIT").await;
+        ended.map_err(failure::of_statement)?;
         Ok(schema)
     }
 
     pub fn is_set_up(&self) -> bool {
-        self.formats > 0
+        self.version > 0
+    }
+
+    /// Whether every table and column that we use exists.
+    pub fn has_latest_tables(&self) -> bool {
+        self.version == LATEST_VERSION
     }
 
     pub fn is_up_to_date(&self) -> bool {
-        self.formats == FORMATS.len() as i64 && self.additions >= ADDITIONS.len() as i64
+        self.has_latest_tables() && self.old_records.is_none()
     }
 
-    pub async fn migrate(&self, connection: &mut Connection) -> Result<(), MigrateError> {
-        match connection {
-            Connection::Postgres(connection) => {
-                self.apply(connection, |scripts| scripts.postgres).await?;
-            }
-            Connection::Sqlite(connection) => {
-                // Two processes must not migrate at once. sqlx takes a lock for that in PostgreSQL,
-                // but not in SQLite, so `BEGIN IMMEDIATE` takes SQLite's write lock.
-                let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-                self.apply(&mut *transaction, |scripts| scripts.sqlite)
-                    .await?;
-                transaction.commit().await?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Runs the migrations and undoes them, which shows whether this database user may run them.
-    pub async fn migrate_and_roll_back(
-        &self,
+    async fn begin_and_read(
         connection: &mut Connection,
-    ) -> Result<(), MigrateError> {
-        match connection {
-            Connection::Postgres(connection) => {
-                let mut transaction = connection.begin().await?;
-                self.apply(&mut *transaction, |scripts| scripts.postgres)
-                    .await?;
-                transaction.rollback().await?;
-            }
-            Connection::Sqlite(connection) => {
-                let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-                self.apply(&mut *transaction, |scripts| scripts.sqlite)
-                    .await?;
-                transaction.rollback().await?;
-            }
+        begin: &'static str,
+    ) -> Result<Self, OpenError> {
+        let begun = connection.execute(begin).await;
+        begun.map_err(failure::of_statement)?;
+
+        let schema = Self::read_any_version(connection).await;
+        let schema = schema.map_err(failure::of_statement)?;
+        if schema.version > LATEST_VERSION {
+            return Err(OpenError::NewerSchema(schema.version));
         }
-        Ok(())
+        Ok(schema)
     }
 
-    /// Runs the missing migrations: first [`FORMATS`], which every release must know, and then
-    /// [`ADDITIONS`], which an older one can ignore.
-    async fn apply(
-        &self,
-        connection: &mut impl Migrate,
-        choose_script: fn(&Scripts) -> &'static str,
-    ) -> Result<(), MigrateError> {
-        for (series, table) in [
-            (FORMATS, self.formats_table),
-            (ADDITIONS, "_sqlx_additions"),
-        ] {
-            let migrations = (1..).zip(series).map(|(version, scripts)| {
-                let sql = choose_script(scripts).into_sql_str();
-                Migration::new(
+    async fn read_any_version(connection: &mut Connection) -> sqlx::Result<Self> {
+        let ours = "SELECT COALESCE(MAX(version), 0) FROM _tpu_auth_migrations";
+        let additions = "SELECT COALESCE(MAX(version), 0) FROM _sqlx_additions";
+
+        let version = select_number(connection, "_tpu_auth_migrations", ours).await?;
+        let old_records = match version {
+            0 if has_row_in_sqlx_table(connection).await? => OldRecords::SqlxTable,
+            // Our own migrations run in one transaction, so they never stop at version 1.
+            1 => OldRecords::OwnTable,
+            _ => {
+                return Ok(Self {
                     version,
-                    "tpu-auth".into(),
-                    MigrationType::Simple,
-                    sql,
-                    false,
-                )
-            });
-            let mut migrator = Migrator::with_migrations(migrations.collect());
-            migrator.dangerous_set_table_name(table);
-            // A later release may have run additions that we do not know. By default, sqlx would
-            // treat that as an error.
-            migrator.set_ignore_missing(true);
-            migrator.run_direct(None, connection, false).await?;
-        }
-        Ok(())
+                    old_records: None,
+                });
+            }
+        };
+        Ok(Self {
+            version: 1 + select_number(connection, "_sqlx_additions", additions).await?,
+            old_records: Some(old_records),
+        })
     }
 }
 
-/// Returns the format that [`OLD_FORMATS_TABLE`] records, or 0.
-async fn old_format(connection: &mut Connection) -> Result<i64, OpenError> {
+/// Runs the missing migrations, in one transaction.
+pub(super) async fn migrate(connection: &mut Connection) -> Result<(), OpenError> {
+    migrate_and_then(connection, "COMMIT").await
+}
+
+/// Runs the migrations and undoes them, which shows whether this database user may run them.
+pub(super) async fn migrate_and_roll_back(connection: &mut Connection) -> Result<(), OpenError> {
+    migrate_and_then(connection, "ROLLBACK").await
+}
+
+/// After an error the transaction is still open, so the caller must drop the connection.
+async fn migrate_and_then(
+    connection: &mut Connection,
+    last_statement: &'static str,
+) -> Result<(), OpenError> {
+    // Two processes must not migrate at once, so each takes a lock first. It then reads the version
+    // again, because the other one may have done the work meanwhile.
+    let begin = if connection.is_sqlite() {
+        "BEGIN IMMEDIATE"
+    } else {
+        BEGIN_IN_POSTGRES
+    };
+    let schema = Schema::begin_and_read(connection, begin).await?;
+    let steps = async {
+        if let Some(old_records) = schema.old_records {
+            drop_old_records(connection, old_records).await?;
+        }
+        run_migrations_after(connection, schema.version).await?;
+        connection.execute(last_statement).await
+    };
+    steps.await.map_err(failure::of_statement)
+}
+
+async fn run_migrations_after(connection: &mut Connection, current: i64) -> sqlx::Result<()> {
+    let create = "CREATE TABLE IF NOT EXISTS _tpu_auth_migrations (version BIGINT PRIMARY KEY)";
+    let record = "INSERT INTO _tpu_auth_migrations VALUES ($1) ON CONFLICT DO NOTHING";
+
+    connection.execute(create).await?;
+    for (version, migration) in (1..).zip(MIGRATIONS) {
+        if version > current {
+            let sql = if connection.is_sqlite() {
+                migration.sqlite
+            } else {
+                migration.postgres
+            };
+            connection.execute(sql).await?;
+        }
+        connection.run::<()>(record, &[Number(version)]).await?;
+    }
+    Ok(())
+}
+
+/// Removes what a 0.1 release has recorded. An app's own rows in sqlx's table stay.
+async fn drop_old_records(connection: &mut Connection, old: OldRecords) -> sqlx::Result<()> {
+    let drop_ours =
+        "DROP TABLE IF EXISTS _tpu_auth_migrations; DROP TABLE IF EXISTS _sqlx_additions";
+    connection.execute(drop_ours).await?;
+
+    if old == OldRecords::SqlxTable {
+        let delete_our_row = "DELETE FROM _sqlx_migrations WHERE description = 'tpu-auth'";
+        connection.execute(delete_our_row).await?;
+
+        let rows_of_the_app: Vec<()> = connection
+            .run("SELECT 1 FROM _sqlx_migrations", &[])
+            .await?;
+        if rows_of_the_app.is_empty() {
+            connection.execute("DROP TABLE _sqlx_migrations").await?;
+        }
+    }
+    Ok(())
+}
+
+async fn has_row_in_sqlx_table(connection: &mut Connection) -> sqlx::Result<bool> {
     // Without our tables, `_sqlx_migrations` can only be the app's, and we may lack the right to
     // read it.
-    let probe = "SELECT COUNT(*) FROM sign_ins WHERE FALSE";
-    let has_our_tables = select_number(connection, probe).await?.is_some();
-    if !has_our_tables {
-        return Ok(0);
+    if !has_table(connection, "sign_ins").await? {
+        return Ok(false);
     }
-    let sql =
-        "SELECT COALESCE(MAX(version), 0) FROM _sqlx_migrations WHERE description = 'tpu-auth'";
-    Ok(select_number(connection, sql).await?.unwrap_or(0))
+    let sql = "SELECT COUNT(*) FROM _sqlx_migrations WHERE description = 'tpu-auth'";
+    Ok(select_number(connection, "_sqlx_migrations", sql).await? > 0)
 }
 
-/// Runs a query for one number. Returns `None` if its table does not exist.
+/// Runs a query for one number from `table`. Returns 0 if that table does not exist.
 async fn select_number(
     connection: &mut Connection,
+    table: &str,
     sql: &'static str,
-) -> Result<Option<i64>, OpenError> {
-    match connection.run::<(i64,)>(sql, &[]).await {
-        Ok(rows) => Ok(rows.first().map(|(number,)| *number)),
-        Err(error) if is_missing_table(&error) => Ok(None),
-        Err(error) => Err(failure::of_statement(error)),
+) -> sqlx::Result<i64> {
+    if !has_table(connection, table).await? {
+        return Ok(0);
     }
+    let rows: Vec<(i64,)> = connection.run(sql, &[]).await?;
+    Ok(rows.first().map_or(0, |(number,)| *number))
 }
 
-pub(super) fn is_missing_table(error: &sqlx::Error) -> bool {
-    // SQLite has no error code of its own for this.
-    error_code(error) == UNDEFINED_TABLE || error.to_string().contains("no such table")
+async fn has_table(connection: &mut Connection, name: &str) -> sqlx::Result<bool> {
+    let sql = if connection.is_sqlite() {
+        "SELECT 1 FROM sqlite_schema WHERE type = 'table' AND name = $1"
+    } else {
+        "SELECT 1 FROM pg_class WHERE relname = $1 AND pg_table_is_visible(oid)"
+    };
+    let rows: Vec<()> = connection.run(sql, &[Text(name.into())]).await?;
+    Ok(!rows.is_empty())
 }

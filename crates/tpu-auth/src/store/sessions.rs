@@ -8,8 +8,14 @@ use super::{
     RowId, Session, SessionData, Store,
     connection::Param::{Bytes, Flag, Number, Text},
     record::seal_context,
+    transaction::Statement,
 };
-use crate::{Error, clock::Millis, config::ExpiryCutoffs, crypto::DecryptError};
+use crate::{
+    Error,
+    clock::Millis,
+    config::ExpiryCutoffs,
+    crypto::{DecryptError, random},
+};
 
 pub(super) const MAX_SESSIONS_PER_USER: i64 = 50;
 
@@ -116,42 +122,38 @@ impl Store {
 
 /// Writing. Only [`Store::insert_session`] creates a row, so a slow request cannot undo a logout.
 impl Store {
-    /// Stores a new session. If its user now has too many, the least recently used ones are
-    /// deleted.
-    pub async fn insert_session(&self, id: RowId, session: &Session) -> Result<(), Error> {
+    /// Stores a new session, and in the same job deletes the one that it replaces. Returns whether
+    /// that one existed.
+    pub async fn insert_session(
+        &self,
+        id: RowId,
+        session: &Session,
+        replaced: Option<RowId>,
+    ) -> Result<bool, Error> {
         let row = self.seal(id, session);
         let user_id = session.user_id();
 
-        let sql =
+        let insert =
             "INSERT INTO sign_ins (id, user_id, created_at, seen_at, key_id, sealed, is_remembered)
-                   VALUES ($1, $2, $3, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
+             VALUES ($1, $2, $3, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
         let params = [
-            Text(&row.id),
+            Text(row.id),
             Number(user_id),
             Number(row.created_at),
             Number(self.keys().newest_id()),
-            Bytes(&row.sealed),
+            Bytes(row.sealed),
             Flag(session.is_remembered),
         ];
-        self.write(sql, &params).await?;
-
-        let sql = "DELETE FROM sign_ins WHERE id IN (
-                       SELECT id FROM sign_ins WHERE user_id = $1 AND id <> $2
-                       ORDER BY seen_at DESC LIMIT 1000 OFFSET $3) RETURNING 1";
-        let params = [
-            Number(user_id),
-            Text(&row.id),
-            Number(MAX_SESSIONS_PER_USER - 1),
-        ];
-        let evicted = self.write(sql, &params).await?;
-        if evicted > 0 {
-            tracing::info!(
-                user_id,
-                evicted,
-                "ended the oldest sign-ins, over the limit per user"
-            );
+        let mut job = vec![Statement::new(insert, params)];
+        if let Some(replaced) = replaced {
+            let delete = "DELETE FROM sign_ins WHERE id = $1 RETURNING user_id";
+            job.push(Statement::new(delete, [Text(hex::encode(replaced))]));
         }
-        self.delete_surplus_records(user_id).await
+        let deleted = self.writer.write(job).await?;
+
+        self.delete_surplus_sessions(user_id, id);
+        self.delete_surplus_records(user_id);
+        Ok(!deleted.is_empty())
     }
 
     /// Encrypts a session for writing.
@@ -176,40 +178,45 @@ impl Store {
         let sql = "UPDATE sign_ins SET sealed = $3, key_id = $4, lease = $5, created_at = $6,
                        seen_at = CASE WHEN seen_at > $7 THEN $7 ELSE seen_at END,
                        version = version + 1
-                   WHERE id = $1 AND version = $2 RETURNING 1";
+                   WHERE id = $1 AND version = $2 RETURNING user_id";
         let params = [
-            Text(&row.id),
+            Text(row.id.clone()),
             Number(row.version),
-            Bytes(&row.sealed),
+            Bytes(row.sealed.clone()),
             Number(self.keys().newest_id()),
             Number(row.lease),
             Number(row.created_at),
             Number(now),
         ];
-        let updated = self.write(sql, &params).await?;
+        let updated = self.write(sql, params).await?;
         if updated == 1 {
             return Ok(true);
         }
 
         // The newer version may be our own, if an earlier try committed and its reply was lost.
         // Sealed data has a random nonce, so equal bytes can only come from that try.
-        let sql = "SELECT 1 FROM sign_ins WHERE id = $1 AND sealed = $2";
-        let found = self
-            .write(sql, &[Text(&row.id), Bytes(&row.sealed)])
-            .await?;
-        Ok(found == 1)
+        let sql = "SELECT user_id FROM sign_ins WHERE id = $1 AND sealed = $2";
+        let params = [Text(row.id.clone()), Bytes(row.sealed.clone())];
+        Ok(self.write(sql, params).await? == 1)
     }
 
     /// Takes the lease (the lock for calling TPU about this session) if the row is still exactly as
     /// it was read, and updates `session` to match.
     pub async fn take_lease(&self, id: RowId, session: &mut Session) -> Result<bool, Error> {
-        let sql = "UPDATE sign_ins SET lease = lease + 1
-                   WHERE id = $1 AND version = $2 AND lease = $3 RETURNING 1";
-        let id = hex::encode(id);
-        let params = [Text(&id), Number(session.version), Number(session.lease)];
-        let is_taken = self.write(sql, &params).await? == 1;
+        // The lease starts at a random number. If the pool repeats this statement after a lost
+        // reply, `$4` recognises the lease that the first try has taken.
+        let lease = 1 + i64::from(u32::from_le_bytes(random()));
+        let sql = "UPDATE sign_ins SET lease = $4
+                   WHERE id = $1 AND version = $2 AND lease IN ($3, $4) RETURNING user_id";
+        let params = [
+            Text(hex::encode(id)),
+            Number(session.version),
+            Number(session.lease),
+            Number(lease),
+        ];
+        let is_taken = self.write(sql, params).await? == 1;
         if is_taken {
-            session.lease += 1;
+            session.lease = lease;
         }
         Ok(is_taken)
     }
@@ -218,7 +225,7 @@ impl Store {
     /// shows other processes that the holder is still alive.
     pub async fn extend_lease(&self, id: RowId) -> Result<(), Error> {
         let sql = "UPDATE sign_ins SET lease = lease + 1 WHERE id = $1 AND lease > 0";
-        self.write(sql, &[Text(&hex::encode(id))]).await?;
+        self.write(sql, [Text(hex::encode(id))]).await?;
         Ok(())
     }
 
@@ -238,24 +245,24 @@ impl Store {
             .map(|(id, seen_at)| (hex::encode(id), *seen_at))
             .collect();
         let json = serde_json::json!(by_id).to_string();
-        self.write(sql, &[Text(&json)]).await?;
+        self.write(sql, [Text(json)]).await?;
         Ok(())
     }
 
     /// Returns `false` if the session is gone.
     pub async fn set_remembered(&self, id: RowId, is_remembered: bool) -> Result<bool, Error> {
-        let sql = "UPDATE sign_ins SET is_remembered = $2 WHERE id = $1 RETURNING 1";
+        let sql = "UPDATE sign_ins SET is_remembered = $2 WHERE id = $1 RETURNING user_id";
         let updated = self
-            .write(sql, &[Text(&hex::encode(id)), Flag(is_remembered)])
+            .write(sql, [Text(hex::encode(id)), Flag(is_remembered)])
             .await?;
         Ok(updated == 1)
     }
 
     /// Returns `false` if the session is gone. The data has its own column, so no token is touched.
     pub async fn set_app_data(&self, id: RowId, sealed: &[u8]) -> Result<bool, Error> {
-        let sql = "UPDATE sign_ins SET app_data = $2 WHERE id = $1 RETURNING 1";
+        let sql = "UPDATE sign_ins SET app_data = $2 WHERE id = $1 RETURNING user_id";
         let updated = self
-            .write(sql, &[Text(&hex::encode(id)), Bytes(sealed)])
+            .write(sql, [Text(hex::encode(id)), Bytes(sealed.into())])
             .await?;
         Ok(updated == 1)
     }
@@ -263,11 +270,26 @@ impl Store {
 
 /// Deleting with no record. `ended_sessions.rs` has the statements that end a session on purpose.
 impl Store {
-    /// Returns whether the session existed.
-    pub async fn delete_session(&self, id: RowId) -> Result<bool, Error> {
-        let sql = "DELETE FROM sign_ins WHERE id = $1 RETURNING 1";
-        let deleted = self.write(sql, &[Text(&hex::encode(id))]).await?;
-        Ok(deleted == 1)
+    /// Deletes the least recently used sessions of a user who has too many. `newest` always stays.
+    fn delete_surplus_sessions(&self, user_id: i64, newest: RowId) {
+        let sql = "DELETE FROM sign_ins WHERE id IN (
+                       SELECT id FROM sign_ins WHERE user_id = $1 AND id <> $2
+                       ORDER BY seen_at DESC LIMIT 1000 OFFSET $3) RETURNING user_id";
+        let params = [
+            Number(user_id),
+            Text(hex::encode(newest)),
+            Number(MAX_SESSIONS_PER_USER - 1),
+        ];
+        self.writer
+            .clean_up(Statement::new(sql, params), move |evicted| {
+                if evicted > 0 {
+                    tracing::info!(
+                        user_id,
+                        evicted,
+                        "ended the oldest sign-ins, over the limit per user"
+                    );
+                }
+            });
     }
 
     /// Deletes a session only if its row has the same version as `session`. Returns whether it did.
@@ -276,9 +298,9 @@ impl Store {
         id: RowId,
         session: &Session,
     ) -> Result<bool, Error> {
-        let sql = "DELETE FROM sign_ins WHERE id = $1 AND version = $2 RETURNING 1";
+        let sql = "DELETE FROM sign_ins WHERE id = $1 AND version = $2 RETURNING user_id";
         let deleted = self
-            .write(sql, &[Text(&hex::encode(id)), Number(session.version)])
+            .write(sql, [Text(hex::encode(id)), Number(session.version)])
             .await?;
         Ok(deleted == 1)
     }
@@ -287,11 +309,11 @@ impl Store {
     pub async fn delete_expired_sessions(&self, cutoffs: ExpiryCutoffs) -> Result<(), Error> {
         let sql = "DELETE FROM sign_ins WHERE id IN (
                        SELECT id FROM sign_ins WHERE seen_at <= $1 OR created_at <= $2 LIMIT 500)
-                   RETURNING 1";
+                   RETURNING user_id";
         let params = [Number(cutoffs.seen_at), Number(cutoffs.created_at)];
 
         loop {
-            let deleted = self.write(sql, &params).await?;
+            let deleted = self.write(sql, params.clone()).await?;
             if deleted == 0 {
                 return Ok(());
             }

@@ -5,10 +5,14 @@ use reqwest::Method;
 use sqlx::{Connection, PgConnection};
 use testkit::{Cluster, Engine, Relay, eventually, on_both_databases};
 use tokio::time::sleep;
+use tpu_emulator::{Endpoint, Fault};
 
 use crate::world::*;
 
-on_both_databases!(a_logout_is_finished_for_a_client_that_has_left);
+on_both_databases!(
+    a_logout_is_finished_for_a_client_that_has_left,
+    a_change_that_got_503_is_not_made_later,
+);
 
 async fn a_logout_is_finished_for_a_client_that_has_left(engine: Engine) {
     let (world, app, browser) = World::signed_in(engine).await;
@@ -28,6 +32,43 @@ async fn a_logout_is_finished_for_a_client_that_has_left(engine: Engine) {
         world.database.count("sign_ins").await == 0
     })
     .await;
+}
+
+async fn a_change_that_got_503_is_not_made_later(engine: Engine) {
+    let (world, app, browser) = World::signed_in(engine).await;
+    let newcomer = world.stranger.stranger();
+    let callback = newcomer.callback_url(&app.base, "kim").await;
+    let logout = app.url("/auth/logout");
+
+    let lock = world.database.lock().await;
+    let (sign_in, logout) = tokio::join!(newcomer.get(&callback), browser.post(&logout));
+    assert_eq!((sign_in.status, logout.status), (503, 503));
+    drop(lock);
+    app.auth.shutdown().await;
+
+    assert_eq!(world.database.count("sign_ins").await, 1);
+    assert_eq!(world.app().await.me(&browser).await, 200);
+}
+
+#[tokio::test]
+async fn a_shutdown_gives_up_on_a_database_that_stays_down() {
+    let (world, app, browser) = World::signed_in(Engine::Sqlite).await;
+    let slow = Fault::delay(2 * SECOND).at(Endpoint::Refresh);
+    world.provider.inject(slow);
+    let url = app.url("/auth/refresh");
+    tokio::select! {
+        _ = browser.post(&url) => panic!("it should still be waiting"),
+        () = world.wait_for_refreshes(1) => world.database.set_down(true).await,
+    }
+    // By now the provider has answered, and the new tokens are waiting to be saved.
+    sleep(3 * SECOND).await;
+
+    // From here on, the clock jumps to the next timer whenever there is nothing to do.
+    tokio::time::pause();
+    let shutdown = tokio::time::timeout(2 * MINUTE, app.auth.shutdown()).await;
+
+    assert!(shutdown.is_ok());
+    assert!(!app.auth.is_idle(), "the tokens cannot have been saved");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -130,38 +130,26 @@ async fn someone_who_keeps_clicking_never_waits_and_the_idle_cost_nothing(engine
     assert_eq!(world.provider.calls(Some("kim")), idle_calls);
 }
 
-/// A request that waited for a recheck would have added a call to those that hang.
 async fn a_crowd_that_is_due_at_once_neither_waits_nor_floods_the_provider(engine: Engine) {
     let world = World::new(engine).await;
     let app = world
         .app_with(|_, client| client.timeout = HANG)
         .await
         .unwrap();
-    let mut browsers = Vec::new();
-    for id in 1..=130 {
-        world
-            .provider
-            .put_account(Account::new(id, &format!("student{id}"), "A B"));
-        browsers.push(world.sign_in(&app, &format!("student{id}")).await);
-    }
-    let (url, before) = (app.url("/page"), world.calls().user);
-    world.provider.inject(Fault::delay(HANG).times(2 * 128));
+    let browsers = world.crowd(&app, 1..131).await;
+    let url = app.url("/page");
+    world.provider.inject(Fault::delay(HANG).at_a_time(1));
     for _ in 0..3 {
         world.provider.advance(3 * MINUTE);
         for browser in &browsers {
             assert_eq!(browser.get(&url).await.status, 200);
         }
     }
-    eventually("the rechecks have started", async || {
-        world.calls().user >= before + 128
-    })
-    .await;
-    assert_eq!(world.calls().user, before + 128);
 
-    // Someone who has found no room is checked all the same, once two intervals have passed.
-    world.provider.revoke(None);
-    world.provider.advance(MINUTE);
-    app.wait_for_session_end(&browsers[129]).await;
+    // Routine calls get half of the 64 permits.
+    let have_started = async || world.calls().longest_queue >= 32;
+    eventually("the rechecks have started", have_started).await;
+    assert_eq!(world.calls().longest_queue, 32);
 }
 
 async fn someone_who_returns_is_checked_first(engine: Engine) {

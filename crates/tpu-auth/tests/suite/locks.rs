@@ -50,8 +50,6 @@ async fn sign_ins_at_the_cap_of_spent_states_do_not_wait_for_each_other() {
     sqlx::raw_sql(trimming).execute(&mut rival).await.unwrap();
 
     world.sign_in(&app, "kim").await;
-    assert_eq!(
-        world.database.count("spent_states WHERE serial = 2").await,
-        0
-    );
+    let is_trimmed = async || world.database.count("spent_states WHERE serial = 2").await == 0;
+    testkit::eventually("the row that is not locked is deleted", is_trimmed).await;
 }

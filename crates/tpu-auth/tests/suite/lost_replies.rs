@@ -65,7 +65,8 @@ async fn a_refresh_releases_its_lease_whichever_reply_is_lost() {
 
     let app = world.app_with(|config, client| {
         config.database_url = url.as_str().into();
-        client.timeout = MINUTE;
+        // This is less than the wait for a lease whose holder is dead, which ours must not need.
+        client.timeout = 5 * SECOND;
     });
     let app = app.await.unwrap();
     let browser = world.sign_in(&app, "kim").await;

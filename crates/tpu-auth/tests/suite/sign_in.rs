@@ -203,13 +203,14 @@ async fn sign_ins_per_user_and_spent_states_are_capped(engine: Engine) {
     for _ in 0..50 {
         world.sign_in(&app, "ivanov").await;
     }
+    let is_cleaned_up = async || {
+        let sessions = world.database.count("sign_ins").await;
+        let oldest_states = world.database.count("spent_states WHERE serial = 1").await;
+        (sessions, oldest_states) == (51, 0)
+    };
+    testkit::eventually("the oldest rows are deleted", is_cleaned_up).await;
     assert_eq!(
         (app.me(&oldest).await, app.me(&other_user).await),
         (401, 200)
-    );
-    assert_eq!(world.database.count("sign_ins").await, 51);
-    assert_eq!(
-        world.database.count("spent_states WHERE serial = 1").await,
-        0
     );
 }

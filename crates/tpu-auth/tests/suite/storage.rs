@@ -10,6 +10,7 @@ on_both_databases!(
     a_copy_of_the_database_gives_nothing,
     sealed_data_is_bound_to_its_row,
     keys_rotate_with_nobody_signed_out,
+    a_rotation_keeps_every_session_beside_a_damaged_one,
     a_wrong_key_deletes_nothing,
     format_1_opens_whole,
     a_session_that_names_no_issuer_gets_one_at_its_recheck,
@@ -74,6 +75,29 @@ async fn keys_rotate_with_nobody_signed_out(engine: Engine) {
     let app = with_keys(&world, &new_key).await.unwrap();
     assert_eq!(outdated.me(&idle).await, 503);
     assert_eq!(idle.post(&app.url("/auth/refresh")).await.status, 200);
+}
+
+async fn a_rotation_keeps_every_session_beside_a_damaged_one(engine: Engine) {
+    let world = World::new(engine).await;
+    let crowd = world.crowd(&world.app().await, 1..21).await;
+    let new_key = Keys::generate().expose().to_owned();
+    let newest_key = Keys::generate().expose().to_owned();
+
+    // In the second rotation every row is damaged, so there are no new bytes at all.
+    for (damaged, keys, sessions_left) in [
+        ("user_id = 7", [&new_key, &world.key], 19),
+        ("TRUE", [&newest_key, &new_key], 0),
+    ] {
+        let damage = format!("UPDATE sign_ins SET created_at = created_at + 1 WHERE {damaged}");
+        world.database.execute(&damage).await;
+        let both = format!("{},{}", keys[0], keys[1]);
+        with_keys(&world, &both).await.unwrap();
+
+        let app = with_keys(&world, keys[0]).await.unwrap();
+        let statuses = futures_util::future::join_all(crowd.iter().map(|browser| app.me(browser)));
+        let signed_in = statuses.await.into_iter().filter(|status| *status == 200);
+        assert_eq!(signed_in.count(), sessions_left);
+    }
 }
 
 async fn a_wrong_key_deletes_nothing(engine: Engine) {

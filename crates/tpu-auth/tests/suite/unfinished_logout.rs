@@ -10,7 +10,6 @@ on_both_databases!(
     every_end_on_purpose_leads_through_tpus_logout,
     single_sign_on_works_after_an_idle_timeout,
     the_records_of_ended_sessions_are_bounded,
-    an_admin_can_revoke_in_the_database_of_an_earlier_release,
 );
 
 const LINK: &str = "/page?q=%D0%AF%26b";
@@ -305,20 +304,13 @@ async fn the_records_of_ended_sessions_are_bounded(engine: Engine) {
         let browser = world.sign_in(&app, "ivanov").await;
         browser.post(&app.url("/auth/logout")).await;
     }
-    assert_eq!(world.database.count("ended_sign_ins").await, 51);
+    // The clean-up runs after each sign-in, so it may come before or after the last logout.
+    let is_bounded = async || (50..=51).contains(&world.database.count("ended_sign_ins").await);
+    testkit::eventually("surplus records are deleted", is_bounded).await;
 
     // An instance deletes what has expired when it starts, and then on a timer.
     world.provider.advance(8 * 24 * HOUR);
     let _restarted = world.app().await;
     let is_empty = async || world.database.count("ended_sign_ins").await == 0;
     testkit::eventually("old records are deleted", is_empty).await;
-}
-
-async fn an_admin_can_revoke_in_the_database_of_an_earlier_release(engine: Engine) {
-    let (world, app, _browser) = World::signed_in(engine).await;
-    app.auth.shutdown().await;
-    world.database.execute("DROP TABLE ended_sign_ins").await;
-
-    let admin = Admin::open(world.config()).await.unwrap().unwrap();
-    assert_eq!(admin.revoke(1001).await, Ok(1));
 }

@@ -32,9 +32,9 @@ static CHANGE_PERMITS: Semaphore = Semaphore::const_new(1_024);
 
 /// Middleware that runs a request to its end if it may change something.
 pub(super) async fn finish_changes(request: Request, next: Next) -> Response {
-    // `tpu-auth` finishes a logout itself, in a task of its own. That task retries a failed
-    // database write only if the client has left, and it learns this when the request's future is
-    // dropped. So we must not keep that future alive.
+    // `tpu-auth` finishes a logout itself. It retries a failed database write only if the client
+    // has left, and it learns this when the request's future is dropped. So we must not keep that
+    // future alive.
     let is_logout = [LOGOUT_PATH, LogOut::PATH].contains(&request.uri().path());
     if request.method().is_safe() || is_logout {
         return next.run(request).await;
