@@ -19,6 +19,7 @@ pub struct Deployment {
     pub provider: Emulator,
     pub database: Database,
     binary: PathBuf,
+    keys: String,
     ports: Vec<u16>,
     settings: Vec<(&'static str, String)>,
 }
@@ -38,11 +39,11 @@ impl Deployment {
             ("TPU_API_URL", format!("{}/v2", provider.url())),
             ("TPU_API_KEY", "demo-api-key".into()),
             ("PORTAL_DATABASE_URL", database.url.clone()),
-            ("PORTAL_KEYS", generate_key(&binary)),
         ];
         Self {
             provider,
             database,
+            keys: generate_key(&binary),
             binary,
             ports: (0..replicas).map(|_| free_port()).collect(),
             settings,
@@ -67,14 +68,26 @@ impl Deployment {
 
     pub async fn start(&self, replica: usize) -> Process {
         let port = self.ports[replica];
+        let mut command = self.command("serve");
+        command.env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
+        Process::listening(&mut command, port).await
+    }
+
+    /// The binary with these space-separated arguments, and with the replicas' settings.
+    pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(&self.binary);
         command
-            .arg("serve")
+            .args(arguments.split(' '))
             .current_dir(&self.database.folder)
             .env_clear()
-            .envs(self.settings.clone())
-            .env("PORTAL_LISTEN", format!("127.0.0.1:{port}"));
-        Process::listening(&mut command, port).await
+            .env("PORTAL_KEYS", &self.keys)
+            .envs(self.settings.clone());
+        command
+    }
+
+    /// Puts a new key in front of the old one, so that the next start rotates it.
+    pub fn add_new_key(&mut self) {
+        self.keys = format!("{},{}", generate_key(&self.binary), self.keys);
     }
 
     pub async fn start_all(&self) -> Vec<Process> {

@@ -5,6 +5,7 @@
 #![expect(clippy::unwrap_used, reason = "a failed step spoils the measurement")]
 
 mod bare;
+mod chores;
 mod crowd;
 mod deployment;
 mod large_crowd;
@@ -12,6 +13,7 @@ mod memory;
 mod peers;
 mod rounds;
 mod rush;
+mod slow_disk;
 mod soak;
 mod throughput;
 mod trouble;
@@ -37,7 +39,13 @@ enum Command {
     /// Measure the portal's memory when very many people are signed in
     LargeCrowd(large_crowd::Options),
     /// Measure what happens when a crowd with expired tokens returns at once
-    Rush,
+    Rush {
+        /// Run only the loads whose name contains this
+        #[arg(default_value = "")]
+        filter: String,
+    },
+    /// Time sign-ins, logouts, a start and the operator's commands, in a small and a large database
+    Chores,
     /// Measure the effects of a failing or slow provider, and of clients that leave
     Trouble(trouble::Options),
     /// Look for wrong sign-outs and memory leaks, for ten minutes
@@ -54,7 +62,8 @@ async fn main() {
     match arguments.command {
         Command::Throughput(options) => throughput::run(portal, &options).await,
         Command::LargeCrowd(options) => large_crowd::run(portal, &options).await,
-        Command::Rush => rush::run(portal).await,
+        Command::Rush { filter } => rush::run(portal, &filter).await,
+        Command::Chores => chores::run(portal).await,
         Command::Trouble(options) => trouble::run(portal, &options).await,
         Command::Soak => soak::run(portal).await,
         Command::Bare { address } => bare::serve(address).await,

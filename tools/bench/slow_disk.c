@@ -1,4 +1,5 @@
-// The portal preloads this library in `bench rush`. It slows the disk, and lets a night pass.
+// The portal preloads this library in `bench rush` and `bench chores`.
+// It slows the disk, and lets a night pass.
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <stdlib.h>
