@@ -41,6 +41,8 @@ async fn measure(portal: &Path, sessions: usize) -> Vec<(&'static str, f64)> {
     let (process, start) = time(deployment.start(0)).await;
     let (visitors, sign_ins) = time(sign_in(&deployment, sessions)).await;
     let ((), logouts) = time(log_out(&deployment, &visitors)).await;
+    // The first run brings the file into the system's cache, so that every command finds it there.
+    time_command(&deployment, "sessions list");
     let list = time_command(&deployment, "sessions list");
     let revoke_by_id = time_command(&deployment, "sessions revoke --user 7");
     let revoke_by_login = time_command(&deployment, "sessions revoke --user student77");
