@@ -59,7 +59,8 @@ async fn reseal_batch(
     keys: &Keys,
     old_key_id: i64,
 ) -> sqlx::Result<usize> {
-    let select = "SELECT id, user_id, created_at, version, sealed FROM sign_ins WHERE key_id = $1 LIMIT 1000";
+    let select = "SELECT id, user_id, created_at, version, sealed FROM sign_ins
+                  WHERE key_id = $1 LIMIT 1000";
     let rows: Vec<(String, i64, Millis, i64, Vec<u8>)> =
         connection.run(select, &[Number(old_key_id)]).await?;
 
@@ -83,7 +84,7 @@ async fn reseal_batch(
     // The update does not raise `version`. The decrypted content stays the same. A refresh that is
     // in progress in another process can save its tokens only if `version` has not changed.
     let update = if connection.is_sqlite() {
-        // In SQLite, a part of no bytes at all is NULL.
+        // SQLite's `substr` returns NULL if `data` is empty, which happens if every row is damaged.
         "UPDATE sign_ins
          SET key_id = $2, sealed = COALESCE(substr($3, value ->> 'start', value ->> 'length'), x'')
          FROM json_each($1)

@@ -1,7 +1,7 @@
 //! The store: sessions in SQLite or PostgreSQL. It never calls TPU.
 //!
-//! Every change goes through the `writer`. Every statement is safe to run twice, because the pool
-//! repeats it if its connection breaks.
+//! After the start, every change goes through the `writer`. Every statement is safe to run twice,
+//! because the pool repeats it if its connection breaks.
 
 // The statements, in one module for each table, and the checks that the database works.
 mod ended_sessions;

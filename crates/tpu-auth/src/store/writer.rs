@@ -1,4 +1,4 @@
-//! The writer: every change to the database is a *job* in its queue.
+//! The writer: after the start, every change to the database is a *job* in its queue.
 //!
 //! A commit waits for the disk, and a disk may allow only a hundred commits a second. So on SQLite
 //! one worker takes all the jobs that are waiting, and commits them together. This is called *group
